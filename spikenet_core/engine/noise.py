@@ -19,6 +19,8 @@ WORDS = 4 * LANES
 
 GUIDE_BITS = 10
 _GUIDE = 1 << GUIDE_BITS
+_MAX_SEARCHED = 32
+"""Up to this median entry, searching for eight words at once is quicker than following the guide."""
 MAX_DIRECT_MEAN = 250.0
 """Above this, exp(−mean) is too small for `poisson_counts` to start from."""
 
@@ -91,7 +93,7 @@ def build_poisson_table(table: np.ndarray, first: int, mean: float) -> None:
     """Tabulate the Poisson distribution for 32-bit words; each probability is right to 2⁻³².
 
     The table holds a guide from a word's top bits to an entry, the count that entry 0 stands
-    for, and for each entry the largest word that gives it.
+    for, and for each entry the largest word that gives it, with the last repeated for a vector.
     """
     limits = first + _GUIDE + 1
     spread = 8 * math.sqrt(mean) + 20
@@ -108,6 +110,7 @@ def build_poisson_table(table: np.ndarray, first: int, mean: float) -> None:
                 guided += 1
             entry += 1
         if words == 2**32:
+            table[limits + entry : limits + entry + LANES] = words - 1
             return
         count += 1
         mass *= mean / count
@@ -118,9 +121,37 @@ def build_poisson_table(table: np.ndarray, first: int, mean: float) -> None:
 def look_up_poisson(table: np.ndarray, first: int, words: np.ndarray, count: int) -> None:
     """Replace `count` random 32-bit words by Poisson counts."""
     limits, least = first + _GUIDE + 1, at(table, first + _GUIDE)
+    if at(table, first + _GUIDE // 2) <= _MAX_SEARCHED:
+        for i in range(0, count, LANES):
+            store(words, i, _search(table, limits, load(words, i)) + least)
+        return
     for i in range(count):
         word = at(words, i)
         entry = np.int64(at(table, first + np.int64(word >> (32 - GUIDE_BITS))))
         while word > at(table, limits + entry):
             entry += 1
         put(words, i, least + entry)
+
+
+@inline
+def _search(table: np.ndarray, limits: int, words: Vec) -> Vec:
+    """The entries of eight words, looked for among eight limits at a time."""
+    found, skipped = _bisect(table, limits, words), 0
+    while True:
+        skipped += LANES
+        beyond = words > splat(at(table, limits + skipped - 1))
+        if not bits(beyond):
+            return found
+        found = where(beyond, _bisect(table, limits + skipped, words) + skipped, found)
+
+
+@inline
+def _bisect(table: np.ndarray, i: int, words: Vec) -> Vec:
+    """How many of the seven limits from `i` on lie below each word."""
+    four = words > splat(at(table, i + 3))
+    two = words > where(four, splat(at(table, i + 5)), at(table, i + 1))
+    low = where(four, splat(at(table, i + 4)), at(table, i))
+    one = words > where(two, where(four, splat(at(table, i + 6)), at(table, i + 2)), low)
+    count = where(four, splat(np.uint32(4)), 0)
+    count = where(two, count | 2, count)
+    return where(one, count | 1, count)

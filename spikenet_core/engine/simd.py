@@ -91,6 +91,14 @@ class Emitter:
         element = self.context.get_data_type(kind.dtype)
         return self.builder.bitcast(address, ir.VectorType(element, lanes).as_pointer())
 
+    def pair(self, k: int, a: Any, b: Any) -> Any:
+        """Arguments `k` and `k` + 1 as a vector of two."""
+        return self.builder.insert_element(self.vector(k, a, types.float64, 2), b, _INT(1))
+
+    def add_into(self, array: Any, index: Any, pair: Any) -> None:
+        address = self.pointer(array, index, 2)
+        self.builder.store(self.builder.fadd(self.builder.load(address, align=8), pair), address, align=8)
+
     def call(self, name: str, returns: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(returns, [argument.type for argument in arguments])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
@@ -129,9 +137,13 @@ def prefetch(e: Emitter, array: Any, index: Any) -> None:
 @primitive(lambda array, index, a, b: types.none)
 def add_to_pair(e: Emitter, array: Any, index: Any, a: Any, b: Any) -> None:
     """`array[index : index + 2] += (a, b)`, with one load and one store."""
-    address = e.pointer(array, index, 2)
-    pair = e.builder.insert_element(e.vector(2, a, types.float64, 2), b, _INT(1))
-    e.builder.store(e.builder.fadd(e.builder.load(address, align=8), pair), address, align=8)
+    e.add_into(array, index, e.pair(2, a, b))
+
+
+@primitive(lambda array, index, factor, a, b: types.none)
+def add_scaled_pair(e: Emitter, array: Any, index: Any, factor: Any, a: Any, b: Any) -> None:
+    """`array[index : index + 2] += factor * (a, b)`"""
+    e.add_into(array, index, e.builder.fmul(e.vector(2, factor, types.float64, 2), e.pair(3, a, b)))
 
 
 @primitive(lambda array, index, value: types.int64)
@@ -152,6 +164,11 @@ def evens(e: Emitter, a: Any, b: Any) -> Any:
 @primitive(lambda a, b: a)
 def odds(e: Emitter, a: Any, b: Any) -> Any:
     return e.shuffle(a, b, range(1, 2 * LANES, 2))
+
+
+@primitive(lambda vector: vector.dtype)
+def first_lane(e: Emitter, vector: Any) -> Any:
+    return e.builder.extract_element(vector, _INT(0))
 
 
 @primitive(lambda value: Vector(types.unliteral(value)))

@@ -41,11 +41,7 @@ def lay_out(
         if population.adaptation is not None:
             row["adaptation"] = len(terms)
             terms.append(adaptation_term(layout, population, population.adaptation))
-        probes = population_probes(layout, population)
-        observed = bool(probes) or any(
-            {"probe", "moments"} & term.keys() for term in terms[row["first_term"] :]
-        )
-        row |= probes | {"stop_term": len(terms), "observed": observed}
+        row |= population_probes(layout, population) | {"stop_term": len(terms)}
         layout.populations.append(row | _shortcuts(layout, row))
     require_memory(8 * layout.state.size, "The state of the neurons, with what is queued for them,")
     return layout, connections
@@ -60,9 +56,38 @@ def _shortcuts(layout: Layout, row: Fields) -> Fields:
     )
     if steady is not None:
         steady["kind"] = tables.BIAS
-    shared = not any(row.get(name, 0) & 1 for name in ("leak_gain", "step_gain", "V_lk", "V_th"))
-    return {
+    fused = _fuse(terms, row["first_term"])
+    others = [term for term in terms if not term.get("fused")]
+    per_term = "lfp_count" in row or any({"probe", "moments"} & term.keys() for term in terms)
+    observed = per_term or "probe" in row or "V_moments" in row
+    return fused | {
         "bias": layout.constants.parameter(0.0) if steady is None else steady["mean"],
-        "any_row": any(term is not steady for term in terms),
-        "plain": shared and row["model"] == tables.LEAKY,
+        "any_row": any(term is not steady for term in others),
+        "plain": _all_shared(row, "leak_gain", "step_gain", "V_lk", "V_th") and row["model"] == tables.LEAKY,
+        "observed": observed,
+        "reads_rows": per_term or (observed and bool(others)),
     }
+
+
+def _fuse(terms: list[Fields], first: int) -> Fields:
+    """Give the membrane's loop the first terms that suit each of its places."""
+    places = {
+        tables.PULSE_SUMS: ["fused_sums", "other_fused_sums"],
+        tables.POISSON: ["fused_poisson"],
+        tables.ADAPTATION: ["fused_adaptation"],
+    }
+    chosen = {}
+    for k, term in enumerate(terms, first):
+        special = term.get("nmda") or "history" in term or "pieces" in term
+        if (
+            places.get(term["kind"])
+            and not special
+            and _all_shared(term, "weight", "V_rev", "decay", "window_decay")
+        ):
+            chosen[places[term["kind"]].pop(0)], term["fused"] = k, True
+    return chosen
+
+
+def _all_shared(fields: Fields, *parameters: str) -> bool:
+    """Whether each of these has one value for all neurons."""
+    return not any(fields.get(name, 0) & 1 for name in parameters)

@@ -192,9 +192,11 @@ class ConnectionBuilder:
             self.places[connection.name] = places + self._used
             incoming = self._incoming(connection, self.places[connection.name])
         self._used += int(rows[-1])
+        runs = n_pre * (int(np.ptp(delay)) + 1 if delay.size else 1)
         for k, thread in enumerate(threads):
             tile = {"connection": len(self.rows), "thread": thread, "first": bounds[k], "stop": bounds[k + 1]}
             tile["rows"] = first_row + k * n_pre
+            tile["dense"] = rows[(k + 1) * n_pre] - rows[k * n_pre] >= tables.DENSE_RUN * runs
             self.tiles.append(tile | ({"incoming": incoming + bounds[k]} if learns else {}))
 
     def _incoming(self, connection: Connection, places: np.ndarray) -> int:

@@ -1,6 +1,7 @@
 """Table rows for recordings, each with the function that turns the kernel's output into variables."""
 
 import copy
+import functools
 
 import numpy as np
 
@@ -22,9 +23,10 @@ def population_probes(layout: Layout, population: Population) -> Fields:
         if "I_leak" in traces.variables:
             row["stale_leak"] = layout.state.add(size, name=(name, "I_leak"))
     if population.statistics:
-        row["moments"] = moments_over_time(layout, name, size, "V", "I_input")
-        row["statistics_column"] = _moments_over_neurons(layout, name, size, "V")
-        _moments_over_neurons(layout, name, size, "I_input")
+        row["V_moments"] = moments_over_time(layout, name, size, "V", "I_input")
+        row["I_moments"] = row["V_moments"] + 2 * padded(size) + LANES
+        row["V_column"] = _moments_over_neurons(layout, name, size, "V")
+        row["I_column"] = _moments_over_neurons(layout, name, size, "I_input")
         row["category_sums"] = _mean_currents(layout, name, size)
     if population.lfp_weights is not None:
         row |= _local_field(layout, name, np.asarray(population.lfp_weights))
@@ -84,18 +86,19 @@ def _traces(layout: Layout, owner: str, size: int, traces: Traces) -> int:
 
 
 def _in_order(parts: np.ndarray) -> np.ndarray:
-    """The sum over axis 1, from left to right whatever the length of the chunk."""
-    return np.cumsum(parts, axis=1)[:, -1]
+    """The sum over axis 0, from first to last whatever the length of the chunk."""
+    return functools.reduce(np.add, parts)
 
 
 def _moments_over_neurons(layout: Layout, owner: str, size: int, variable: str) -> int:
-    counts = np.minimum(BLOCK, size - np.arange(0, size, BLOCK))
+    counts = np.minimum(BLOCK, size - np.arange(0.0, size, BLOCK))[:, None]
     column = layout.add_series(2 * counts.size)
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
-        means, squares = (series[:, column + k : column + 2 * counts.size : 2] for k in (0, 1))
+        own = series[:, column : column + 2 * counts.size].T.copy()
+        means, squares = own[::2], own[1::2]
         mean = _in_order(means * counts) / size
-        spread = np.maximum(_in_order(squares + counts * (means - mean[:, None]) ** 2), 0)
+        spread = np.maximum(_in_order(squares + counts * (means - mean) ** 2), 0)
         return {
             (owner, f"{variable}_mean"): mean,
             (owner, f"{variable}_std"): np.sqrt(_variance(spread, size)),
@@ -150,9 +153,8 @@ def _local_field(layout: Layout, owner: str, weights: np.ndarray) -> Fields:
     column = layout.add_series(width)
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
-        return {
-            (owner, "lfp"): _in_order(series[:, column : column + width].reshape(-1, n_blocks(size), count))
-        }
+        parts = series[:, column : column + width].reshape(-1, n_blocks(size), count)
+        return {(owner, "lfp"): _in_order(parts.swapaxes(0, 1))}
 
     layout.series_readers.append(read)
     rows = layout.constants.array(np.pad(weights, [(0, 0), (0, padded(size) - size)]))

@@ -1,4 +1,4 @@
-"""The currents into one block of neurons. Each term adds to a row of the workspace."""
+"""The currents into one block of neurons, but for the `fused`. Each term adds to a row of the workspace."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import BLOCK, parameter
+from spikenet_core.engine.conductance.fused import adaptation_decay, pulse_scales, pulses_arriving
 from spikenet_core.engine.conductance.tables import (
     ADAPTATION,
     BIAS,
     CONDUCTANCE,
     FIRST_TERM_ROW,
     INPUT_ROW,
-    PERIOD,
     POISSON,
     PULSE_SUMS,
     QUEUE,
@@ -22,7 +22,7 @@ from spikenet_core.engine.conductance.tables import (
     Workspace,
 )
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import LANES, Vec, evens, floor, load, odds, splat, store, to_float
+from spikenet_core.engine.simd import LANES, Vec, floor, load, splat, store, to_float
 from spikenet_core.engine.vector_math import exp
 
 
@@ -37,9 +37,20 @@ class Place(NamedTuple):
 
 @inline
 def compute(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
+    """Leaves the counts of the fused Poisson input in `work.half_words`."""
+    if population.any_row or population.reads_rows:
+        _compute_rows(net, work, population, block, t, row)
+    if population.fused_poisson >= 0:
+        _draw_counts(net, work, net.terms[population.fused_poisson], block)
+
+
+@inline
+def _compute_rows(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
     so_far = ZERO_ROW * BLOCK
     for k in range(population.first_term, population.stop_term):
         term, own = net.terms[k], (FIRST_TERM_ROW + k - population.first_term) * BLOCK
+        if term.fused > 0:
+            continue
         place = Place(population.V + block.first, so_far, own, population.observed > 0)
         if term.kind == BIAS:
             for i in range(0, block.count * population.observed, LANES):
@@ -86,11 +97,10 @@ def _synapse(net: Net, term: Row) -> tuple[float, Vec, bool]:
 @inline
 def _from_pulse_sums(net: Net, rows: np.ndarray, term: Row, block: Row, place: Place, t: int) -> None:
     state, synapse = net.state, _synapse(net, term)
-    g, sums, powers = term.g + block.first, term.sums + 2 * block.first, term.powers + 2 * (t % PERIOD)
-    scale_a, scale_b = net.constants[powers], net.constants[powers + 1]
+    g, sums = term.g + block.first, term.sums + 2 * block.first
+    a, b = pulse_scales(net.constants, term, t)
     for i in range(0, block.count, LANES):
-        low, high = load(state, sums + 2 * i), load(state, sums + 2 * i + LANES)
-        arriving = scale_a * evens(low, high) + scale_b * odds(low, high)
+        arriving = pulses_arriving(state, sums, a, b, i)
         _give(rows, place, i, _synaptic_current(state, g + i, load(state, place.V + i), synapse, arriving))
 
 
@@ -116,13 +126,19 @@ def update_tables(net: Net, row: int) -> None:
 
 
 @inline
+def _draw_counts(net: Net, work: Workspace, term: Row, block: Row) -> None:
+    count = block.count
+    noise.fill_bits(net.generators, term.generators + block.index * noise.WORDS, work.words, (count + 1) // 2)
+    noise.look_up_poisson(net.poisson_tables, term.table, work.half_words, count + -count % LANES)
+
+
+@inline
 def _from_poisson(net: Net, work: Workspace, term: Row, block: Row, place: Place, t: int, row: int) -> None:
     state, rows, first, count = net.state, work.rows, block.first, block.count
     generators = term.generators + block.index * noise.WORDS
     tabulated = term.table >= 0
     if tabulated:
-        noise.fill_bits(net.generators, generators, work.words, (count + 1) // 2)
-        noise.look_up_poisson(net.poisson_tables, term.table, work.half_words, count + -count % LANES)
+        _draw_counts(net, work, term, block)
     else:
         for piece in range(term.pieces):
             noise.fill_bits(net.generators, generators, work.words, count)
@@ -148,7 +164,7 @@ def _from_poisson(net: Net, work: Workspace, term: Row, block: Row, place: Place
 @inline
 def _from_adaptation(net: Net, rows: np.ndarray, term: Row, block: Row, place: Place, t: int) -> None:
     state, constants, first, g_at, V_K = net.state, net.constants, block.first, term.g, term.V_rev
-    decay = term.window_decay if term.window_start <= t < term.window_stop else term.decay
+    decay = adaptation_decay(term, t)
     for i in range(0, block.count, LANES):
         g = load(state, g_at + first + i) * parameter(constants, decay, first + i)
         store(state, g_at + first + i, g)

@@ -174,7 +174,7 @@ class ConductanceEngine:
 
 
 def _workspace(n_terms: int) -> tables.Workspace:
-    words = aligned_zeros(BLOCK, np.uint64)
+    words, marks = aligned_zeros(BLOCK, np.uint64), aligned_zeros(2 * BLOCK // 64, np.int64)
     rows = aligned_zeros((tables.FIRST_TERM_ROW + n_terms) * BLOCK, np.float64)
     batch = aligned_zeros(tables.BATCH_SIZE, np.uint16), aligned_zeros(2 * tables.BATCH_SIZE, np.float64)
-    return tables.Workspace(rows, words, words.view(np.uint32), *batch)
+    return tables.Workspace(rows, words, words.view(np.uint32), marks, marks.view(np.uint8), *batch)

@@ -1,86 +1,92 @@
-"""Recordings, taken from one block's workspace. Nothing here changes the dynamics.
+"""Recordings, taken from one block's workspace after its step. Nothing here changes the dynamics.
 
-Sums over neurons are left per block, for `series` to add up in a fixed order.
+Sums over neurons are left per block, for `build_probes` to add up in a fixed order.
 """
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK
+from spikenet_core.engine.arena import BLOCK, parameter_of
+from spikenet_core.engine.conductance import moments
+from spikenet_core.engine.conductance.moments import stride
 from spikenet_core.engine.conductance.tables import (
     FIRST_TERM_ROW,
     I_AMPA,
     I_GABA,
     I_K,
     I_LEAK,
-    INPUT_ROW,
     LEAK_ROW,
+    OLD_V_ROW,
     VOLTAGE,
     Net,
     Row,
     Workspace,
 )
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import LANES, Vec, fabs, lane_numbers, load, splat, store, total, where
+from spikenet_core.engine.simd import LANES, at, fabs, load, put, splat, store, total
 
 
 @inline
-def before_integration(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
+def record(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
     if population.probe >= 0:
-        _sample_neurons(net, work.rows, population, block, row)
+        _sample_neurons(net, work.rows, population, block, t, row)
+    if not population.reads_rows:
+        return
     for k in range(population.first_term, population.stop_term):
         term, current = net.terms[k], (FIRST_TERM_ROW + k - population.first_term) * BLOCK
+        if term.fused > 0:
+            if term.probe >= 0 or term.moments >= 0 or population.lfp_count > 0:
+                _fill_row(net, work.rows, term, block, current)
+        elif population.category_sums >= 0 and term.category != I_K:
+            sums = population.category_sums + term.category * stride(population.size) + block.first
+            for i in range(0, block.count, LANES):
+                store(net.state, sums + i, load(net.state, sums + i) + load(work.rows, current + i))
         if term.probe >= 0:
             _sample_term(net, work.rows, net.probes[term.probe], block, current, row)
         if term.moments >= 0:
-            _statistics(
-                net, population, block, work.rows, current, term.moments, term.statistics_column, t, row
-            )
-        if population.category_sums >= 0 and term.category != I_K:
-            sums = population.category_sums + term.category * _stride(population.size) + block.first
-            for i in range(0, block.count, LANES):
-                store(net.state, sums + i, load(net.state, sums + i) + load(work.rows, current + i))
+            _statistics(net, work.rows, population, term, block, current, t, row)
     if population.lfp_count > 0:
         _local_field(net, work.rows, population, block, row)
 
 
 @inline
-def after_integration(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
-    if population.stale_leak >= 0:
-        probe = net.probes[population.probe]
-        for k in range(net.indices[probe.bounds + block.index], net.indices[probe.bounds + block.index + 1]):
-            i = net.indices[probe.neurons + k]
-            if net.counters[population.ready + i] <= t + 1:
-                net.state[population.stale_leak + i] = work.rows[LEAK_ROW * BLOCK + i - block.first]
-    for which in range(2 if population.moments >= 0 else 0):
-        values, first = (work.rows, INPUT_ROW * BLOCK) if which else (net.state, population.V + block.first)
-        moments = population.moments + which * (2 * _stride(population.size) + LANES)
-        column = population.statistics_column + which * 2 * (population.stop_block - population.first_block)
-        _statistics(net, population, block, values, first, moments, column, t, row)
+def _fill_row(net: Net, rows: np.ndarray, term: Row, block: Row, current: int) -> None:
+    """A fused term keeps no row, so its current is worked out again."""
+    g, V_rev = term.g + block.first, parameter_of(net.constants, term.V_rev, 0)
+    for i in range(0, block.count, LANES):
+        store(rows, current + i, load(net.state, g + i) * (V_rev - load(rows, OLD_V_ROW * BLOCK + i)))
 
 
 @inline
-def _stride(size: int) -> int:
-    return size + -size % LANES
+def _sample_neurons(net: Net, rows: np.ndarray, population: Row, block: Row, t: int, row: int) -> None:
+    """A neuron's variables are gathered in row 0, in the order of their codes."""
+    probe, indices, series = net.probes[np.uint64(population.probe)], net.indices, net.series[row]
+    due = net.drive[row, probe.flag_column]
+    for k in range(at(indices, probe.bounds + block.index), at(indices, probe.bounds + block.index + 1)):
+        neuron = at(indices, probe.neurons + k)
+        i, leak = neuron - block.first, population.stale_leak + neuron
+        if due:
+            _gather_currents(net, rows, population, neuron, i)
+            if population.stale_leak >= 0:
+                put(rows, I_LEAK, at(net.state, leak))
+            column = probe.column + at(indices, probe.slots + k)
+            for v in range(probe.n_variables):
+                put(series, column + v * probe.count, at(rows, at(indices, probe.variables + v)))
+        if population.stale_leak >= 0 and at(net.counters, population.ready + neuron) <= t + 1:
+            put(net.state, leak, at(rows, LEAK_ROW * BLOCK + i))
 
 
 @inline
-def _sample_neurons(net: Net, rows: np.ndarray, population: Row, block: Row, row: int) -> None:
-    probe = net.probes[population.probe]
-    if not net.drive[row, probe.flag_column]:
-        return
-    for k in range(net.indices[probe.bounds + block.index], net.indices[probe.bounds + block.index + 1]):
-        i = net.indices[probe.neurons + k]
-        for v in range(probe.n_variables):
-            variable, value = net.indices[probe.variables + v], 0.0
-            if variable == VOLTAGE:
-                value = net.state[population.V + i]
-            elif variable == I_LEAK:
-                value = net.state[population.stale_leak + i]
-            else:
-                for term in range(population.stop_term - population.first_term):
-                    if net.terms[population.first_term + term].category == variable:
-                        value += rows[(FIRST_TERM_ROW + term) * BLOCK + i - block.first]
-            net.series[row, probe.column + v * probe.count + net.indices[probe.slots + k]] = value
+def _gather_currents(net: Net, rows: np.ndarray, population: Row, neuron: int, i: int) -> None:
+    V = at(rows, OLD_V_ROW * BLOCK + i)
+    store(rows, 0, 0.0)
+    put(rows, VOLTAGE, V)
+    for k in range(population.stop_term - population.first_term):
+        term = net.terms[np.uint64(population.first_term + k)]
+        if term.fused > 0:
+            current = at(net.state, term.g + neuron) * (parameter_of(net.constants, term.V_rev, 0) - V)
+        else:
+            current = at(rows, (FIRST_TERM_ROW + k) * BLOCK + i)
+        put(rows, term.category, at(rows, term.category) + current)
 
 
 @inline
@@ -92,52 +98,15 @@ def _sample_term(net: Net, rows: np.ndarray, probe: Row, block: Row, current: in
 
 @inline
 def _statistics(
-    net: Net,
-    population: Row,
-    block: Row,
-    values: np.ndarray,
-    first: int,
-    moments: int,
-    column: int,
-    t: int,
-    row: int,
+    net: Net, rows: np.ndarray, population: Row, term: Row, block: Row, current: int, t: int, row: int
 ) -> None:
-    """Moments over time for each neuron, and the block's mean and summed squared deviation."""
-    state, count, stride = net.state, block.count, _stride(population.size)
-    means, share = moments + block.first, 1.0 / (t + 1 - state[moments + 2 * stride])
-    # Deviations from one of the values keep their digits when the spread is small beside the mean.
-    shift, sums, squares = values[first], splat(0.0), splat(0.0)
+    past = moments.history(net.state, term.moments, population.size, block.first, t)
+    spread, count = moments.no_spread(), block.count
     for i in range(0, count, LANES):
-        value = load(values, first + i)
-        _welford(state, means + i, stride, value, share)
-        deviation = value - shift
-        if i + LANES > count:
-            deviation = where(lane_numbers() < count - i, deviation, 0.0)
-        sums += deviation
-        squares += deviation * deviation
-    excess = total(sums) / count
-    net.series[row, column + 2 * block.index] = shift + excess
-    net.series[row, column + 2 * block.index + 1] = total(squares) - excess * excess * count
-
-
-@inline
-def update_moments(
-    net: Net, moments: int, size: int, first_neuron: int, count: int, values: np.ndarray, first: int, t: int
-) -> None:
-    """Welford's update. At `moments` are the means, the summed squared deviations, and the first step."""
-    state, stride = net.state, _stride(size)
-    means, share = moments + first_neuron, 1.0 / (t + 1 - state[moments + 2 * stride])
-    for i in range(0, count, LANES):
-        _welford(state, means + i, stride, load(values, first + i), share)
-
-
-@inline
-def _welford(state: np.ndarray, at: int, stride: int, value: Vec, share: float) -> None:
-    mean = load(state, at)
-    deviation = value - mean
-    mean += deviation * share
-    store(state, at, mean)
-    store(state, at + stride, load(state, at + stride) + deviation * (value - mean))
+        value = load(rows, current + i)
+        moments.remember(net.state, past, i, value)
+        spread = moments.widen(spread, i, count, value)
+    moments.write(net.series[row], term.statistics_column + 2 * block.index, spread, count)
 
 
 @inline
@@ -153,7 +122,7 @@ def _local_field(net: Net, rows: np.ndarray, population: Row, block: Row, row: i
         store(rows, i, fabs(excitation) + fabs(inhibition))
     for electrode in range(population.lfp_count):
         weights, field = (
-            population.lfp_weights + electrode * _stride(population.size) + block.first,
+            population.lfp_weights + electrode * stride(population.size) + block.first,
             splat(0.0),
         )
         for i in range(0, block.count, LANES):

@@ -20,6 +20,7 @@ from spikenet_core.engine.conductance.tables import BATCH, BATCH_SIZE, END_OF_RO
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import (
     LANES,
+    add_scaled_pair,
     add_to_pair,
     at,
     lane_numbers,
@@ -108,10 +109,8 @@ def _follow_new_pulses(net: Net, tile: Row, c: Row) -> None:
         cursor.arriving = cursor.ending = net.indices[tile.rows + pulse.source]
         cursor.start = pulse.start
         cursor.b = c.q * (c.s_limit - pulse.s) / c.a if c.pulse_steps else 1.0
-        for ahead in range(0, 8 * LANES, LANES):
-            prefetch(net.weights, cursor.arriving + ahead)
-        prefetch(net.targets, cursor.arriving)
-        prefetch(net.delays, cursor.arriving)
+        _fetch(net, cursor.arriving, 1)
+        _fetch_next(net, cursor.arriving)
     tile.seen = c.tail
 
 
@@ -135,15 +134,77 @@ def _add(
 ) -> None:
     """For pulses `k` to `stop`, add weight × (a, b × the pulse's own) over the synapses whose delay ends at `t`.
 
-    A loop over each pulse's few synapses would end after a number of turns that the processor
-    cannot predict. So they are copied eight at a time into a batch, and added in one long loop.
+    Both ways make the same additions in the same order.
     """
     c = net.connections[tile.connection]
-    sums, cursors, mask = (
-        net.state[net.terms[c.term].sums + 2 * tile.first :],
-        net.cursors[tile.cursors :],
-        c.pulse_mask,
-    )
+    sums, cursors = net.state[net.terms[c.term].sums + 2 * tile.first :], net.cursors[tile.cursors :]
+    if tile.dense:
+        _add_directly(net, sums, cursors, c.pulse_mask, k, stop, t, a, b, arriving)
+    else:
+        _add_in_batches(net, work, sums, cursors, c.pulse_mask, k, stop, t, a, b, arriving)
+
+
+@inline
+def _add_directly(
+    net: Net,
+    sums: np.ndarray,
+    cursors: np.ndarray,
+    mask: int,
+    first: int,
+    stop: int,
+    t: int,
+    a: float,
+    b: float,
+    arriving: np.int64,
+) -> None:
+    weights, targets, delays = net.weights, net.targets, net.delays
+    for k in range(first, stop):
+        cursor, later = cursors[np.uint64(k & mask)], cursors[np.uint64((k + 2) & mask)]
+        _fetch(net, later.arriving if arriving else later.ending, 2)
+        synapse, delay, own_b = cursor.arriving if arriving else cursor.ending, t - cursor.start, b * cursor.b
+        while at(delays, synapse) == delay:
+            add_scaled_pair(sums, 2 * at(targets, synapse), at(weights, synapse), a, own_b)
+            synapse += 1
+        if arriving:
+            cursor.arriving = synapse
+            _fetch_next(net, synapse)
+        else:
+            cursor.ending = synapse
+
+
+@inline
+def _fetch(net: Net, synapse: int, vectors: int) -> None:
+    prefetch(net.delays, synapse)
+    prefetch(net.targets, synapse)
+    for k in range(vectors):
+        prefetch(net.weights, synapse + k * LANES)
+
+
+@inline
+def _fetch_next(net: Net, synapse: int) -> None:
+    """Start bringing from main memory what the next step will need."""
+    prefetch(net.delays, synapse + 6 * LANES)
+    prefetch(net.targets, synapse + 4 * LANES)
+    for k in range(1, 4):
+        prefetch(net.weights, synapse + k * LANES)
+
+
+@inline
+def _add_in_batches(
+    net: Net,
+    work: Workspace,
+    sums: np.ndarray,
+    cursors: np.ndarray,
+    mask: int,
+    k: int,
+    stop: int,
+    t: int,
+    a: float,
+    b: float,
+    arriving: np.int64,
+) -> None:
+    """A loop over each pulse's few synapses would end after a number of turns that the processor
+    cannot predict. So they are copied eight at a time into a batch, and added in one long loop."""
     while k < stop:
         filled = length = 0
         while k < stop and filled < BATCH:

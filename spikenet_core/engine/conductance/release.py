@@ -5,7 +5,7 @@ That follows the model word for word, so it holds when release or weights change
 and serves as the check on the fast delivery.
 """
 
-from spikenet_core.engine.conductance.observe import update_moments
+from spikenet_core.engine.conductance import moments
 from spikenet_core.engine.conductance.tables import Net, Row
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, store, where
@@ -41,7 +41,9 @@ def update(net: Net, c: Row, t: int) -> None:
                 lanes &= lanes - 1
         store(state, s_at + i, s * decay)
     if c.s_moments >= 0:
-        update_moments(net, c.s_moments, pre.size, 0, pre.size, state, s_at, t)
+        past = moments.history(state, c.s_moments, pre.size, 0, t)
+        for i in range(0, pre.size, LANES):
+            moments.remember(state, past, i, load(state, s_at + i))
 
 
 @inline

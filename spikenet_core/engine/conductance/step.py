@@ -19,7 +19,7 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
     is full, the run is killed, or a potential is not finite."""
     for block in net.blocks:
         if block.thread == thread:
-            membrane.find_crossings(net, block, first)
+            membrane.find_crossings(net, work, block, first)
     for tile in net.tiles:
         if tile.thread == thread and net.connections[tile.connection].fast:
             pulses.seek(net, tile, first)
@@ -82,8 +82,6 @@ def _flush_tiny(state: np.ndarray) -> None:
 def _advance_block(net: Net, work: Workspace, block: Row, t: int, row: int) -> None:
     population = net.populations[block.population]
     currents.compute(net, work, population, block, t, row)
+    membrane.integrate(net, work, population, block, t, row)
     if population.observed:
-        observe.before_integration(net, work, population, block, t, row)
-    membrane.integrate(net, work, population, block, t)
-    if population.observed:
-        observe.after_integration(net, work, population, block, t, row)
+        observe.record(net, work, population, block, t, row)

@@ -21,7 +21,7 @@ PULSE_SUMS, QUEUE, POISSON, CURRENT, CONDUCTANCE, ADAPTATION, BIAS = range(7)
 VARIABLE_CODES = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext", "I_K", "I_GJ", "V", "I_leak")
 I_AMPA, I_GABA, I_NMDA, I_EXT, I_K, I_GJ, VOLTAGE, I_LEAK = range(8)
 # Rows of a thread's workspace. Row 0 is for intermediate results, and each term has one from the last on.
-INPUT_ROW, LEAK_ROW, ZERO_ROW, FIRST_TERM_ROW = 1, 2, 3, 4
+INPUT_ROW, LEAK_ROW, OLD_V_ROW, ZERO_ROW, FIRST_TERM_ROW = range(1, 6)
 # Entries of `Net.status`
 N_SPIKES, STOP, KILLED = range(3)
 
@@ -32,21 +32,25 @@ END_OF_ROW = 65_535
 BATCH = 512
 """The fast delivery collects about this many synapses before it adds them."""
 BATCH_SIZE = BATCH + 40
+DENSE_RUN = 4
+"""With this many synapses for each source and delay, a tile is quicker without batches."""
 MAX_TILE = 65_536
 NEVER = 2**31 - 1
 
 POPULATION = record_type(
     "model plain bias any_row size first_block stop_block first_term stop_term "
+    "fused_sums other_fused_sums fused_poisson fused_adaptation "
     "V ready leak_gain step_gain V_lk V_th V_rt refractory_steps V_T delta_T "
     "chance rate_column generators replay_steps replay_neurons replay_count "
     "adaptation perturb_step perturbed kill_after kill_window kill_history "
-    "observed probe stale_leak moments category_sums statistics_column lfp_weights lfp_count lfp_column "
+    "observed reads_rows probe stale_leak V_moments I_moments V_column I_column category_sums "
+    "lfp_weights lfp_count lfp_column "
     "first_spike stop_spike",
     "kill_rate_hz kill_divisor",
 )
 BLOCK_ROW = record_type("population index first count thread crossed n_crossed n_frozen")
 TERM = record_type(
-    "kind category nmda g V_rev "
+    "kind fused category nmda g V_rev "
     "sums powers queue slots stride "
     "mean std generators mean_column std_column groups "
     "weight table pieces history "
@@ -63,7 +67,7 @@ CONNECTION = record_type(
     "decay decay_rate q a s_limit r_n a_period b_period "
     "depression_fraction depression_decay U u_rate x_rate eta alpha trace_decay min_weight",
 )
-TILE = record_type("connection thread first stop rows cursors seen incoming")
+TILE = record_type("connection thread first stop dense rows cursors seen incoming")
 PROBE = record_type("flag_column column count neurons slots bounds variables n_variables")
 CURSOR = record_type("arriving ending start", "b")
 PULSE = np.dtype([("source", "i4"), ("start", "i4"), ("s", "f8")])
@@ -100,5 +104,9 @@ class Workspace(NamedTuple):
     rows: np.ndarray  # float64, BLOCK values per row
     words: np.ndarray  # uint64
     half_words: np.ndarray  # the same memory as uint32
+    marks: (
+        np.ndarray
+    )  # int64: a bit for each neuron of the block that has crossed, then for each that is free
+    mark_bytes: np.ndarray  # the same memory as uint8
     targets: np.ndarray  # uint16: a batch of the fast delivery
     amounts: np.ndarray  # float64: its additions to A, and from BATCH_SIZE on those to B
