@@ -17,6 +17,7 @@ from spikenet_core.errors import (
 )
 
 if TYPE_CHECKING:
+    from spikenet_core import analysis, models
     from spikenet_core.analysis import analyse
     from spikenet_core.engine import Simulation
     from spikenet_core.formats import load_case, load_recording, read_edges, save_case, save_recording
@@ -52,6 +53,8 @@ if not TYPE_CHECKING:  # so that type checkers report a misspelt name
     def __getattr__(name: str) -> Any:
         if name == "__all__":
             return _public()
+        if name in ("analysis", "models"):
+            return importlib.import_module(f"spikenet_core.{name}")
         if name.startswith("_") or name not in _public():
             raise AttributeError(f"module 'spikenet_core' has no attribute {name!r}")
         home = next((module for module, names in _HOMES.items() if name in names), "network")
