@@ -10,7 +10,9 @@ from helpers import assert_same
 from scipy import stats
 
 import spikenet_core as sn
+from spikenet_core import models
 from spikenet_core.engine import noise, vector_math
+from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.simd import load, store
 
 
@@ -55,9 +57,9 @@ def test_gaussian_current_is_white_and_normal(dt):
     assert abs(xi.var() - 1) < 1.5 * limit
     assert stats.kstest(xi.ravel(), "norm").pvalue > 1e-3
     assert abs(stats.kurtosis(xi, axis=None)) < 5 * limit
-    for lag in (1, 2, 8, 16, 256):
+    for lag in (1, 2, 8, 16, BLOCK):
         assert max(abs(autocorrelation(x, lag)) for x in (xi, xi.T, xi**2, xi.T**2)) < limit * (
-            3 if lag == 256 else 1
+            3 if lag == BLOCK else 1
         )
 
 
@@ -165,6 +167,23 @@ def test_poisson_table_is_right_to_32_bits(mean):
     np.testing.assert_array_equal(table[:1024], np.searchsorted(limits, np.arange(1024) << 22))
 
 
+@numba.njit
+def _look_up(table, words):
+    noise.look_up_poisson(table, 0, words, words.size)
+
+
+@pytest.mark.parametrize("mean", [0.0, 1e-7, 0.85, 4.0, 11.0, 30.0, 45.0, 1e5])
+def test_poisson_look_up_inverts_its_table_at_every_limit(mean):
+    table = primitives(mean)[2]
+    limits = table[1025:][: np.argmax(table[1025:] == 2**32 - 1) + 1]
+    rng = np.random.default_rng(0)
+    edges = np.concatenate([limits - 1, limits, limits + 1, rng.integers(0, 2**32, 100, np.uint32)])
+    words = np.resize(rng.permutation(edges), 8 * edges.size)
+    expected = table[1024] + np.searchsorted(limits, words)
+    _look_up(table, words)
+    np.testing.assert_array_equal(words, expected)
+
+
 def test_vector_exp_and_log():
     *_, x, out = primitives()
     np.testing.assert_allclose(out[: x.size], np.exp(x), rtol=5e-16)
@@ -213,6 +232,35 @@ def test_memory_does_not_grow_with_duration():
     peak(1)
     assert peak(8000)[0] < 1.3 * peak(1000)[0]
     assert sn.load_recording("r.nc")["E"].stored["V"].shape == (10_000, 50)
+
+
+@pytest.mark.parametrize("size", [5, BLOCK + 67])
+def test_lean_loops_agree_with_the_general_one_and_statistics_with_numpy(size):
+    """Recording I_leak takes the general loop, and statistics have a lean one of their own."""
+    case = models.balanced(n_e=size, n_i=40, duration_ms=40)
+    E = case.populations["E"]
+    E.inputs.clear()
+    E.adaptation = sn.Adaptation()
+    E.add_poisson_input(weight=0.002, rate_hz=3000)
+    lean = sn.simulate(case)
+    E.record_statistics()
+    E.record_traces(names := ["V", "I_AMPA", "I_GABA", "I_ext", "I_K"])
+    with_statistics = sn.simulate(case)
+    E.traces = None
+    E.record_traces([*names, "I_leak"])
+    assert_same(with_statistics, lean, subset=True)
+    assert_same(sn.simulate(case), with_statistics, subset=True)
+    group = with_statistics["E"]
+    assert all(group[name].any() for name in names)
+    total = sum(group[name] for name in names[1:])
+    for name, expected in {
+        "I_input_mean": total.mean(1),
+        "I_input_std": total.std(1, ddof=1),
+        "I_input_time_mean": total.mean(0),
+        "I_input_time_var": total.var(0, ddof=1),
+        **{f"{name}_time_mean": group[name].mean(0) for name in names[1:4]},
+    }.items():
+        np.testing.assert_allclose(group[name], expected, rtol=1e-10, err_msg=name)
 
 
 def test_large_populations_and_volleys_are_delivered_whole():

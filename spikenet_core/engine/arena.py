@@ -14,7 +14,10 @@ from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, Vec, at, load
 
 BLOCK = 256
-"""Neurons are advanced in blocks of this many, whose intermediate results fit the first-level cache."""
+"""Neurons are advanced in blocks of this many, whose intermediate results fit the first-level cache.
+
+Each block has its own random streams, so saved states depend on this number.
+"""
 
 
 def padded(size: int, unit: int = LANES) -> int:

@@ -75,13 +75,13 @@ class Emitter:
     def shuffle(self, a: Any, b: Any, order: Any) -> Any:
         return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
 
-    def pointer(self, array: Any, index: Any, lanes: int = 0) -> Any:
-        """The address of `array[index]` (arguments 0 and 1), for a scalar or for `lanes` elements."""
-        kind = self.types[0]
+    def pointer(self, array: Any, index: Any, lanes: int = 0, k: int = 0) -> Any:
+        """The address of `array[index]` (arguments `k` and the next), for a scalar or for `lanes` elements."""
+        kind = self.types[k]
         if kind.ndim != 1 or kind.layout != "C":
             raise TypeError("vectors are loaded from contiguous 1-D arrays")
         struct = self.context.make_array(kind)(self.context, self.builder, array)
-        index = self.cast(1, index, types.intp)
+        index = self.cast(k + 1, index, types.intp)
         if self.context.enable_boundscheck:
             for end in (index, self.builder.add(index, index.type(max(lanes - 1, 0)))):
                 cgutils.do_boundscheck(self.context, self.builder, end, struct.nitems)
@@ -90,14 +90,6 @@ class Emitter:
             return address
         element = self.context.get_data_type(kind.dtype)
         return self.builder.bitcast(address, ir.VectorType(element, lanes).as_pointer())
-
-    def pair(self, k: int, a: Any, b: Any) -> Any:
-        """Arguments `k` and `k` + 1 as a vector of two."""
-        return self.builder.insert_element(self.vector(k, a, types.float64, 2), b, _INT(1))
-
-    def add_into(self, array: Any, index: Any, pair: Any) -> None:
-        address = self.pointer(array, index, 2)
-        self.builder.store(self.builder.fadd(self.builder.load(address, align=8), pair), address, align=8)
 
     def call(self, name: str, returns: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(returns, [argument.type for argument in arguments])
@@ -134,16 +126,13 @@ def prefetch(e: Emitter, array: Any, index: Any) -> None:
     e.call("llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
 
 
-@primitive(lambda array, index, a, b: types.none)
-def add_to_pair(e: Emitter, array: Any, index: Any, a: Any, b: Any) -> None:
-    """`array[index : index + 2] += (a, b)`, with one load and one store."""
-    e.add_into(array, index, e.pair(2, a, b))
-
-
-@primitive(lambda array, index, factor, a, b: types.none)
-def add_scaled_pair(e: Emitter, array: Any, index: Any, factor: Any, a: Any, b: Any) -> None:
-    """`array[index : index + 2] += factor * (a, b)`"""
-    e.add_into(array, index, e.builder.fmul(e.vector(2, factor, types.float64, 2), e.pair(3, a, b)))
+@primitive(lambda array, index, source, place, a, b: types.none)
+def add_pair(e: Emitter, array: Any, index: Any, source: Any, place: Any, a: Any, b: Any) -> None:
+    """`array[index : index + 2] += source[place : place + 2] * (a, b)`, with one store."""
+    address, builder = e.pointer(array, index, 2), e.builder
+    factors = builder.insert_element(e.vector(4, a, types.float64, 2), b, _INT(1))
+    pair = builder.fmul(builder.load(e.pointer(source, place, 2, 2), align=8), factors)
+    builder.store(builder.fadd(builder.load(address, align=8), pair), address, align=8)
 
 
 @primitive(lambda array, index, value: types.int64)
@@ -164,6 +153,17 @@ def evens(e: Emitter, a: Any, b: Any) -> Any:
 @primitive(lambda a, b: a)
 def odds(e: Emitter, a: Any, b: Any) -> Any:
     return e.shuffle(a, b, range(1, 2 * LANES, 2))
+
+
+@primitive(lambda a, b: a)
+def zip_low(e: Emitter, a: Any, b: Any) -> Any:
+    """a[0], b[0], a[1], b[1], ... of the vectors' first halves."""
+    return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES)])
+
+
+@primitive(lambda a, b: a)
+def zip_high(e: Emitter, a: Any, b: Any) -> Any:
+    return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES, 2 * LANES)])
 
 
 @primitive(lambda vector: vector.dtype)

@@ -60,10 +60,11 @@ def _shortcuts(layout: Layout, row: Fields) -> Fields:
     others = [term for term in terms if not term.get("fused")]
     per_term = "lfp_count" in row or any({"probe", "moments"} & term.keys() for term in terms)
     observed = per_term or "probe" in row or "V_moments" in row
+    alike = row["model"] == tables.LEAKY and _all_shared(row, "leak_gain", "step_gain", "V_lk", "V_th")
     return fused | {
         "bias": layout.constants.parameter(0.0) if steady is None else steady["mean"],
         "any_row": any(term is not steady for term in others),
-        "plain": _all_shared(row, "leak_gain", "step_gain", "V_lk", "V_th") and row["model"] == tables.LEAKY,
+        "plain": alike and "other_fused_sums" in fused and "stale_leak" not in row,
         "observed": observed,
         "reads_rows": per_term or (observed and bool(others)),
     }

@@ -47,7 +47,7 @@ class ConnectionBuilder:
         size = case.n_synapses + dummies + LANES
         self.weights = aligned_zeros(size, np.float64)
         self.targets, self.delays = aligned_zeros(size, np.uint16), aligned_zeros(size, np.uint16)
-        self._used = 0
+        self._used = self.ledger_size = 0
 
     def add(self, connection: Connection, stepwise: bool, least_slots: int) -> Fields:
         """Lay out a connection, and return its term. A queue gets at least `least_slots` steps."""
@@ -80,7 +80,7 @@ class ConnectionBuilder:
             term |= {"kind": tables.QUEUE, "queue": queue, "slots": slots, "stride": padded(n_post)}
         if not fast or (connection.statistics and kinetics.steps):
             row |= self._release(connection, n_pre, kinetics) | self._plasticity(connection, n_pre, n_post)
-        self._add_tiles(connection, delay, kinetics.a if fast and kinetics.steps else None)
+        self._add_tiles(connection, delay, kinetics if fast else None)
         self.names.append(name)
         self.rows.append(row)
         self.kinetics.append(kinetics)
@@ -99,6 +99,7 @@ class ConnectionBuilder:
             "r_n": kinetics.r**kinetics.steps,
             "a_period": a_period,
             "b_period": b_period,
+            "b_pulse": b_period ** (kinetics.steps // tables.PERIOD),
         }
 
     def _pulse_sums(
@@ -165,7 +166,8 @@ class ConnectionBuilder:
         firsts = np.concatenate([np.arange(*ends, tables.MAX_TILE) for ends in itertools.pairwise(shares)])
         return np.append(firsts, shares[-1]), np.searchsorted(shares, firsts, side="right") - 1
 
-    def _add_tiles(self, connection: Connection, delay: np.ndarray, factor: float | None) -> None:
+    def _add_tiles(self, connection: Connection, delay: np.ndarray, pulses: Kinetics | None) -> None:
+        factor = pulses.a if pulses and pulses.steps else None
         bounds, threads = self._tile_bounds(connection)
         n_pre, learns = self._sizes[connection.pre], connection.rule(InhibitorySTDP) is not None
         rows = np.zeros(threads.size * n_pre + 1, np.int64)
@@ -192,12 +194,19 @@ class ConnectionBuilder:
             self.places[connection.name] = places + self._used
             incoming = self._incoming(connection, self.places[connection.name])
         self._used += int(rows[-1])
-        runs = n_pre * (int(np.ptp(delay)) + 1 if delay.size else 1)
         for k, thread in enumerate(threads):
             tile = {"connection": len(self.rows), "thread": thread, "first": bounds[k], "stop": bounds[k + 1]}
             tile["rows"] = first_row + k * n_pre
-            tile["dense"] = rows[(k + 1) * n_pre] - rows[k * n_pre] >= tables.DENSE_RUN * runs
+            if pulses is not None:
+                tile |= self._ledger(int(rows[(k + 1) * n_pre] - rows[k * n_pre]), pulses.steps)
             self.tiles.append(tile | ({"incoming": incoming + bounds[k]} if learns else {}))
+
+    def _ledger(self, n_synapses: int, pulse_steps: int) -> Fields:
+        """Pages that hold nothing yet, so that pulses from before a checkpoint are looked up."""
+        entries = max(n_synapses // tables.SYNAPSES_PER_ENTRY, min(n_synapses, tables.LEAST_ENTRIES))
+        pages, size = (pulse_steps, padded(entries // pulse_steps + 1)) if pulse_steps else (1, tables.BATCH)
+        first, self.ledger_size = self.ledger_size, self.ledger_size + pages * (size + LANES)
+        return {"ledger": first, "page_size": size, "page_lengths": self.layout.indices.add(pages, -1)}
 
     def _incoming(self, connection: Connection, places: np.ndarray) -> int:
         """Pairs of (synapse, source) in order of target, and where each target's begin."""

@@ -41,6 +41,8 @@ class ConductanceEngine:
             delays=built.delays,
             pulses=NO_PULSES,
             cursors=np.empty(0, tables.CURSOR),
+            ledger_targets=aligned_zeros(built.ledger_size, np.uint16),
+            ledger_amounts=aligned_zeros(2 * built.ledger_size, np.float64),
             drive=np.ones((steps, layout.drive_columns)),
             series=np.zeros((steps, layout.series_columns)),
             refractory=np.zeros((steps, len(self._names)), np.int32),
@@ -176,5 +178,4 @@ class ConductanceEngine:
 def _workspace(n_terms: int) -> tables.Workspace:
     words, marks = aligned_zeros(BLOCK, np.uint64), aligned_zeros(2 * BLOCK // 64, np.int64)
     rows = aligned_zeros((tables.FIRST_TERM_ROW + n_terms) * BLOCK, np.float64)
-    batch = aligned_zeros(tables.BATCH_SIZE, np.uint16), aligned_zeros(2 * tables.BATCH_SIZE, np.float64)
-    return tables.Workspace(rows, words, words.view(np.uint32), marks, marks.view(np.uint8), *batch)
+    return tables.Workspace(rows, words, words.view(np.uint32), marks, marks.view(np.uint8))

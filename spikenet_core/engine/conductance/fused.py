@@ -64,7 +64,7 @@ def pulses_arriving(state: np.ndarray, sums: int, a: float, b: float, i: int) ->
 
 
 @inline
-def synaptic_current(state: np.ndarray, c: Channel, i: int, V: Vec, arriving: Vec, summed: bool) -> Vec:
+def synaptic_current(state: np.ndarray, c: Channel, i: int, V: Vec, arriving: Vec, summed: np.int64) -> Vec:
     g = c.keep * load(state, c.g + i) + arriving
     store(state, c.g + i, g)
     current = g * (c.V_rev - V)
@@ -74,7 +74,7 @@ def synaptic_current(state: np.ndarray, c: Channel, i: int, V: Vec, arriving: Ve
 
 
 @inline
-def pulse_current(state: np.ndarray, c: Channel, i: int, V: Vec, summed: bool) -> Vec:
+def pulse_current(state: np.ndarray, c: Channel, i: int, V: Vec, summed: np.int64) -> Vec:
     return synaptic_current(state, c, i, V, pulses_arriving(state, c.sums, c.a, c.b, i), summed)
 
 

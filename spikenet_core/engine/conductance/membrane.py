@@ -10,7 +10,6 @@ from spikenet_core.engine.conductance.tables import (
     EXPONENTIAL,
     INPUT_ROW,
     LEAK_ROW,
-    OLD_V_ROW,
     ZERO_ROW,
     Net,
     Row,
@@ -26,8 +25,10 @@ from spikenet_core.engine.simd import (
     load,
     lowest_bit,
     put,
+    splat,
     store,
     to_float,
+    total,
     where,
 )
 from spikenet_core.engine.vector_math import exp
@@ -41,8 +42,8 @@ def integrate(net: Net, work: Workspace, population: Row, block: Row, t: int, ro
     """
     # With constants in place of the flags, the compiler makes lean loops for the commonest cases.
     if not population.plain:
-        _integrate(net, work, population, block, t, row, np.int64(1), population.observed)
-    elif population.observed:
+        _integrate(net, work, population, block, t, row, np.int64(1), np.int64(population.V_moments >= 0))
+    elif population.V_moments >= 0:
         _integrate(net, work, population, block, t, row, np.int64(0), np.int64(1))
     else:
         _integrate(net, work, population, block, t, row, np.int64(0), np.int64(0))
@@ -50,7 +51,7 @@ def integrate(net: Net, work: Workspace, population: Row, block: Row, t: int, ro
 
 @inline
 def _integrate(
-    net: Net, work: Workspace, p: Row, block: Row, t: int, row: int, general: np.int64, observed: np.int64
+    net: Net, work: Workspace, p: Row, block: Row, t: int, row: int, general: np.int64, statistics: np.int64
 ) -> None:
     state, constants, rows = net.state, net.constants, work.rows
     # Read once: the compiler cannot know that storing potentials leaves the tables alone.
@@ -63,13 +64,13 @@ def _integrate(
     other_sums = fused.channel(net, p, p.other_fused_sums, first, t)
     poisson = fused.channel(net, p, p.fused_poisson, first, t)
     adaptation = fused.channel(net, p, p.fused_adaptation, first, t)
-    statistics, keeps_leak = observed > 0 and p.V_moments >= 0, p.stale_leak >= 0
+    keeps_leak = general and p.stale_leak >= 0
     V_past = I_past = moments.History(0, 0, 0.0)
     if statistics:
         V_past = moments.history(state, p.V_moments, p.size, first, t)
         I_past = moments.history(state, p.I_moments, p.size, first, t)
     V_spread = I_spread = moments.no_spread()
-    k = 0
+    k, check = 0, splat(0.0)
     while k < count:
         i = first + k
         if general:
@@ -82,22 +83,21 @@ def _integrate(
         if poisson.g >= 0:
             arriving = to_float(load(work.half_words, k)) * poisson.a
             current += fused.synaptic_current(state, poisson, k, V, arriving, statistics)
-        if sums.g >= 0:
+        if not general or sums.g >= 0:
             current += fused.pulse_current(state, sums, k, V, statistics)
-        if other_sums.g >= 0:
+        if not general or other_sums.g >= 0:
             current += fused.pulse_current(state, other_sums, k, V, statistics)
         drop = V_lk - V
         if exponential:
             slope = parameter(constants, p.delta_T, i)
             drop += slope * exp((V - parameter(constants, p.V_T, i)) / slope)
         leak = g_lk * drop
-        if observed:
-            store(rows, OLD_V_ROW * BLOCK + k, V)
-            if keeps_leak:
-                store(rows, LEAK_ROW * BLOCK + k, leak)
+        if keeps_leak:
+            store(rows, LEAK_ROW * BLOCK + k, leak)
         free = load(net.counters, ready + i) <= t + 1
         moved = V + (leak + current) * gain
-        _mark(work, k, moved, V_th, free)
+        _mark(work, k, free & (moved >= V_th), free)
+        check += moved
         V = where(free, moved, V)
         store(state, V_at + i, V)
         if statistics:
@@ -106,7 +106,10 @@ def _integrate(
             V_spread = moments.widen(V_spread, k, count, V)
             I_spread = moments.widen(I_spread, k, count, current)
         k += LANES
-    _list_marked(net, work, block)
+    if math.isfinite(total(check)):
+        _list_marked(net, work, block)
+    else:
+        find_crossings(net, work, block, t + 1)
     if statistics:
         moments.write(net.series[row], p.V_column + 2 * block.index, V_spread, count)
         moments.write(net.series[row], p.I_column + 2 * block.index, I_spread, count)
@@ -114,19 +117,22 @@ def _integrate(
 
 @inline
 def find_crossings(net: Net, work: Workspace, block: Row, t: int) -> None:
-    """What `integrate` notes for step `t`, from the state alone."""
+    """What `integrate` notes for step `t`, from the state alone.
+
+    A potential that is not finite counts as a crossing, to be found at once.
+    """
     population = net.populations[block.population]
     for k in range(0, block.count, LANES):
         i = block.first + k
         free = load(net.counters, population.ready + i) <= t
-        _mark(work, k, load(net.state, population.V + i), parameter(net.constants, population.V_th, i), free)
+        V, V_th = load(net.state, population.V + i), parameter(net.constants, population.V_th, i)
+        _mark(work, k, free ^ (free & (V_th > V) & (-math.inf < V)), free)
     _list_marked(net, work, block)
 
 
 @inline
-def _mark(work: Workspace, k: int, V: Vec, V_th: Vec, free: Vec) -> None:
-    """Mark the free neurons, and those of them at threshold. One that is not finite counts, to be found at once."""
-    put(work.mark_bytes, k >> 3, bits(free ^ (free & (V_th > V) & (-math.inf < V))))
+def _mark(work: Workspace, k: int, crossed: Vec, free: Vec) -> None:
+    put(work.mark_bytes, k >> 3, bits(crossed))
     put(work.mark_bytes, (BLOCK + k) >> 3, bits(free))
 
 

@@ -26,6 +26,25 @@ from spikenet_core.engine.simd import LANES, at, fabs, load, put, splat, store, 
 
 
 @inline
+def keep_potentials(net: Net, rows: np.ndarray, population: Row, block: Row) -> None:
+    """Before the step: copy those that `record` will need."""
+    V = population.V + block.first
+    if population.reads_rows:
+        for i in range(0, block.count, LANES):
+            store(rows, OLD_V_ROW * BLOCK + i, load(net.state, V + i))
+    elif population.probe >= 0:
+        probe = net.probes[np.uint64(population.probe)]
+        for k in _sampled(net, probe, block):
+            i = at(net.indices, probe.neurons + k) - block.first
+            put(rows, OLD_V_ROW * BLOCK + i, at(net.state, V + i))
+
+
+@inline
+def _sampled(net: Net, probe: Row, block: Row) -> range:
+    return range(at(net.indices, probe.bounds + block.index), at(net.indices, probe.bounds + block.index + 1))
+
+
+@inline
 def record(net: Net, work: Workspace, population: Row, block: Row, t: int, row: int) -> None:
     if population.probe >= 0:
         _sample_neurons(net, work.rows, population, block, t, row)
@@ -61,7 +80,7 @@ def _sample_neurons(net: Net, rows: np.ndarray, population: Row, block: Row, t: 
     """A neuron's variables are gathered in row 0, in the order of their codes."""
     probe, indices, series = net.probes[np.uint64(population.probe)], net.indices, net.series[row]
     due = net.drive[row, probe.flag_column]
-    for k in range(at(indices, probe.bounds + block.index), at(indices, probe.bounds + block.index + 1)):
+    for k in _sampled(net, probe, block):
         neuron = at(indices, probe.neurons + k)
         i, leak = neuron - block.first, population.stale_leak + neuron
         if due:
@@ -91,7 +110,7 @@ def _gather_currents(net: Net, rows: np.ndarray, population: Row, neuron: int, i
 
 @inline
 def _sample_term(net: Net, rows: np.ndarray, probe: Row, block: Row, current: int, row: int) -> None:
-    for k in range(net.indices[probe.bounds + block.index], net.indices[probe.bounds + block.index + 1]):
+    for k in _sampled(net, probe, block):
         i = net.indices[probe.neurons + k] - block.first
         net.series[row, probe.column + net.indices[probe.slots + k]] = rows[current + i]
 

@@ -6,7 +6,7 @@ own targets and advances them. Only spikes pass from one thread's neurons to ano
 
 import numpy as np
 
-from spikenet_core.engine.conductance import currents, membrane, observe, pulses, release, spikes
+from spikenet_core.engine.conductance import arrivals, currents, membrane, observe, pulses, release, spikes
 from spikenet_core.engine.conductance.tables import KILLED, N_SPIKES, PERIOD, STOP, Net, Row, Workspace
 from spikenet_core.engine.jit import inline, kernel
 from spikenet_core.engine.simd import LANES, fabs, load, store, where
@@ -22,7 +22,7 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
             membrane.find_crossings(net, work, block, first)
     for tile in net.tiles:
         if tile.thread == thread and net.connections[tile.connection].fast:
-            pulses.seek(net, tile, first)
+            arrivals.seek(net, tile, first)
     for t in range(first, stop):
         if not meet(team):
             return t
@@ -33,7 +33,7 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
         for tile in net.tiles:
             if tile.thread == thread:
                 if net.connections[tile.connection].fast:
-                    pulses.deliver(net, work, tile, t)
+                    arrivals.deliver(net, tile, t)
                 else:
                     release.deliver(net, tile, t)
         for block in net.blocks:
@@ -82,6 +82,8 @@ def _flush_tiny(state: np.ndarray) -> None:
 def _advance_block(net: Net, work: Workspace, block: Row, t: int, row: int) -> None:
     population = net.populations[block.population]
     currents.compute(net, work, population, block, t, row)
+    if population.observed:
+        observe.keep_potentials(net, work.rows, population, block)
     membrane.integrate(net, work, population, block, t, row)
     if population.observed:
         observe.record(net, work, population, block, t, row)

@@ -31,9 +31,9 @@ END_OF_ROW = 65_535
 """The delay of the dummy synapse that ends each source's synapses."""
 BATCH = 512
 """The fast delivery collects about this many synapses before it adds them."""
-BATCH_SIZE = BATCH + 40
-DENSE_RUN = 4
-"""With this many synapses for each source and delay, a tile is quicker without batches."""
+SYNAPSES_PER_ENTRY = 32
+"""The ledger has an entry of 18 bytes for this many synapses. With pulses of 1 ms it lasts up to 30 Hz."""
+LEAST_ENTRIES = 1 << 14
 MAX_TILE = 65_536
 NEVER = 2**31 - 1
 
@@ -64,10 +64,10 @@ CONNECTION = record_type(
     "waiting s_end inverse_powers "
     "s steps_left release active_sources active_amounts n_active s_moments "
     "depression_start resource facilitation_start u x stdp_start pre_trace post_trace",
-    "decay decay_rate q a s_limit r_n a_period b_period "
+    "decay decay_rate q a s_limit r_n a_period b_period b_pulse "
     "depression_fraction depression_decay U u_rate x_rate eta alpha trace_decay min_weight",
 )
-TILE = record_type("connection thread first stop dense rows cursors seen incoming")
+TILE = record_type("connection thread first stop rows cursors seen ledger page_size page_lengths incoming")
 PROBE = record_type("flag_column column count neurons slots bounds variables n_variables")
 CURSOR = record_type("arriving ending start", "b")
 PULSE = np.dtype([("source", "i4"), ("start", "i4"), ("s", "f8")])
@@ -91,6 +91,8 @@ class Net(NamedTuple):
     delays: np.ndarray  # uint16
     pulses: np.ndarray  # PULSE: for each connection, a ring of the pulses in flight
     cursors: np.ndarray  # CURSOR: for each tile, the same ring with how far each pulse has come
+    ledger_targets: np.ndarray  # uint16: for each tile, a page of arrivals for each step of a pulse
+    ledger_amounts: np.ndarray  # float64: their pairs of additions to A and B
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings
     refractory: np.ndarray  # int32 (step of the chunk, population)
@@ -108,5 +110,3 @@ class Workspace(NamedTuple):
         np.ndarray
     )  # int64: a bit for each neuron of the block that has crossed, then for each that is free
     mark_bytes: np.ndarray  # the same memory as uint8
-    targets: np.ndarray  # uint16: a batch of the fast delivery
-    amounts: np.ndarray  # float64: its additions to A, and from BATCH_SIZE on those to B

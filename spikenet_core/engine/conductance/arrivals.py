@@ -1,0 +1,151 @@
+"""The fast delivery at one tile's targets. `pulses` explains the sums A and B that it adds to.
+
+A loop over each pulse's few synapses would end after a number of turns that the processor cannot
+predict. So a step's arrivals are copied, eight at a time, onto a page of the tile's ledger, and added
+in one long loop. When those pulses end, the same page says what to take away. If a volley has
+overflowed it, the page is written again from the synapses, with the same bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spikenet_core.engine.conductance.tables import BATCH, END_OF_ROW, PERIOD, Net, Row
+from spikenet_core.engine.jit import inline
+from spikenet_core.engine.simd import (
+    LANES,
+    add_pair,
+    at,
+    load,
+    prefetch,
+    run_length,
+    splat,
+    store,
+    zip_high,
+    zip_low,
+)
+
+
+class Page(NamedTuple):
+    """Part of the ledger, and the sums that it is for."""
+
+    targets: np.ndarray
+    amounts: np.ndarray
+    sums: np.ndarray
+
+
+@inline
+def seek(net: Net, tile: Row, t: int) -> None:
+    """Set the cursors of the pulses in flight. They follow from the step, so no checkpoint holds them."""
+    c = net.connections[tile.connection]
+    tile.seen = c.head
+    _follow_new_pulses(net, tile, c)
+    for k in range(c.head, c.tail):
+        cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
+        cursor.arriving = _skip(net.delays, cursor.arriving, min(t - cursor.start, END_OF_ROW))
+
+
+@inline
+def _skip(delays: np.ndarray, synapse: int, delay: int) -> int:
+    while at(delays, synapse) < delay:
+        synapse += 1
+    return synapse
+
+
+@inline
+def _follow_new_pulses(net: Net, tile: Row, c: Row) -> None:
+    for k in range(tile.seen, c.tail):
+        pulse = net.pulses[c.first_pulse + (k & c.pulse_mask)]
+        cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
+        cursor.arriving = cursor.ending = net.indices[tile.rows + pulse.source]
+        cursor.start = pulse.start
+        cursor.b = c.q * (c.s_limit - pulse.s) / c.a if c.pulse_steps else 1.0
+        _fetch(net, cursor.arriving)
+        _fetch_ahead(net, cursor.arriving)
+    tile.seen = c.tail
+
+
+@inline
+def _fetch(net: Net, synapse: int) -> None:
+    prefetch(net.weights, synapse)
+    prefetch(net.targets, synapse)
+    prefetch(net.delays, synapse)
+
+
+@inline
+def _fetch_ahead(net: Net, synapse: int) -> None:
+    """Start bringing from main memory what the next step will need."""
+    prefetch(net.delays, synapse + 6 * LANES)
+    prefetch(net.targets, synapse + 4 * LANES)
+    for k in range(1, 4):
+        prefetch(net.weights, synapse + k * LANES)
+
+
+@inline
+def deliver(net: Net, tile: Row, t: int) -> None:
+    """Take away what ends in this step, then add what arrives."""
+    c = net.connections[tile.connection]
+    _follow_new_pulses(net, tile, c)
+    number = t % max(c.pulse_steps, 1)
+    first, length_at = tile.ledger + number * (tile.page_size + LANES), tile.page_lengths + number
+    sums = net.state[net.terms[c.term].sums + 2 * tile.first :]
+    page = Page(net.ledger_targets[first:], net.ledger_amounts[2 * first :], sums)
+    if c.pulse_steps:
+        # B has been rescaled since then, perhaps once more than there are whole periods in a pulse.
+        b = -c.b_pulse * (c.b_period if t % PERIOD < c.pulse_steps % PERIOD else 1.0)
+        if net.indices[length_at] >= 0:
+            _add(page, 0, net.indices[length_at], -1.0, b)
+        else:
+            _write_and_add(net, tile, page, c.head, c.stop_ending, t - c.pulse_steps, b, np.int64(0))
+    net.indices[length_at] = _write_and_add(
+        net, tile, page, c.first_arriving, c.stop_arriving, t, 1.0, np.int64(1)
+    )
+
+
+@inline
+def _add(page: Page, first: int, stop: int, a: float, b: float) -> None:
+    for j in range(first, stop):
+        add_pair(page.sums, 2 * at(page.targets, j), page.amounts, 2 * j, a, b)
+
+
+@inline
+def _write_and_add(
+    net: Net, tile: Row, page: Page, k: int, stop: int, t: int, b_factor: float, arriving: np.int64
+) -> int:
+    """Enter the synapses of pulses `k` to `stop` whose delay ends at `t`.
+
+    Returns how many, or −1 if they did not fit.
+    """
+    c = net.connections[tile.connection]
+    cursors, mask, size = net.cursors[tile.cursors :], c.pulse_mask, tile.page_size
+    powers = c.inverse_powers + 2 * (t % PERIOD)
+    a, b = net.constants[powers], net.constants[powers + 1]
+    filled, whole = 0, True
+    while k < stop:
+        if filled >= size:
+            filled, whole = 0, False
+        added, limit, length = filled, min(filled + BATCH, size), 0
+        while k < stop and filled < limit:
+            cursor = cursors[np.uint64(k & mask)]
+            if arriving:
+                _fetch(net, cursors[np.uint64((k + 4) & mask)].arriving)
+            delay, factors = t - cursor.start, zip_low(splat(a), splat(b * cursor.b))
+            synapse = cursor.arriving if arriving else _skip(net.delays, cursor.ending, delay)
+            while True:
+                length, weights = run_length(net.delays, synapse, delay), load(net.weights, synapse)
+                store(page.targets, filled, load(net.targets, synapse))
+                store(page.amounts, 2 * filled, zip_low(weights, weights) * factors)
+                store(page.amounts, 2 * filled + LANES, zip_high(weights, weights) * factors)
+                filled, synapse = filled + length, synapse + length
+                if length < LANES or filled >= limit:
+                    break
+            if arriving:
+                cursor.arriving = synapse
+                _fetch_ahead(net, synapse)
+            else:
+                cursor.ending = synapse
+            k += 1
+        if length == LANES:
+            k -= 1  # the batch was full before that pulse was done
+        _add(page, added, filled, 1.0 if arriving else -1.0, b_factor)
+    return filled if whole else -1
