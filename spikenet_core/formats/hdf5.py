@@ -1,6 +1,7 @@
 """What all HDF5 and netCDF files need: opening with clear errors, lazy arrays, writing in pieces."""
 
 import contextlib
+import functools
 import gzip
 import io
 import math
@@ -8,7 +9,7 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote
@@ -33,6 +34,12 @@ _DAMAGE = (
     EOFError,
     zlib.error,
 )
+_TEXT = h5py.string_dtype()
+_TEXT_IN_FILE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_UNTIMED, _UTF8_LINK = h5py.h5p.create(h5py.h5p.DATASET_CREATE), h5py.h5p.create(h5py.h5p.LINK_CREATE)
+_UNTIMED.set_obj_track_times(False)
+_UTF8_LINK.set_create_intermediate_group(True)
+_UTF8_LINK.set_char_encoding(h5py.h5t.CSET_UTF8)
 
 
 class Source:
@@ -73,20 +80,23 @@ class Source:
             require_memory(dataset.nbytes, f"{self.path}: {dataset.name}")
             return np.asarray(dataset[()])
 
-    def read_named(self, name: str) -> np.ndarray:
-        """A small dataset, without the cost of h5py's high-level objects. Text comes as `str`."""
-        with self.reading():
-            dataset = h5py.h5d.open(self.file.id, name.encode())
-            values = np.empty(dataset.shape, dataset.dtype)
-            if values.size:
-                dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-            if values.dtype == object:
-                values.flat[:] = [text.decode() for text in values.flat]
-            return values
+    def stored(self, group: h5py.Group, name: str, *, lazy_from: float = 1 << 16) -> Stored:
+        """Read at once if it has fewer bytes than `lazy_from`. Text comes as `str`.
 
-    def stored(self, dataset: h5py.Dataset) -> Stored:
+        h5py's high-level objects would take most of the time for a small dataset.
+        """
         with self.reading():
-            return self.read(dataset) if dataset.nbytes < 1 << 16 else _OnDisk(self, dataset)
+            dataset = h5py.h5d.open(group.id, name.encode())
+            shape, dtype = dataset.shape, dataset.dtype
+            if (n_bytes := math.prod(shape) * dtype.itemsize) >= lazy_from:
+                return _OnDisk(self, h5py.Dataset(dataset))
+            require_memory(n_bytes, f"{self.path}: {name}")
+            values = np.empty(shape, dtype)
+            if values.size:
+                dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(dtype))
+            if dtype.hasobject:
+                values.flat[:] = [text_of(text) for text in values.flat]
+            return values
 
 
 class _OnDisk:
@@ -150,12 +160,42 @@ def copy_rows(array: Stored, into: Any) -> None:
         into[rows] = array[rows]
 
 
-def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> h5py.Dataset:
-    if math.prod(array.shape) < 256:
-        return group.create_dataset(name, data=array[:], **options)
-    dataset = group.create_dataset(name, array.shape, array.dtype, **_packing(array))
-    copy_rows(array, dataset)
+def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> h5py.h5d.DatasetID:
+    """Small arrays of numbers go past h5py's high-level objects, which would triple their time."""
+    if math.prod(array.shape) >= 256:
+        copy_rows(array, packed := group.create_dataset(name, array.shape, array.dtype, **_packing(array)))
+        return packed.id
+    values = np.asarray(array[:] if array.shape else array, order="C")
+    if options or values.dtype.kind not in "iuf":
+        return group.create_dataset(name, data=values, **options).id
+    kind = _memory_type(values.dtype)
+    dataset = h5py.h5d.create(group.id, name.encode(), kind, _space(values.shape), _UNTIMED, _UTF8_LINK)
+    if values.size:
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, kind)
     return dataset
+
+
+def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
+    """New attributes of the object with the identifier `target`. Text takes a quick way."""
+    for name, value in attributes.items():
+        if type(value) is str:
+            attribute = h5py.h5a.create(target, name.encode(), _TEXT_IN_FILE, _space(()))
+            attribute.write(np.array(value, _TEXT), _TEXT_IN_MEMORY)
+        else:
+            h5py.HLObject(target).attrs[name] = value
+
+
+@functools.lru_cache(256)
+def _space(shape: tuple[int, ...]) -> h5py.h5s.SpaceID:
+    return h5py.h5s.create_simple(shape)
+
+
+def _memory_type(dtype: np.dtype) -> h5py.h5t.TypeID:
+    """Only plain numbers are cached, since dtypes that h5py tells apart by their metadata compare equal."""
+    return _number_type(dtype.str) if dtype.kind in "iuf" else h5py.h5t.py_create(dtype)
+
+
+_number_type = functools.cache(lambda code: h5py.h5t.py_create(np.dtype(code)))
 
 
 def safe_name(name: str) -> str:

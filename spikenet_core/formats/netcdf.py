@@ -28,14 +28,14 @@ def write_variables(group: h5py.Group, variables: Mapping[str, Variable]) -> Non
     datasets = {name: _create(group, name, variable) for name, variable in variables.items()}
     for dim, size in sizes.items():
         if dim in datasets:
-            datasets[dim].make_scale(dim)
+            h5py.h5ds.set_scale(datasets[dim], dim.encode())
         else:
-            datasets[dim] = group.create_dataset(dim, (size,), ">f4", **_growable((size,)))
-            datasets[dim].make_scale(f"{_ONLY_A_DIMENSION}{size:10}")
+            datasets[dim] = group.create_dataset(dim, (size,), ">f4", **_growable((size,))).id
+            h5py.h5ds.set_scale(datasets[dim], f"{_ONLY_A_DIMENSION}{size:10}".encode())
     for name, variable in variables.items():
         for axis, dim in enumerate(variable.dims):
             if dim != name:
-                h5py.h5ds.attach_scale(datasets[name].id, datasets[dim].id, axis)
+                h5py.h5ds.attach_scale(datasets[name], datasets[dim], axis)
 
 
 def _growable(shape: tuple[int, ...]) -> dict[str, Any]:
@@ -47,17 +47,15 @@ def _growable(shape: tuple[int, ...]) -> dict[str, Any]:
     )
 
 
-def _create(group: h5py.Group, name: str, variable: Variable) -> h5py.Dataset:
-    values = variable.values
+def _create(group: h5py.Group, name: str, variable: Variable) -> h5py.h5d.DatasetID:
+    values, growable = variable.values, _growable(variable.values.shape)
     if values.dtype.kind in "UO":
         dataset = group.create_dataset(
-            name, data=values.astype(object), dtype=h5py.string_dtype(), **_growable(values.shape)
-        )
-    elif not values.shape:
-        dataset = group.create_dataset(name, data=values)
+            name, data=values.astype(object), dtype=h5py.string_dtype(), **growable
+        ).id
     else:
-        dataset = hdf5.write_array(group, name, values, **_growable(values.shape))
-    dataset.attrs.update(variable.attrs)
+        dataset = hdf5.write_array(group, name, values, **growable)
+    hdf5.write_attributes(dataset, variable.attrs)
     return dataset
 
 

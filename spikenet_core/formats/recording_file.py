@@ -60,7 +60,7 @@ def read_recording_group(source: hdf5.Source, kind: str) -> Recording:
         return {
             hdf5.text_of(group.attrs["name"]): Group(
                 int(number(group.attrs, "size")),
-                {name: source.stored(group[name]) for name in group if name in VARIABLES},
+                {name: source.stored(group, name) for name in group if name in VARIABLES},
             )
             for group in found
         }

@@ -11,6 +11,7 @@ from spikenet_core.errors import CaseError, ConfigError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording, save_case, save_recording
 from spikenet_core.formats.analysis_file import write_analysis_file
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file
+from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.formats.stamp import to_json
 from spikenet_core.network import Case, Recording
 from spikenet_core.runner import StateSaver
@@ -160,6 +161,6 @@ def apply_analyses(recording: Recording, plan: AnalysisPlan, discard_ms: float |
 
 
 def analyse_run(run: RunFolder, plan: AnalysisPlan) -> None:
-    dataset = apply_analyses(load_recording(run / store.RESULT), plan)
+    dataset = apply_analyses(read_recording_file(run / store.RESULT), plan)
     write_analysis_file(dataset, run / store.ANALYSIS)
-    run.write_receipt(store.ANALYSIS, key=plan.key, status=str(dataset["status"].values))
+    run.write_receipt(store.ANALYSIS, key=plan.key, status=str(dataset.variables["status"].values))

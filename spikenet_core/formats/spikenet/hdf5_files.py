@@ -33,8 +33,10 @@ def _tree(source: hdf5.Source, group: h5py.Group, lazy: bool = False, depth: int
         for name, item in group.items():
             if isinstance(item, h5py.Group):
                 node.groups[name] = _tree(source, item, lazy, depth + 1)
+            elif lazy:
+                node.values[name] = functools.partial(source.stored, group, name)
             else:
-                node.values[name] = functools.partial(source.stored if lazy else source.read, item)
+                node.values[name] = functools.partial(source.read, item)
     return node
 
 
