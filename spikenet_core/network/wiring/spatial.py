@@ -151,15 +151,11 @@ class _CellSampler:
 
     def pairs(self, tail: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Cell by cell where the probability may exceed `tail`, then the far tail."""
-        offsets = np.arange(self.side) if self.torus else np.arange(1 - self.side, self.side)
+        offsets = np.arange(1 - self.side, self.side)
+        if self.torus:
+            offsets = (np.arange(self.side) + self.side // 2) % self.side - self.side // 2
         bounds = self._bound(offsets[:, None], offsets[None, :])
-        occupied = np.flatnonzero(self.pre.count)
-        x, y = np.divmod(occupied, self.side)
-        for a, b in np.argwhere(bounds > tail):
-            to_x, to_y = x + offsets[a], y + offsets[b]
-            inside = bool(self.torus) | ((to_x >= 0) & (to_x < self.side) & (to_y >= 0) & (to_y < self.side))
-            reached = to_x % self.side * self.side + to_y % self.side
-            yield from self._near(occupied[inside], reached[inside], bounds[a, b])
+        yield from self._near(offsets[np.argwhere(bounds > tail)], bounds[bounds > tail])
         far = bounds[bounds <= tail].max(initial=0)
         n_post = len(self.post.points)
         for found in successes(self.rng, len(self.pre.points) * n_post, far):
@@ -172,15 +168,24 @@ class _CellSampler:
         gaps = [np.minimum(abs(d), self.side - abs(d)) if self.torus else abs(d) for d in (dx, dy)]
         return self.probability(self.width * np.hypot(*(np.maximum(gap - 1, 0) for gap in gaps)))
 
-    def _near(
-        self, cells: np.ndarray, reached: np.ndarray, bound: float
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        n_targets = self.post.count[reached]
-        starts = np.concatenate([[0], np.cumsum(self.pre.count[cells] * n_targets)])
-        for found in successes(self.rng, int(starts[-1]), bound):
-            k = np.searchsorted(starts, found, side="right") - 1
-            i, j = np.divmod(found - starts[k], n_targets[k])
-            yield self._thin(self.pre.first[cells[k]] + i, self.post.first[reached[k]] + j, bound)
+    def _near(self, offsets: np.ndarray, bounds: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        # The targets' cells get a margin, empty or wrapped around, so that an offset is one addition.
+        margin = int(np.abs(offsets).max(initial=0))
+        counts, firsts = (
+            np.pad(values.reshape(self.side, -1), margin, "wrap" if self.torus else "constant").ravel()
+            for values in (self.post.count, self.post.first)
+        )
+        occupied, stride = np.flatnonzero(self.pre.count), self.side + 2 * margin
+        x, y = np.divmod(occupied, self.side)
+        places = (x + margin) * stride + y + margin
+        own_counts, own_firsts = self.pre.count[occupied], self.pre.first[occupied]
+        for (dx, dy), bound in zip(offsets, bounds, strict=True):
+            n_targets = counts.take(reached := places + (dx * stride + dy))
+            ends = np.cumsum(sizes := own_counts * n_targets)
+            for found in successes(self.rng, int(ends[-1]), bound):
+                k = np.searchsorted(ends, found, side="right")
+                i, j = np.divmod(found - ends[k] + sizes[k], n_targets[k])
+                yield self._thin(own_firsts[k] + i, firsts[reached[k]] + j, bound)
 
     def _thin(self, i: np.ndarray, j: np.ndarray, bound: float) -> tuple[np.ndarray, np.ndarray]:
         r = distances(self.pre.points.take(i, axis=0), self.post.points.take(j, axis=0), self.torus)
