@@ -85,12 +85,13 @@ def scale(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    sheet = bench.saved(workloads.larger_cortex(bench.size(10, 1), bench.size(1000, 10)), "sheet.h5")
-    culture = {"N": bench.size(50_000, 500), "duration_ms": bench.size(2000, 10)}
-    workload = {"cortex × 10": ("loop", sheet), "culture": ("culture", culture)}
-    rows = bench.compare(
-        {f"{name}, {n}": partial(bench.probe, *probe, n) for name, probe in workload.items() for n in (1, 2)}
-    )
-    print_table(rows, ("loop_s", "spikes"))
-    for name in workload:
-        print_target(f"{name}, gain", rows[f"{name}, 1"]["loop_s"] / rows[f"{name}, 2"]["loop_s"], least=1.6)
+    cases = {
+        "cortex × 10": workloads.larger_cortex(bench.size(10, 1), bench.size(1000, 10)),
+        "culture": sn.models.culture(N=bench.size(50_000, 500), duration_ms=bench.size(2000, 10)),
+    }
+    paths = {name: bench.saved(case, f"{k}.h5") for k, (name, case) in enumerate(cases.items())}
+    rows = bench.compare({name: partial(bench.probe, "cores", path) for name, path in paths.items()})
+    print_table(rows, ("one_s", "two_s", "apart_s", "spikes", "spikes_on_two"))
+    for name, row in rows.items():
+        print_target(f"{name}, gain", row["one_s"] / row["two_s"], least=1.6)
+        print(f"- {name}, gain of two separate runs: {2 * row['one_s'] / row['apart_s']:.2f}")

@@ -7,6 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,21 +37,41 @@ def _run(simulation: sn.Simulation, synapses: int) -> dict[str, float]:
     return {"loop_s": seconds, "spikes": recording.n_spikes, "synapses": synapses}
 
 
-def loop(path: str, threads: int = 1) -> dict[str, float]:
+def loop(path: str) -> dict[str, float]:
     sn.simulate(models.demo())  # loads the kernel
     before, case = _resident_bytes(), sn.load_case(path)
-    simulation, synapses = sn.Simulation(case, threads=threads), case.n_synapses
+    simulation, synapses = sn.Simulation(case), case.n_synapses
     del case
     figures = _run(simulation, synapses)
     return figures | {"bytes_per_synapse": (_resident_bytes() - before) / max(synapses, 1)}
 
 
-def culture(settings: dict[str, Any], threads: int = 1) -> dict[str, float]:
+def culture(settings: dict[str, Any]) -> dict[str, float]:
     sn.simulate(models.culture(N=100, duration_ms=1))  # loads the kernel
     seconds, case = _timed(lambda: models.culture(**settings))
-    simulation, synapses = sn.Simulation(case, threads=threads), case.n_synapses
+    simulation, synapses = sn.Simulation(case), case.n_synapses
     del case
     return _run(simulation, synapses) | {"wiring_s": seconds}
+
+
+def cores(path: str) -> dict[str, float]:
+    """One thread, two threads, and two separate runs at once. They take turns, a twentieth of the run each."""
+    case = sn.load_case(path)
+    teams = {
+        "one_s": [sn.Simulation(case)],
+        "two_s": [sn.Simulation(case, threads=2)],
+        "apart_s": [sn.Simulation(case), sn.Simulation(case)],
+    }
+    seconds = dict.fromkeys(teams, 0.0)
+    with ThreadPoolExecutor(2) as pool:
+        for until_ms in np.linspace(0, case.duration_ms, 21)[1:]:
+            for name, team in teams.items():
+                began = time.perf_counter()
+                for future in [pool.submit(simulation.run, until_ms) for simulation in team]:
+                    future.result()
+                seconds[name] += time.perf_counter() - began
+    one, two = (teams[name][0].recording().n_spikes for name in ("one_s", "two_s"))
+    return seconds | {"spikes": one, "spikes_on_two": two}
 
 
 def analysis(n_spikes: int) -> dict[str, float]:

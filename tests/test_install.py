@@ -62,6 +62,9 @@ def test_a_study_works_from_an_install(route):
     assert (xr.load_dataset(dataset).rate_hz > 0).all() and dataset.with_name("report.html").exists()
 
 
-def test_the_benchmark_runs():
-    output = run(sys.executable, "-m", "benchmarks", "peers", "files", "--quick", "--repeats", 1, cwd=ROOT)
-    assert "| 348,483 |" in output and "analysis, seconds" in output
+def test_the_benchmark_runs(tmp_path):
+    output = run(
+        sys.executable, "-m", "benchmarks", "--quick", "--repeats", 1, "--plot", tmp_path / "p.png", cwd=ROOT
+    )
+    assert "| 348,483 |" in output and output.count("###") == 9 and "report, MB" in output
+    assert (tmp_path / "p.png").stat().st_size > 1000
