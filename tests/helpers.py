@@ -80,7 +80,9 @@ COUNTED_MODEL = """
             print(drive, noise, seed, file=calls)
         if Path(f"raise {drive}").exists():
             raise RuntimeError("told to fail")
-        if Path(f"die {drive}").exists():
+        if Path(f"lose {drive}").exists():
+            os.kill(os.getppid(), signal.SIGKILL)
+        if Path(f"die {drive}").exists() or Path(f"lose {drive}").exists():
             os.kill(os.getpid(), signal.SIGKILL)
         case = sn.Case(duration_ms, seed=seed)
         E = case.add_population("E", SIZE, initial_V=sn.RandomV())

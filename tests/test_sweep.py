@@ -29,7 +29,11 @@ def test_the_dataset_and_work_done_once(study):
     assert "Nothing to be done" in study.run()
 
     study.configure("sweep: {noise: [0.3, 1e-1], drive: [3.0, 0.5, 0]}")
-    study.run("results/s/sweep.nc")
+    written = (study.results / "sweep.nc").stat().st_mtime_ns
+    assert "collate" in study.run("-n", "./results/s/sweep.nc")
+    assert (study.results / "sweep.nc").stat().st_mtime_ns == written
+    shutil.rmtree(study.folder / ".snakemake")
+    study.run(study.results / "sweep.nc")
     assert study.new_calls() == 0 and study.dataset().drive.values.tolist() == [3, 0.5, 0]
 
     study.configure("sweep: {drive: [0, 0.4, 0.5, 3], noise: [0.1, 0.3]}\ntrials: 2")
@@ -133,6 +137,17 @@ def test_after_kill_9_a_run_goes_on_to_an_identical_result(study, monkeypatch):
     assert_same(*uninterrupted(study, monkeypatch))
 
 
+def test_a_lost_job_gives_up_its_finished_runs_and_blames_the_one_it_was_at(study):
+    study.configure("sweep: {drive: [0.4, 0.5, 0.6]}\njobs: {batch_size: 3}")
+    study.write("lose 0.5", "")
+    said = study.run(status=1)
+    assert study.dataset().status.values.ravel().tolist() == ["ok", "failed", "pending"]
+    assert "Its job was cancelled" in said and "The sweep is unfinished" in said and study.new_calls() == 2
+    (study.folder / "lose 0.5").unlink()
+    study.run()
+    assert study.new_calls() == 2 and (study.dataset().status == "ok").all()
+
+
 def test_own_analyses_reach_the_dataset_and_repeat_no_simulation(study):
     study.configure('sweep: {drive: [0.4, 0.6], label: ["=1+1", no]}')
     study.run()
@@ -156,6 +171,9 @@ def test_own_analyses_reach_the_dataset_and_repeat_no_simulation(study):
     sweep = sn.open_sweep(study.results)
     recording = sweep.recording(drive=0.6, label="no")
     assert recording.parameters["drive"] == 0.6 and "def model" in recording.provenance["model_source"]
+    rates = sn.collect_vector(sweep, "neuron_rate_hz")
+    assert set(rates["population"]) == {"E"}
+    np.testing.assert_array_equal(rates["neuron_rate_hz"], dataset.neuron_rate_hz.values.ravel())
     tidy = sn.collect_vector(sweep, "E/V")
     assert len(tidy) == 4 * 20 * 2 and {
         "drive",

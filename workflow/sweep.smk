@@ -3,11 +3,11 @@
 import sys
 
 from spikenet_core.cli.workflow import Call
-from spikenet_core.study import WORKFLOW
 
 call = Call(workflow)
 PYTHON = sys.executable
 STEP = "{PYTHON:q} -m spikenet_core.cli.steps"
+TABLES, PICTURES = ("sweep.nc", "summary.csv"), ("report.html", "phase_diagram.png")
 
 
 wildcard_constraints:
@@ -69,10 +69,10 @@ rule collate:
     input:
         f"{call.work}/generated",
         [f"{call.work}/{batch}.analysed" for batch in call.batches],
-        WORKFLOW,
+        call.newer_than(*TABLES),
     output:
         touch(f"{call.work}/collated"),
-        call.asked_for("sweep.nc", "summary.csv"),
+        call.asked_for(*TABLES),
     params:
         plan=f"{call.work}/plan.json",
     shell:
@@ -83,10 +83,10 @@ rule report:
     """Draw the heat maps and the HTML report."""
     input:
         f"{call.work}/collated",
-        WORKFLOW,
+        call.newer_than(*PICTURES),
     output:
         touch(f"{call.work}/reported"),
-        call.asked_for("report.html", "phase_diagram.png"),
+        call.asked_for(*PICTURES),
     params:
         plan=f"{call.work}/plan.json",
     shell:

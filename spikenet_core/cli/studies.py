@@ -99,12 +99,9 @@ def status(
 
 def collate(sweep: SweepFolder = None) -> None:
     """Make the dataset and the report from the runs that are done so far."""
-    from spikenet_core.report.products import write_products
-    from spikenet_core.sweep import collate as collating
+    from spikenet_core.report.products import collate_and_report
     from spikenet_core.sweep.plan import load_plan
 
     for folder in _folders(sweep):
-        plan = load_plan(folder / "plan.json")
-        state = collating.collate(plan, folder)
-        write_products(plan, folder)
+        state = collate_and_report(load_plan(folder / "plan.json"), folder)
         print(f"{state.summary()}. Wrote {folder / 'sweep.nc'} and {folder / 'report.html'}.")

@@ -1,9 +1,10 @@
 """What the Snakefile asks of the package, so that it can be rules and little else."""
 
-import json
+import atexit
 import os
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,24 +64,38 @@ class Call:
         self.targets = [f"{self.folder}/plan.json" if schedule.up_to_date else f"{self.work}/reported"]
 
     def asked_for(self, *names: str) -> list[str]:
-        """The products that the command line names as targets, and that are out of date.
+        """The products that the command line names as targets, as it spells them, if they are out of date.
 
-        Others are no rule's output: Snakemake would delete them under a second call, and would take
-        ones that it has no record of for current. These are made older than the rules, for that reason.
+        Others are no rule's output, since Snakemake would delete them under a second call. It does not
+        tell its targets while the Snakefile is read, so they are taken from the command line.
         """
-        words = {os.path.normpath(word) for word in sys.argv[1:]}
-        stale = self.schedule is not None and not self.schedule.up_to_date
-        paths = [path for name in names if stale and (path := f"{self.folder}/{name}") in words]
-        for path in filter(os.path.exists, paths):
-            os.utime(path, (1, 1))
-        return paths
+        if self.schedule is None or self.schedule.up_to_date:
+            return []
+        products = {Path(self.folder, name).resolve() for name in names}
+        words = (
+            word for word in sys.argv[1:] if Path(word).name in names and Path(word).resolve() in products
+        )
+        return list(
+            dict.fromkeys(word if Path(word).is_absolute() else os.path.relpath(word) for word in words)
+        )
+
+    def newer_than(self, *names: str) -> list[str]:
+        """An input that outdates the products asked for. Snakemake would take one that exists for current."""
+        times = [Path(path).stat().st_mtime for path in self.asked_for(*names) if Path(path).exists()]
+        if not times:
+            return []
+        handle, name = tempfile.mkstemp(prefix="spikenet-outdated-")
+        os.close(handle)
+        atexit.register(Path(name).unlink, missing_ok=True)
+        os.utime(name, (max(times) + 0.1,) * 2)
+        return [name]
 
     def threads(self, wildcards: Any) -> int:
+        from spikenet_core.sweep.worker import Batch
+
         if self.schedule is not None:
             return self.schedule.plan.jobs.threads
-        return json.loads(Path(f"{wildcards.work}/{wildcards.batch}.json").read_text(encoding="utf-8"))[
-            "jobs"
-        ]["threads"]
+        return Batch.load(Path(f"{wildcards.work}/{wildcards.batch}.json")).jobs.threads
 
     def analysis_input(self, wildcards: Any) -> str:
         """A batch called `again` has its results, and is only analysed."""
@@ -103,7 +118,6 @@ class Call:
 
     def end(self, succeeded: bool) -> None:
         """Name what failed, and end with status 1 if anything did."""
-        from spikenet_core.sweep.collate import collate
         from spikenet_core.sweep.status import Status
 
         if self.schedule is None:
@@ -111,10 +125,9 @@ class Call:
         plan = self.schedule.plan
         with friendly():
             if not succeeded and self.schedule.rescue():
-                from spikenet_core.report.products import write_products
+                from spikenet_core.report.products import collate_and_report
 
-                status = collate(plan, plan.folder)
-                write_products(plan, plan.folder)
+                status = collate_and_report(plan, plan.folder)
             else:
                 status = Status(plan, plan.folder)
         self.schedule.end()
