@@ -33,6 +33,15 @@ def _brian2(bench: Bench, path: Path) -> Figures:
     return process.figures | json.loads(process.lines[-1][1])
 
 
+def _by_turn(figures: Figures) -> dict[str, Figures]:
+    """A row for each contender of the probe `turns`."""
+    rows: dict[str, Figures] = {}
+    for key, value in figures.items():
+        if "/" in key:
+            rows.setdefault(key.partition("/")[0], {})[key.partition("/")[2]] = value
+    return rows
+
+
 def peers(bench: Bench) -> None:
     for name, case, on_original, on_brian2 in (
         ("cortex", workloads.cortex(bench.size(2000, 20)), (20, 50), (3, 7)),
@@ -61,10 +70,13 @@ def variants(bench: Bench) -> None:
         name: bench.saved(workloads.cortex(bench.size(2000, 20), name), f"{name}_in.h5")
         for name in ("plain", "recorded", "plastic", "noisy", "silent")
     }
-    contenders: dict[str, Contender] = {k: partial(bench.probe, "loop", path) for k, path in paths.items()}
+    contenders: dict[str, Contender] = {
+        "ours": partial(bench.probe, "turns", {name: (path, 1, 1) for name, path in paths.items()})
+    }
     if bench.spikenet:
         contenders |= {f"{k}: SpikeNet": partial(_original, bench, paths[k]) for k in ("plastic", "noisy")}
-    print_table(rows := bench.compare(contenders), ("loop_s", "spikes"))
+    rows = bench.compare(contenders)
+    print_table(rows := _by_turn(rows.pop("ours")) | rows, ("loop_s", "spikes"))
     loop = {name: figures["loop_s"] for name, figures in rows.items()}
     print_target("recorded over plain", loop["recorded"] / loop["plain"], most=1.5)
     print_target("silent over plain", loop["silent"] / loop["plain"], most=1)
@@ -81,7 +93,11 @@ def scale(bench: Bench) -> None:
     }
     rows = bench.compare({name: partial(bench.probe, "loop", path) for name, path in paths.items()})
     print_table(rows, ("synapses", "spikes", "loop_s", "peak_mb", "bytes_per_synapse"))
-    print_target("bytes per synapse while running", rows[f"{many} ×"]["bytes_per_synapse"], most=14)
+    small, large, long = rows.values()
+    for what, row in (("synapses", large), ("duration", long)):
+        time, spikes = (row[key] / small[key] for key in ("loop_s", "spikes"))
+        print(f"- {many} times the {what}: {time:.1f} times the time, for {spikes:.1f} times the spikes")
+    print_target("bytes per synapse while running", large["bytes_per_synapse"], most=14)
 
 
 def threads(bench: Bench) -> None:
@@ -89,9 +105,11 @@ def threads(bench: Bench) -> None:
         "cortex × 10": workloads.larger_cortex(bench.size(10, 1), bench.size(1000, 10)),
         "culture": sn.models.culture(N=bench.size(50_000, 500), duration_ms=bench.size(2000, 10)),
     }
-    paths = {name: bench.saved(case, f"{k}.h5") for k, (name, case) in enumerate(cases.items())}
-    rows = bench.compare({name: partial(bench.probe, "cores", path) for name, path in paths.items()})
-    print_table(rows, ("one_s", "two_s", "apart_s", "spikes", "spikes_on_two"))
-    for name, row in rows.items():
-        print_target(f"{name}, gain", row["one_s"] / row["two_s"], least=1.6)
-        print(f"- {name}, gain of two separate runs: {2 * row['one_s'] / row['apart_s']:.2f}")
+    for name, case in cases.items():
+        path = bench.saved(case, "case.h5")
+        ways = {"one thread": (path, 1, 1), "two threads": (path, 2, 1), "two runs at once": (path, 1, 2)}
+        rows = _by_turn(bench.compare({name: partial(bench.probe, "turns", ways)})[name])
+        print_table({f"{name}, {way}": row for way, row in rows.items()}, ("loop_s", "spikes"))
+        one, two, apart = (row["loop_s"] for row in rows.values())
+        print_target("gain of two threads", one / two, least=1.6)
+        print(f"- gain of two separate runs, which is what the second core gives: {2 * one / apart:.2f}\n")

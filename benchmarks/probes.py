@@ -54,24 +54,25 @@ def culture(settings: dict[str, Any]) -> dict[str, float]:
     return _run(simulation, synapses) | {"wiring_s": seconds}
 
 
-def cores(path: str) -> dict[str, float]:
-    """One thread, two threads, and two separate runs at once. They take turns, a twentieth of the run each."""
-    case = sn.load_case(path)
+def turns(contenders: dict[str, tuple[str, int, int]]) -> dict[str, float]:
+    """Each is (case file, threads, runs at once). They take turns, a tenth of a run at a time."""
+    cases = {path: sn.load_case(path) for path, _, _ in contenders.values()}
     teams = {
-        "one_s": [sn.Simulation(case)],
-        "two_s": [sn.Simulation(case, threads=2)],
-        "apart_s": [sn.Simulation(case), sn.Simulation(case)],
+        name: [sn.Simulation(cases[path], threads=threads) for _ in range(copies)]
+        for name, (path, threads, copies) in contenders.items()
     }
     seconds = dict.fromkeys(teams, 0.0)
-    with ThreadPoolExecutor(2) as pool:
-        for until_ms in np.linspace(0, case.duration_ms, 21)[1:]:
-            for name, team in teams.items():
-                began = time.perf_counter()
-                for future in [pool.submit(simulation.run, until_ms) for simulation in team]:
+    with ThreadPoolExecutor(1) as helper:
+        for tenths in range(1, 11):
+            for name, (first, *others) in teams.items():
+                until_ms, began = first.n_steps * first.dt_ms * tenths / 10, time.perf_counter()
+                futures = [helper.submit(other.run, until_ms) for other in others]
+                first.run(until_ms)
+                for future in futures:
                     future.result()
                 seconds[name] += time.perf_counter() - began
-    one, two = (teams[name][0].recording().n_spikes for name in ("one_s", "two_s"))
-    return seconds | {"spikes": one, "spikes_on_two": two}
+    spikes = {f"{name}/spikes": team[0].recording().n_spikes for name, team in teams.items()}
+    return {f"{name}/loop_s": value for name, value in seconds.items()} | spikes
 
 
 def analysis(n_spikes: int) -> dict[str, float]:
