@@ -44,6 +44,7 @@ def culture(bench: Bench) -> None:
         "small: ours": partial(bench.probe, "culture", small),
     }
     rows = bench.compare(contenders)
+    _stand_in(bench, 100, 20)  # compiles the kernel for the means, which would add 50 MB
     # These take up to minutes, so they run once.
     contenders = {
         "whole: ours": partial(bench.probe, "culture", _like_default(n, long_ms)),

@@ -48,6 +48,7 @@ def sweep(bench: Bench) -> None:
         config.write_text(f"name: s\nmodel: demo\nsweep: {{g_EE: {axis}, g_EI: {axis}}}\ntrials: {trials}\n")
         return bench.command("sweep", config, *words)
 
+    bench.command("simulate", bench.saved(models.demo(), "demo.h5"))  # compiles, if need be
     few, many = side**3, side**4
     steps = {
         f"{few:,} runs of demo": (partial(call, side, "--cores", "2"), 60),
