@@ -3,10 +3,18 @@
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import analysis, bin_steps, described, mean, network_counts, ratio, result
+from spikenet_core.analysis.common import (
+    Result,
+    analysis,
+    bin_steps,
+    described,
+    mean,
+    network_counts,
+    ratio,
+    result,
+)
 from spikenet_core.analysis.intervals import log_histogram
 from spikenet_core.network import Recording
 from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
@@ -54,7 +62,7 @@ def bursts(
     bin_ms: PositiveFloat = 2.0,
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
-) -> xr.Dataset:
+) -> Result:
     """Bursts of the whole network. Activity is the spikes in a bin over the number of neurons.
 
     A burst starts in the first bin with activity above `threshold`, if none is open and

@@ -1,8 +1,9 @@
 """What the analyses share: checked settings, labelled results, and spikes in bins."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, ParamSpec, cast
 
 import numpy as np
 import xarray as xr
@@ -14,19 +15,32 @@ from spikenet_core.network.clock import to_steps
 from spikenet_core.network.limits import require_memory
 from spikenet_core.signature import Signature
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Settings = ParamSpec("Settings")
 Described = tuple[tuple[str, ...], np.ndarray, dict[str, str]]
 
 
-def analysis(function: Function) -> Function:
-    """Have a function's settings checked against its annotations."""
+class Result(NamedTuple):
+    """A dataset to be. Making one takes longer than analysing a short run, so `analyse` makes just one."""
+
+    variables: dict[str, Described]
+    coords: dict[str, Described]
+
+
+def analysis(function: Callable[Settings, Result]) -> Callable[Settings, xr.Dataset]:
+    """Have a function's settings checked against its annotations, and its result made a dataset."""
     signature = Signature(function, skip=1)
 
-    @functools.wraps(function)
-    def call(recording: Recording, **settings: Any) -> Any:
-        return function(recording, **signature.convert(settings))
+    def plain(recording: Recording, **settings: Any) -> Result:
+        return cast(Any, function)(recording, **signature.convert(settings))
 
-    return cast(Function, call)
+    @functools.wraps(function)
+    def call(recording: Recording, **settings: Any) -> xr.Dataset:
+        return xr.Dataset(*plain(recording, **settings))
+
+    vars(call).update(
+        plain=plain, __signature__=inspect.signature(function).replace(return_annotation=xr.Dataset)
+    )
+    return cast(Callable[Settings, xr.Dataset], call)
 
 
 def described(dims: str, values: ArrayLike, units: str, long_name: str) -> Described:
@@ -34,8 +48,8 @@ def described(dims: str, values: ArrayLike, units: str, long_name: str) -> Descr
     return tuple(dims.split()), np.asarray(values), {"units": units, "long_name": long_name}
 
 
-def result(recording: Recording, **variables: Described) -> xr.Dataset:
-    """A dataset, with labels for the dimensions `population` and `neuron`, which runs through all populations."""
+def result(recording: Recording, **variables: Described) -> Result:
+    """With labels for the dimensions `population` and `neuron`, which runs through all populations."""
     dims = {dim for variable in variables.values() for dim in variable[0]}
     names = np.array(list(recording.populations), object)
     coords = {}
@@ -55,7 +69,7 @@ def result(recording: Recording, **variables: Described) -> xr.Dataset:
             "1",
             "index within the population",
         )
-    return xr.Dataset(variables, coords)
+    return Result(variables, coords)
 
 
 def neuron_mean(

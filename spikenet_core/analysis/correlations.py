@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import (
+    Result,
     Trains,
     analysis,
     bin_steps,
@@ -74,7 +74,7 @@ def correlation(
     window_ms: PositiveFloat = 40.0,
     bin_ms: PositiveFloat = 1.0,
     seed: NonNegativeInt = 0,
-) -> xr.Dataset:
+) -> Result:
     """`pair_correlations` of up to `pairs` different random pairs within each population."""
     chosen, owner = [], []
     for p, (name, group) in enumerate(recording.populations.items()):
@@ -102,7 +102,7 @@ def correlation(
 
 
 @analysis
-def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> xr.Dataset:
+def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> Result:
     """Golomb's χ: the root of the variance of the mean count per bin, over the mean variance of single neurons'.
 
     It is 1 when all neurons fire together, and about 1 / √N when they are independent.
@@ -130,7 +130,7 @@ def spike_triggered_rate(
     max_lag_ms: Annotated[float, Field(gt=0, le=100_000)] = 500.0,
     shuffle: bool = False,
     seed: NonNegativeInt = 0,
-) -> xr.Dataset:
+) -> Result:
     """The summed rate of the other sampled neurons around each neuron's spikes, less its mean (Okun et al. 2015).
 
     `neurons` is how many to draw, or their indices. At a positive lag the population leads.

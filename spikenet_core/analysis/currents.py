@@ -3,10 +3,9 @@
 from typing import Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 
-from spikenet_core.analysis.common import analysis, choose, described, mean, ratio, result
+from spikenet_core.analysis.common import Result, analysis, choose, described, mean, ratio, result
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording
 from spikenet_core.network.limits import require_memory
@@ -19,7 +18,7 @@ def ei_balance(
     *,
     population: str | None = None,
     max_lag_ms: Annotated[float, Field(ge=0, le=100_000)] = 50.0,
-) -> xr.Dataset:
+) -> Result:
     """Inhibitory against excitatory current. I is I_GABA, and E is I_AMPA + I_NMDA + I_ext.
 
     `ie_ratio` is mean I over mean E, so it is negative, and −1 at exact balance. It comes from the
@@ -69,7 +68,7 @@ def _cross_correlation(E: np.ndarray, I: np.ndarray, reach: int) -> np.ndarray:
 
 
 @analysis
-def traces(recording: Recording, *, population: str | None = None, spikes: bool = True) -> xr.Dataset:
+def traces(recording: Recording, *, population: str | None = None, spikes: bool = True) -> Result:
     """One population's sampled variables as they are, to have them in the sweep's dataset.
 
     With `spikes`, also each sampled neuron's spike count from one sample until the next.

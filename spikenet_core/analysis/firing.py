@@ -1,15 +1,14 @@
 """How fast neurons fire."""
 
 import numpy as np
-import xarray as xr
 from pydantic import PositiveFloat
 
-from spikenet_core.analysis.common import analysis, bin_steps, described, ratio, result, smooth
+from spikenet_core.analysis.common import Result, analysis, bin_steps, described, ratio, result, smooth
 from spikenet_core.network import Recording
 
 
 @analysis
-def rates(recording: Recording) -> xr.Dataset:
+def rates(recording: Recording) -> Result:
     """Spikes per second of the time that was simulated and kept. A silent neuron has a rate of 0."""
     seconds = recording.duration_ms / 1000
     counts = [
@@ -32,7 +31,7 @@ def rates(recording: Recording) -> xr.Dataset:
 @analysis
 def smoothed_rate(
     recording: Recording, *, sigma_ms: PositiveFloat = 50.0, every_ms: PositiveFloat = 10.0
-) -> xr.Dataset:
+) -> Result:
     """Each population's rate under a Gaussian of `sigma_ms`, given every `every_ms`.
 
     There is no correction at the ends, where the rate sags to half.

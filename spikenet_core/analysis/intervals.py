@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field, PositiveFloat
 
 from spikenet_core.analysis.common import (
+    Result,
     analysis,
     bin_steps,
     by_neuron,
@@ -29,7 +29,7 @@ def interspike_intervals(group: Group, dt_ms: float) -> tuple[np.ndarray, np.nda
 
 
 @analysis
-def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) -> xr.Dataset:
+def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) -> Result:
     """CV = std / mean of a neuron's intervals, with std dividing by n − 1. `cv_squared` is SpikeNet's CV2_ISI."""
     cvs, means = [], []
     for group in recording.populations.values():
@@ -65,7 +65,7 @@ def isi_distribution(
     min_ms: PositiveFloat = 1.0,
     max_ms: PositiveFloat = 10_000.0,
     bins: Annotated[int, Field(ge=1, le=100_000)] = 40,
-) -> xr.Dataset:
+) -> Result:
     """The share of a population's intervals in logarithmic bins. Those outside count towards the total."""
     lumped = [interspike_intervals(group, recording.dt_ms)[1] for group in recording.populations.values()]
     histograms = [log_histogram(intervals, min_ms, max_ms, bins) for intervals in lumped]
@@ -82,7 +82,7 @@ def isi_distribution(
 
 
 @analysis
-def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 3) -> xr.Dataset:
+def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 3) -> Result:
     """LV = 3 × the mean of ((a − b) / (a + b))² over successive intervals a, b (Shinomoto et al. 2003).
 
     It is 1 for Poisson firing and 0 for regular firing, even when the rate drifts.
@@ -109,7 +109,7 @@ def count_moments(group: Group, n_steps: int, width: int) -> tuple[np.ndarray, n
 
 
 @analysis
-def fano_factor(recording: Recording, *, window_ms: PositiveFloat = 100.0) -> xr.Dataset:
+def fano_factor(recording: Recording, *, window_ms: PositiveFloat = 100.0) -> Result:
     """Variance / mean of a neuron's spike counts in successive whole windows, of which there must be two."""
     width = bin_steps(recording, window_ms)
     moments = [count_moments(group, recording.n_steps, width) for group in recording.populations.values()]

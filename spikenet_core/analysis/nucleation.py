@@ -4,11 +4,10 @@ import math
 from typing import Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.bursting import Threshold, find_bursts
-from spikenet_core.analysis.common import analysis, bin_steps, described, mean, ratio, result
+from spikenet_core.analysis.common import Result, analysis, bin_steps, described, mean, ratio, result
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording, distances
 from spikenet_core.network.burst_rule import DEAD_TIME_MS
@@ -30,7 +29,7 @@ def nucleation(
     bin_ms: PositiveFloat = 2.0,
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
-) -> xr.Dataset:
+) -> Result:
     """Each burst's nucleation site, and the time of each neuron's first spike in it.
 
     The plate is cut into square cells. A cell burns while its spikes in `window_ms`, per neuron,

@@ -3,10 +3,10 @@
 from typing import Literal
 
 import numpy as np
-import xarray as xr
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from spikenet_core.analysis.common import (
+    Result,
     analysis,
     bin_steps,
     choose,
@@ -44,7 +44,7 @@ def spectrum(
     min_hz: NonNegativeFloat = 1.0,
     max_hz: PositiveFloat = 500.0,
     electrode: NonNegativeInt = 0,
-) -> xr.Dataset:
+) -> Result:
     """Welch's power spectral density, with Hann windows of `segment_ms`, and its peak from `min_hz` up.
 
     The frequencies do not depend on the run's length. A signal that is constant has no peak.
@@ -98,7 +98,7 @@ def ripples(
     edge_std: PositiveFloat = 1.5,
     peak_std: PositiveFloat = 6.0,
     min_ms: NonNegativeFloat = 15.0,
-) -> xr.Dataset:
+) -> Result:
     """Stretches of at least `min_ms` in which the LFP's envelope in the ripple band stands out.
 
     The band-pass (Butterworth, order 2) runs both ways, so events are not delayed. The envelope is

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-import xarray as xr
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import analysis, bin_steps, choose, described, mean, result
+from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording, distances, grid_positions
 
@@ -20,7 +19,7 @@ def firing_centre(
     every_ms: PositiveFloat = 10.0,
     min_rate_hz: NonNegativeFloat = 0.5,
     max_radius: PositiveFloat | None = None,
-) -> xr.Dataset:
+) -> Result:
     """The centre of a bump of activity on a square grid that wraps around, window by window.
 
     Neuron i is at (i mod side, i // side). Spikes are unwrapped about their circular mean; the

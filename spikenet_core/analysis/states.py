@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import (
+    Result,
     analysis,
     bin_steps,
     binned,
@@ -25,7 +25,7 @@ from spikenet_core.network import Recording, module_of
 
 
 @analysis
-def avalanches(recording: Recording, *, gap_ms: PositiveFloat | None = None) -> xr.Dataset:
+def avalanches(recording: Recording, *, gap_ms: PositiveFloat | None = None) -> Result:
     """Stretches of steps with spikes, in any population, joined across silences shorter than `gap_ms`.
 
     By default the gap is the mean time between spikes, rounded up to whole steps. Stretches that
@@ -67,7 +67,7 @@ def up_down_states(
     population: str | None = None,
     threshold_hz: PositiveFloat | None = None,
     sigma_ms: PositiveFloat = 50.0,
-) -> xr.Dataset:
+) -> Result:
     """Up states, and the down states between them. States that either end cuts are dropped.
 
     With `threshold_hz`, up means that the rate smoothed by `sigma_ms` is above it. Without, an up
@@ -126,7 +126,7 @@ def modules(
     dominance: Annotated[float, Field(gt=0, le=1)] = 0.8,
     min_ms: NonNegativeFloat = 200.0,
     every_ms: PositiveFloat = 10.0,
-) -> xr.Dataset:
+) -> Result:
     """The rates of consecutive blocks of neurons, and how the lead passes between them (Gu and Gong 2016).
 
     `n_modules` defaults to the parameter `n_modules` or `Mnum`. A module leads while its smoothed

@@ -16,7 +16,7 @@ from spikenet_core.analysis import (
     space,
     states,
 )
-from spikenet_core.analysis.common import described
+from spikenet_core.analysis.common import Described, Result, described
 from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.transient import discard
 from spikenet_core.errors import ConfigError, suggest
@@ -99,13 +99,15 @@ def analyse(
     for which, settings in chosen.items():
         if isinstance(which, str) and which not in ANALYSES:
             raise ConfigError(f"There is no analysis {which!r}. {suggest(which, ANALYSES)}")
-        function = ANALYSES[which] if isinstance(which, str) else which
-        name = getattr(function, "__name__", "analysis")
-        merged.add(name, _as_dataset(name, function(kept, **(settings or {}))), detail=isinstance(which, str))
-    return xr.Dataset(merged.variables).set_coords(merged.coordinates)
+        if isinstance(which, str):
+            merged.add(which, vars(ANALYSES[which])["plain"](kept, **(settings or {})), detail=True)
+        else:
+            name = getattr(which, "__name__", "analysis")
+            merged.add(name, _taken_apart(_as_dataset(name, which(kept, **(settings or {})))), detail=False)
+    return xr.Dataset(merged.variables, merged.coords)
 
 
-def _about(recording: Recording, kept: Recording) -> xr.Dataset:
+def _about(recording: Recording, kept: Recording) -> Result:
     attached = {
         name: described(" ".join(a.dims), a.values, a.units, a.long_name)
         for name, a in recording.attachments.items()
@@ -117,7 +119,7 @@ def _about(recording: Recording, kept: Recording) -> xr.Dataset:
     }
     if clash := attached.keys() & own.keys():
         raise ConfigError(f"The model attaches {clash.pop()!r}, a name that is taken. Give it another.")
-    return xr.Dataset(own | attached)
+    return Result(own | attached, {})
 
 
 def _as_dataset(name: str, output: Any) -> xr.Dataset:
@@ -143,34 +145,37 @@ def _as_dataset(name: str, output: Any) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
+def _taken_apart(dataset: xr.Dataset) -> Result:
+    parts: dict[Any, Any] = {name: (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
+    coords: dict[Any, Any] = {name: parts.pop(name) for name in dataset.coords}
+    return Result(parts, coords)
+
+
 class _Merged:
-    """Variables from several datasets. Unlike `xarray.merge` it aligns nothing, and names a clash."""
+    """Variables from several results. Unlike `xarray.merge` it aligns nothing, and names a clash."""
 
     def __init__(self) -> None:
-        self.variables: dict[Any, xr.Variable] = {}
-        self.coordinates: set[Any] = set()
-        self._sizes: dict[Any, int] = {}
+        self.variables: dict[str, Described] = {}
+        self.coords: dict[str, Described] = {}
+        self._sizes: dict[str, int] = {}
 
-    def add(self, source: str, dataset: xr.Dataset, *, detail: bool) -> None:
-        for dim, size in dataset.sizes.items():
-            if self._sizes.setdefault(dim, size) != size:
-                raise ConfigError(
-                    f"{source}: the dimension {dim!r} already has the length {self._sizes[dim]}. Rename it."
-                )
-        for name, variable in dataset.variables.items():
-            if name in self.variables:
-                if name in self.coordinates and np.array_equal(variable.values, self.variables[name].values):
-                    continue
+    def add(self, source: str, result: Result, *, detail: bool) -> None:
+        for name, (dims, values, given) in (result.variables | result.coords).items():
+            for dim, size in zip(dims, values.shape, strict=True):
+                if self._sizes.setdefault(dim, size) != size:
+                    raise ConfigError(
+                        f"{source}: the dimension {dim!r} already has the length {self._sizes[dim]}. Rename it."
+                    )
+            if name in self.coords and np.array_equal(values, self.coords[name][1]):
+                continue
+            if name in self.variables or name in self.coords:
                 raise ConfigError(f"{source} gives {name!r}, which another analysis has given. Rename it.")
             if not (isinstance(name, str) and name.isidentifier()):
                 raise ConfigError(
                     f"{source} gives {name!r}. Name variables with letters, digits and underscores."
                 )
-            attrs = {"units": "1", "long_name": name} | variable.attrs
-            if detail and DETAIL_DIMS.intersection(variable.dims):
+            attrs = {"units": "1", "long_name": name} | given
+            if detail and DETAIL_DIMS.intersection(dims):
                 attrs["collated"] = "no"
-            values = variable.values
-            self.variables[name] = xr.Variable(
-                variable.dims, values.astype(np.int8) if values.dtype == bool else values, attrs
-            )
-        self.coordinates |= set(dataset.coords)
+            into = self.coords if name in result.coords or dims == (name,) else self.variables
+            into[name] = (dims, values.astype(np.int8) if values.dtype == bool else values, attrs)

@@ -26,7 +26,9 @@ def write_analysis_file(dataset: "xr.Dataset", path: Path) -> None:
         for name, v in variables.items()
     }
     with hdf5.create(path) as file:
-        file.attrs.update(stamp("analysis") | dataset.attrs | {"contents": to_json(contents)})
+        hdf5.write_attributes(
+            file["/"].id, stamp("analysis") | dataset.attrs | {"contents": to_json(contents)}
+        )
         if extra := [str(name) for name in dataset.coords if name not in dataset.dims]:
             file.attrs["coordinates"] = " ".join(extra)
         netcdf.write_variables(file, variables)

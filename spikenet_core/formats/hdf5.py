@@ -51,7 +51,8 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        raw: IO[bytes] = path.open("rb")
+        # HDF5 reads in many small pieces, so a small file is better read whole.
+        raw: IO[bytes] = io.BytesIO(path.read_bytes()) if path.stat().st_size < 1 << 17 else path.open("rb")
         closing = contextlib.ExitStack()
         closing.push(raw)
         weakref.finalize(self, closing.close)
@@ -107,6 +108,24 @@ class _OnDisk:
     def __getitem__(self, rows: slice) -> np.ndarray:
         with self._source.reading():
             return self._dataset[rows]
+
+
+class Unopened:
+    """A dataset that is not even looked up until it is used."""
+
+    def __init__(self, source: Source, group: h5py.Group, name: str) -> None:
+        self._opened = functools.cache(lambda: source.stored(group, name))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._opened().shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self._opened().dtype
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return self._opened()[rows]
 
 
 class _Sink(io.FileIO):
@@ -176,16 +195,19 @@ def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> 
 
 
 def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
-    """New attributes of the object with the identifier `target`. Text takes a quick way."""
+    """New attributes of the object with the identifier `target`. Text and lone numbers take a quick way."""
     for name, value in attributes.items():
         if type(value) is str:
-            attribute = h5py.h5a.create(target, name.encode(), _TEXT_IN_FILE, _space(()))
-            attribute.write(np.array(value, _TEXT), _TEXT_IN_MEMORY)
+            array, in_file, in_memory = np.array(value, _TEXT), _TEXT_IN_FILE, _TEXT_IN_MEMORY
+        elif type(value) in (int, float) and (array := np.array(value)).dtype.kind in "iuf":
+            in_file = in_memory = _memory_type(array.dtype)
         else:
             h5py.HLObject(target).attrs[name] = value
+            continue
+        h5py.h5a.create(target, name.encode(), in_file, _space(())).write(array, in_memory)
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(32)
 def _space(shape: tuple[int, ...]) -> h5py.h5s.SpaceID:
     return h5py.h5s.create_simple(shape)
 

@@ -1,5 +1,6 @@
 """Our result file: netCDF4, with a group for each population and recorded connection."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -19,26 +20,27 @@ def write_recording_file(recording: Recording, path: str | PathLike[str]) -> Non
         write_recording_group(recording, file)
 
 
-def read_recording_file(path: str | PathLike[str]) -> Recording:
-    return read_recording_group(hdf5.Source(Path(path)), "recording")
+def read_recording_file(path: str | PathLike[str], *, lazy: bool = False) -> Recording:
+    """With `lazy`, small variables too are read only when used, and the file stays open for them."""
+    return read_recording_group(hdf5.Source(Path(path)), "recording", lazy=lazy)
 
 
 def write_recording_group(recording: Recording, file: h5py.File, kind: str = "recording") -> None:
-    file.attrs.update(
-        stamp(kind),
-        dt_ms=recording.dt_ms,
-        start_ms=recording.start_ms,
-        n_steps=recording.n_steps,
-        planned_steps=recording.planned_steps,
-        status=recording.status,
-        parameters=to_json(recording.parameters),
-        provenance=to_json(recording.provenance),
-    )
+    about = {
+        "dt_ms": recording.dt_ms,
+        "start_ms": recording.start_ms,
+        "n_steps": recording.n_steps,
+        "planned_steps": recording.planned_steps,
+        "status": recording.status,
+        "parameters": to_json(recording.parameters),
+        "provenance": to_json(recording.provenance),
+    }
+    hdf5.write_attributes(file["/"].id, stamp(kind) | about)
     for section, groups in (("populations", recording.populations), ("connections", recording.connections)):
         parent = file.create_group(section, track_order=True)
         for index, (name, group) in enumerate(groups.items()):
             into = parent.create_group(hdf5.safe_name(name), track_order=True)
-            into.attrs.update(name=name, index=index, size=group.size)
+            hdf5.write_attributes(into.id, {"name": name, "index": index, "size": group.size})
             netcdf.write_variables(into, {key: _described(key, array) for key, array in group.stored.items()})
     for name, attachment in recording.attachments.items():
         attrs = {"units": attachment.units, "long_name": attachment.long_name}
@@ -51,7 +53,9 @@ def _described(name: str, array: Stored) -> netcdf.Variable:
     return netcdf.Variable(dims, array, {"units": units, "long_name": long_name})
 
 
-def read_recording_group(source: hdf5.Source, kind: str) -> Recording:
+def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) -> Recording:
+    stored: Callable[..., Stored] = hdf5.Unopened if lazy else hdf5.Source.stored
+
     def number(attributes: h5py.AttributeManager, name: str) -> float:
         return np.ravel(attributes[name])[0].item()
 
@@ -60,7 +64,7 @@ def read_recording_group(source: hdf5.Source, kind: str) -> Recording:
         return {
             hdf5.text_of(group.attrs["name"]): Group(
                 int(number(group.attrs, "size")),
-                {name: source.stored(group, name) for name in group if name in VARIABLES},
+                {name: stored(source, group, name) for name in group if name in VARIABLES},
             )
             for group in found
         }

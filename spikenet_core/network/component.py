@@ -83,6 +83,10 @@ class Scope:
         return array
 
     def number(self, name: str, value: Any, bounds: Bounds = FINITE) -> float:
+        if (
+            isinstance(value, float) and bounds.low <= value <= bounds.high
+        ):  # the commonest case, without numpy
+            return float(value)
         array = self.numbers(name, value, bounds)
         if array.ndim:
             raise self.error(f"{name} must be one number, not {array.size} of them.")
@@ -96,6 +100,8 @@ class Scope:
 
     def values(self, name: str, value: Any, bounds: Bounds = FINITE) -> float | np.ndarray:
         """`Values` as a float or as one float per item."""
+        if isinstance(value, float):
+            return self.number(name, value, bounds)
         if isinstance(value, Distribution):
             try:
                 value = value.draw(self.rng(name), self.size)

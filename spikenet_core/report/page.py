@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
-from spikenet_core.formats import load_recording
 from spikenet_core.formats.analysis_file import AnalysisFile
 from spikenet_core.formats.atomic import write_text
+from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.report.figures import statistics
 from spikenet_core.report.summary import COLOURS, RunSummary, label, summarise
 from spikenet_core.sweep import store
@@ -109,7 +109,9 @@ def _previews(sweep: Sweep) -> dict[int, Any]:
     previews, size = {}, 0
     for index in finished[np.lexsort((point * 0.6180339887 % 1, trial))][:MAX_PREVIEWS].tolist():
         run = RunFolder(sweep.folder, ids[index])
-        summary = summarise(load_recording(run / store.RESULT), AnalysisFile(run / store.ANALYSIS), 200, 600)
+        summary = summarise(
+            read_recording_file(run / store.RESULT, lazy=True), AnalysisFile(run / store.ANALYSIS), 200, 600
+        )
         preview = _preview(summary)
         if (size := size + len(json.dumps(preview))) > PREVIEW_BYTES:
             break

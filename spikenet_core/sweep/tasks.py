@@ -161,6 +161,6 @@ def apply_analyses(recording: Recording, plan: AnalysisPlan, discard_ms: float |
 
 
 def analyse_run(run: RunFolder, plan: AnalysisPlan) -> None:
-    dataset = apply_analyses(read_recording_file(run / store.RESULT), plan)
+    dataset = apply_analyses(read_recording_file(run / store.RESULT, lazy=True), plan)
     write_analysis_file(dataset, run / store.ANALYSIS)
     run.write_receipt(store.ANALYSIS, key=plan.key, status=str(dataset.variables["status"].values))

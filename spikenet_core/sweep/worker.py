@@ -5,6 +5,7 @@ it was at has failed, and a new child takes the rest.
 """
 
 import contextlib
+import gc
 import json
 import multiprocessing
 import os
@@ -107,6 +108,7 @@ def _work(batch: Batch, step: str, threads: int, runs: list[RunFolder], position
                     run.mark_running(share[0])
 
     threading.Thread(target=heartbeat, daemon=True).start()
+    first = position[0]
     while position[0] < len(runs) and not should_stop(0.0):
         run = runs[position[0]]
         try:
@@ -118,6 +120,8 @@ def _work(batch: Batch, step: str, threads: int, runs: list[RunFolder], position
             reason = str(error) if isinstance(error, SpikeNetError) else f"{type(error).__name__}: {error}"
             _report(run, reason, traceback.format_exc())
         position[0] += 1
+        if position[0] == first + 1:  # what the first run has imported need not be searched again and again
+            gc.freeze()
 
 
 def _do(batch: Batch, step: str, run: RunFolder, threads: int, should_stop: Any) -> bool:
