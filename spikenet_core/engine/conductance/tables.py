@@ -106,7 +106,5 @@ class Workspace(NamedTuple):
     rows: np.ndarray  # float64, BLOCK values per row
     words: np.ndarray  # uint64
     half_words: np.ndarray  # the same memory as uint32
-    marks: (
-        np.ndarray
-    )  # int64: a bit for each neuron of the block that has crossed, then for each that is free
+    marks: np.ndarray  # int64: a block's bits for "has crossed", then for "is free"
     mark_bytes: np.ndarray  # the same memory as uint8
