@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from benchmarks import conductance, cultures, pipeline
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, reporting_theft
 from benchmarks.figure import draw
 from spikenet_core.machine import available_cores
 
@@ -53,7 +53,8 @@ def main(
         with tempfile.TemporaryDirectory() as folder:
             print(f"\n### {name}\n", flush=True)
             bench = Bench(Path(folder), repeats, quick, spikenet, neurosim, brian2)
-            SECTIONS[name](bench)
+            with reporting_theft():
+                SECTIONS[name](bench)
             measured[name] = bench.measured
         if save:
             save.write_text(json.dumps(measured, indent=1), encoding="utf-8")

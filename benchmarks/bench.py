@@ -1,14 +1,17 @@
 """Measuring: a fresh process each time, contenders in turn, and medians."""
 
+import contextlib
 import json
 import os
 import shutil
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 import spikenet_core as sn
 
@@ -85,6 +88,23 @@ class Bench:
         }
         self.measured |= medians
         return medians
+
+
+@contextlib.contextmanager
+def reporting_theft() -> Iterator[None]:
+    """Say how much of the time that a virtual machine wanted went to others. Threads suffer most from that."""
+
+    def ticks() -> np.ndarray:
+        stat = Path("/proc/stat")
+        return np.array(stat.read_text().split()[1:9] if stat.exists() else [0] * 8, int)
+
+    before = ticks()
+    yield
+    user, nice, system, *_, stolen = ticks() - before
+    if stolen:
+        print(
+            f"- processor time taken by the host: {stolen / (user + nice + system + stolen):.0%}", flush=True
+        )
 
 
 def print_table(rows: dict[str, Figures], columns: Iterable[str]) -> None:
