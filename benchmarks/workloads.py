@@ -43,7 +43,7 @@ def cortex(duration_ms: float, variant: str = "plain") -> sn.Case:
 
 
 def larger_cortex(copies: int, duration_ms: float) -> sn.Case:
-    """`cortex` with `copies` times the neurons. Degrees stay, and lengths grow with the sheet, so rates stay too."""
+    """`cortex` with `copies` times the neurons. Degrees stay, and lengths grow with the sheet. Rates rise a little."""
     small, side = cortex(duration_ms), round(63 * copies**0.5)
     case, E, I = sn.Case(duration_ms, seed=1), *small.populations.values()
     scattered = case.rng("positions").random((I.size * copies, 2)) * side

@@ -83,9 +83,8 @@ class Scope:
         return array
 
     def number(self, name: str, value: Any, bounds: Bounds = FINITE) -> float:
-        if (
-            isinstance(value, float) and bounds.low <= value <= bounds.high
-        ):  # the commonest case, without numpy
+        # The commonest case needs no numpy.
+        if isinstance(value, float) and bounds.low <= value <= bounds.high:
             return float(value)
         array = self.numbers(name, value, bounds)
         if array.ndim:
