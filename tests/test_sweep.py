@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 
@@ -86,6 +87,13 @@ def test_cores_and_batching_change_no_number(study):
     study.run("--cores", 1)
     xr.testing.assert_equal(study.dataset(), apart)
     assert apart.rate_hz[0, 0] != apart.rate_hz[0, 1] and not list(study.results.rglob("case.h5"))
+
+
+def test_threads_reach_the_jobs_and_never_exceed_the_cores(study):
+    study.configure("trials: 4\njobs: {threads: 3}")
+    for cores, expected in ((2, ["2"]), (6, ["3", "3"])):
+        said = study.run("--dry-run", "--printshellcmds", "--quiet", "host", "--cores", cores)
+        assert re.findall(r"steps simulate \S+ (\d+)", said) == expected
 
 
 def test_a_run_that_raises_or_is_killed_costs_only_itself(study):
