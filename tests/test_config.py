@@ -104,7 +104,7 @@ def test_ids_follow_the_models_code_and_data():
         Path(name).write_text(text)
     seen = [ids("parameters: {edges: b.txt}", base="model: m.py:f\n").pop()]
     for name, text in files.items():
-        Path(name).write_text(f"{text}\n# edited")
+        Path(name).write_text(f"{text}\nedited = True")
         seen.append(ids("parameters: {edges: b.txt}", base="model: m.py:f\n").pop())
     assert len(set(seen)) == len(files) and seen[-1] == seen[-2]
 

@@ -1,6 +1,7 @@
 """What the workflow's rules run: `python -m spikenet_core.cli.steps STEP FILE ...`."""
 
 import contextlib
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def run(step: str, file: Path, threads: str = "1", attempts_left: str = "0") -> 
         from spikenet_core.sweep.worker import Batch, run_batch
 
         return run_batch(Batch.load(file), step, int(threads), int(attempts_left) > 0)
-    plan = load_plan(file)
+    plan = dataclasses.replace(load_plan(file), folder=file.parents[2])
     if step == "generate":
         from spikenet_core.sweep.schedule import generate
 

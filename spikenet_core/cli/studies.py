@@ -78,9 +78,9 @@ def _folders(given: Path | None) -> list[Path]:
             )
         return found
     if given.is_file():
-        from spikenet_core.sweep.config import read_name
+        from spikenet_core.sweep.config import Config
 
-        return [RESULTS / read_name(given)]
+        return [RESULTS / Config(given).name()]
     return [given if (given / "plan.json").exists() or not (RESULTS / given).exists() else RESULTS / given]
 
 

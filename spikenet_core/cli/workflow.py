@@ -48,14 +48,17 @@ class Call:
             self._plan(workflow)
 
     def _plan(self, workflow: Any) -> None:
-        from spikenet_core.sweep.config import read_plan
+        from spikenet_core.sweep.config import Config, read_plan
+        from spikenet_core.sweep.document import entry_of
         from spikenet_core.sweep.schedule import Schedule
 
         settings = workflow.config_settings
         files = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *settings.configfiles] or [DEFAULT_CONFIG]
         if len(files) > 1:
             raise ConfigError("Give one config file. It replaces the default whole; nothing is merged.")
-        plan = read_plan(Path(os.path.relpath(files[0])), dict(settings.config))
+        plan = read_plan(
+            Config(Path(os.path.relpath(files[0])), entry_of(settings.config, "--config", retype=True))
+        )
         schedule = self.schedule = Schedule(plan, workflow.resource_settings.cores or 1, self._on_cluster)
         print(schedule.describe(), file=sys.stderr)
         self.folder, self.work = plan.folder.as_posix(), schedule.work.as_posix()

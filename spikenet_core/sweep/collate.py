@@ -17,8 +17,8 @@ from spikenet_core.formats.stamp import stamp, to_json
 from spikenet_core.formats.table import write_csv
 from spikenet_core.network.limits import require_memory
 from spikenet_core.sweep import store
+from spikenet_core.sweep.digests import digest_of
 from spikenet_core.sweep.plan import Plan
-from spikenet_core.sweep.sources import digest_of
 from spikenet_core.sweep.status import FINISHED, Status
 from spikenet_core.sweep.store import RunFolder
 

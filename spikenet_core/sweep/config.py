@@ -1,31 +1,30 @@
 """From a config file to a plan. Everything is checked here, before any job starts."""
 
+import functools
 import inspect
 import itertools
 import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import yaml
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from spikenet_core.signature import REQUIRED, Parameter, Signature
-from spikenet_core.sweep.axes import MAX_RUNS, Axis, AxisReader, Count, canonical
+from spikenet_core.sweep.axes import MAX_RUNS, Axis, AxisReader, Convert, Count, canonical
+from spikenet_core.sweep.digests import DataFiles, digest_of, portable
 from spikenet_core.sweep.document import Entry, read_document
+from spikenet_core.sweep.earlier import EarlierRuns
 from spikenet_core.sweep.existing import plan_files
-from spikenet_core.sweep.identity import Identifier, as_data
+from spikenet_core.sweep.identity import Identifier, as_data, run_id_of
 from spikenet_core.sweep.plan import RESULTS, AnalysisPlan, JobSettings, Plan, Run
-from spikenet_core.sweep.sources import (
-    digest_of,
-    file_digest,
-    is_reference,
-    load_function,
-    load_model,
-    portable,
-)
+from spikenet_core.sweep.sources import is_reference, load_function, load_model
 
 _MODEL_KEYS = ("model", "parameters", "sweep", "trials", "seed", "paired")
-_KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases")
+_KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases", "extra")
 _JOB_KEYS = {
     "batch_size": Count,
     "threads": Annotated[int, Field(ge=1, le=1024)],
@@ -35,18 +34,45 @@ _JOB_KEYS = {
 }
 
 
-def read_plan(path: Path, overrides: dict[str, Any] | None = None) -> Plan:
-    """`overrides` are the values of Snakemake's `--config`."""
-    document, text = read_document(path)
-    document.mapping()
-    document = document.updated(overrides or {}, "--config")
-    keys, folder = document.mapping(_KEYS), path.parent
-    name = _name(keys, path)
+@dataclass(frozen=True)
+class Config:
+    """Where the keys of one sweep come from: a file, values from elsewhere, or both."""
+
+    path: Path | None
+    given: Entry | None = None
+    """Keys that replace the file's, as from Snakemake's `--config`."""
+    results: Path = RESULTS
+
+    @property
+    def folder(self) -> Path:
+        """Where its paths start from."""
+        return Path() if self.path is None else self.path.parent
+
+    def read(self) -> tuple[Entry, str]:
+        """The keys, and the text that results show as their config."""
+        if self.path is None:
+            assert self.given is not None
+            return self.given, yaml.safe_dump(self.given.plain(), sort_keys=False, allow_unicode=True)
+        document, text = read_document(self.path)
+        document.mapping()
+        return document if self.given is None else document.updated(self.given), text
+
+    def name(self) -> str:
+        return _name(self.read()[0], self.path)
+
+
+def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda name: False) -> Plan:
+    """`is_made` says whether a rule makes a data file. While one is missing, the runs' ids are stand-ins."""
+    config = Config(config) if isinstance(config, Path) else config
+    document, text = config.read()
+    keys, folder = document.mapping(_KEYS), config.folder
+    name = _name(document, config.path)
     jobs = {
         key: entry.as_type(_JOB_KEYS[key]) for key, entry in _section(keys, "jobs").mapping(_JOB_KEYS).items()
     }
-    analysis, keep = _analysis(_section(keys, "analysis"), folder)
+    analysis, keep = _analysis(_section(keys, "analysis"), folder, DataFiles(is_made))
     common: dict[str, Any] = {
+        "folder": config.results / name,
         "name": name,
         "analysis": analysis,
         "keep": keep,
@@ -57,13 +83,13 @@ def read_plan(path: Path, overrides: dict[str, Any] | None = None) -> Plan:
             raise keys[clash].error(
                 f"{clash} has no meaning beside `files:`, which stands in place of a model."
             )
-        axes, trials, runs, provenance = plan_files(keys["files"], folder, RESULTS / name)
+        axes, trials, runs, provenance = plan_files(keys["files"], folder, config.results / name)
         return Plan(
             **common, axes=axes, trials=trials, runs=runs, units={}, provenance=provenance | {"config": text}
         )
     if "model" not in keys:
         raise document.error("the config needs `model:` (a built-in name, or FILE.py:FUNCTION) or `files:`.")
-    return _plan_model(keys, folder, text, common)
+    return _plan_model(keys, folder, text, common, DataFiles(is_made))
 
 
 def _section(keys: dict[str, Entry], key: str) -> Entry:
@@ -74,17 +100,16 @@ def _value(keys: dict[str, Entry], key: str, annotation: Any, default: Any) -> A
     return keys[key].as_type(annotation) if key in keys else default
 
 
-def read_name(path: Path) -> str:
-    return _name(read_document(path)[0].mapping(_KEYS), path)
-
-
 def read_analysis(path: Path) -> AnalysisPlan:
-    return _analysis(_section(read_document(path)[0].mapping(_KEYS), "analysis"), path.parent)[0]
+    return _analysis(_section(read_document(path)[0].mapping(_KEYS), "analysis"), path.parent, DataFiles())[0]
 
 
-def _name(keys: dict[str, Entry], path: Path) -> str:
+def _name(document: Entry, path: Path | None) -> str:
     """It names a folder, and appears in job scripts that Snakemake and the schedulers write."""
-    entry = keys.get("name", Entry(path.stem, str(path), "name"))
+    if (entry := document.mapping().get("name")) is None:
+        if path is None:
+            raise document.error("the sweep needs a `name`, for its folder under results/.")
+        entry = Entry(path.stem, str(path), "name")
     name = entry.as_type(str)
     if not re.fullmatch(r"\w([\w.+ -]*\w)?", name) or len(name.encode()) > 100:
         raise entry.error(
@@ -94,12 +119,13 @@ def _name(keys: dict[str, Entry], path: Path) -> str:
     return name
 
 
-def _converter(folder: Path) -> Any:
+def _converter(folder: Path, data: DataFiles) -> Convert:
     def convert(entry: Entry, parameter: Parameter) -> Any:
         value = entry.convert(parameter)
         if not parameter.is_path or value is None:
             return as_data(value)
-        if not (path := folder / Path(value).expanduser()).exists():
+        path = folder / Path(value).expanduser()
+        if not path.exists() and not data.is_awaited(path):
             raise entry.error(
                 f"{entry.key}: {path} does not exist. Paths in a config start from the config's folder."
             )
@@ -108,16 +134,18 @@ def _converter(folder: Path) -> Any:
     return convert
 
 
-def _plan_model(keys: dict[str, Entry], folder: Path, text: str, common: dict[str, Any]) -> Plan:
+def _plan_model(
+    keys: dict[str, Entry], folder: Path, text: str, common: dict[str, Any], data: DataFiles
+) -> Plan:
     with keys["model"].blamed():
-        model = load_model(keys["model"].as_type(str), folder)
+        model = load_model(keys["model"].as_type(str), folder, data)
     accepted = inspect.signature(model.function).parameters
     if "seed" not in accepted:
         raise keys["model"].error(
             f"{model.reference} needs a parameter `seed`, to pass on as Case(..., seed=seed)."
         )
-    identifier = Identifier(model)
-    reader = AxisReader(identifier.signature, folder, _converter(folder))
+    identifier = Identifier(model, data)
+    reader = AxisReader(identifier.signature, folder, _converter(folder, data))
     fixed = {
         name: reader.convert(e, reader.parameter(e))
         for name, e in _section(keys, "parameters").mapping().items()
@@ -135,7 +163,7 @@ def _plan_model(keys: dict[str, Entry], folder: Path, text: str, common: dict[st
     paired = _value(keys, "paired", bool, True)
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
-    runs = []
+    runs, earlier = [], EarlierRuns(common["folder"], model)
     with keys["model"].blamed():
         for index in itertools.product(*(range(len(axis)) for axis in axes)):
             given = fixed | {
@@ -152,7 +180,10 @@ def _plan_model(keys: dict[str, Entry], folder: Path, text: str, common: dict[st
                     "trial": trial,
                     "paired": paired,
                 }
-                runs.append(Run(identifier.run_id(point, seed, trial, paired), (*index, trial), recipe))
+                id_under = functools.partial(run_id_of, point, seed, trial, paired)
+                if (run_id := earlier.choose(id_under)) != (usual := id_under(model.digest)):
+                    recipe["same_as"] = usual
+                runs.append(Run(run_id, (*index, trial), recipe))
     swept = {name for axis in axes for name in axis.values}
     provenance = {
         "config": text,
@@ -165,21 +196,31 @@ def _plan_model(keys: dict[str, Entry], folder: Path, text: str, common: dict[st
         "paired": paired,
     }
     units = {name: parameter.units for name, parameter in identifier.signature.items()}
-    return Plan(**common, axes=axes, trials=trials, runs=runs, units=units, provenance=provenance)
+    return Plan(
+        **common,
+        axes=axes,
+        trials=trials,
+        runs=runs,
+        units=units,
+        provenance=provenance,
+        data_files=data.digests,
+        code_files=model.files,
+    )
 
 
-def _analysis(section: Entry, folder: Path) -> tuple[AnalysisPlan, list[str]]:
+def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPlan, list[str]]:
     from spikenet_core.analysis.suite import ALWAYS, ANALYSES, ANALYSIS_VERSION
 
     own = [key for key in section.mapping() if is_reference(key)]
     keys = dict(section.mapping(["discard_ms", "keep", *ANALYSES, *own]))
     discard_ms, keep = _value(keys, "discard_ms", NonNegativeFloat, None), _value(keys, "keep", list[str], [])
-    analyses, digests, identity, convert = {}, {}, [], _converter(folder)
+    analyses, digests, convert = {}, {}, _converter(folder, data)
+    by_meaning, by_text = [], []
     for key, entry in keys.items():
         if key in ("discard_ms", "keep") or (entry.value is False and key not in ALWAYS):
             continue
         with entry.blamed():
-            code = load_function(key, folder) if key in own else None
+            code = load_function(key, folder, data) if key in own else None
         signature = Signature(code.function if code else ANALYSES[key], skip=1)
         members = {} if entry.value is True else entry.mapping(signature)
         settings = {name: convert(member, signature[name]) for name, member in members.items()}
@@ -191,9 +232,12 @@ def _analysis(section: Entry, folder: Path) -> tuple[AnalysisPlan, list[str]]:
         if code:
             digests[code.reference] = code.digest
         contents = {
-            name: file_digest(Path(v)) if signature[name].is_path and v else v for name, v in settings.items()
+            name: data.digest(Path(v)) if signature[name].is_path and v else v for name, v in settings.items()
         }
         if settings or key not in ALWAYS:
-            identity.append(canonical([code.digest if code else key, contents]))
-    key = digest_of(canonical([ANALYSIS_VERSION, discard_ms, sorted(identity)]))
-    return AnalysisPlan(discard_ms, analyses, digests, key), keep
+            by_meaning.append(canonical([code.digest if code else key, contents]))
+            by_text.append(canonical([code.text_digest(code.sources) if code else key, contents]))
+    key, text_key = (
+        digest_of(canonical([ANALYSIS_VERSION, discard_ms, sorted(parts)])) for parts in (by_meaning, by_text)
+    )
+    return AnalysisPlan(discard_ms, analyses, digests, key, text_key, data.digests), keep

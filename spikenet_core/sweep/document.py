@@ -5,12 +5,14 @@ Values are typed by YAML 1.2's rules, so `1e-3` is a number and `no` is a word.
 
 import contextlib
 import itertools
+import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from spikenet_core.errors import ConfigError, SpikeNetError, suggest
@@ -82,21 +84,32 @@ class Entry:
     def as_type(self, annotation: Any) -> Any:
         return self.convert(Parameter(self.key, annotation, None))
 
-    def updated(self, values: dict[str, Any], where: str) -> "Entry":
-        """With values from elsewhere, such as the command line, in place of its own."""
+    def updated(self, other: "Entry") -> "Entry":
+        """With keys from elsewhere, such as the command line, in place of its own."""
+        if not isinstance(other.value, dict):
+            return other
         own = dict(self.value) if isinstance(self.value, dict) else {}
-        for key, value in values.items():
-            before = own.get(key, Entry(None, where, key))
-            own[key] = (
-                before.updated(value, where) if isinstance(value, dict) else _entry_of(value, where, key)
-            )
+        for key, entry in other.value.items():
+            own[key] = own[key].updated(entry) if key in own else entry
         return Entry(own, self.where, self.key)
 
 
-def _entry_of(value: Any, where: str, key: str) -> Entry:
-    if isinstance(value, list):
-        return Entry([_entry_of(item, where, key) for item in value], where, key)
-    return Entry(typed(value) if isinstance(value, str) else value, where, key, str(value))
+def entry_of(value: Any, where: str, key: str = "", *, retype: bool = False) -> Entry:
+    """From plain values. `retype` is for those that Snakemake has read, which leaves 1e-3 as text."""
+    if isinstance(value, Mapping):
+        members = {str(name): entry_of(item, where, str(name), retype=retype) for name, item in value.items()}
+        return Entry(members, where, key)
+    if isinstance(value, np.ndarray | np.generic):
+        return entry_of(value.tolist(), where, key)
+    if isinstance(value, list | tuple | range):
+        return Entry([entry_of(item, where, key, retype=retype) for item in value], where, key)
+    if isinstance(value, os.PathLike):
+        return entry_of(os.fspath(value), where, key)
+    if not isinstance(value, str | int | float | None):
+        raise LocatedError(
+            f"{where}: {key} = {value!r:.60} cannot stand in a config. Use numbers, text, lists and dictionaries."
+        )
+    return Entry(typed(value) if retype and isinstance(value, str) else value, where, key, str(value))
 
 
 def read_document(path: Path) -> tuple[Entry, str]:

@@ -14,9 +14,9 @@ from spikenet_core.errors import SpikeNetWarning
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.registry import describe_file
 from spikenet_core.sweep.axes import MAX_RUNS, Axis, canonical
+from spikenet_core.sweep.digests import digest_of, file_digest, portable
 from spikenet_core.sweep.document import Entry
 from spikenet_core.sweep.plan import Run
-from spikenet_core.sweep.sources import digest_of, file_digest, portable
 
 LABELS = ("loop_num", "seed")
 """Variables that number the runs. They become an axis only if nothing else varies."""

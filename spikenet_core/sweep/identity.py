@@ -13,7 +13,8 @@ from spikenet_core.errors import ConfigError
 from spikenet_core.network.seeds import derive_seed
 from spikenet_core.signature import REQUIRED, Signature
 from spikenet_core.sweep.axes import canonical
-from spikenet_core.sweep.sources import Code, digest_of, file_digest
+from spikenet_core.sweep.digests import DataFiles, digest_of
+from spikenet_core.sweep.sources import Code
 
 
 def as_data(value: Any) -> Any:
@@ -34,10 +35,14 @@ def as_data(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
 
 
-class Identifier:
-    """Gives the runs of one model their recipes and ids. Data files are read once each."""
+def run_id_of(point: str, seed: int, trial: int, paired: bool, model_digest: str) -> str:
+    return digest_of(repr([point, model_digest, seed, trial, paired, RESULTS_VERSION]))
 
-    def __init__(self, model: Code) -> None:
+
+class Identifier:
+    """Gives the runs of one model what their ids and seeds are made of."""
+
+    def __init__(self, model: Code, data: DataFiles) -> None:
         self.model, self.signature = model, Signature(model.function, without=("seed",))
         # A model that takes **settings can tell a given value from a default, so the two are different runs.
         declared = {parameter.name for parameter in getattr(model.function, "declared_parameters", ())}
@@ -46,7 +51,8 @@ class Identifier:
             n: as_data(p.default) for n, p in self.signature.items() if n not in (*declared, *self._required)
         }
         self._paths = [name for name, parameter in self.signature.items() if parameter.is_path]
-        self._file_digest = functools.cache(lambda name: file_digest(Path(name)))
+        self._file_digest = functools.cache(lambda name: data.digest(Path(name)))
+        self._is_awaited = functools.cache(lambda name: name is not None and data.is_awaited(Path(name)))
         self._seed = functools.cache(lambda *purpose: derive_seed(*purpose) % 2**31)
 
     def point(self, parameters: dict[str, Any]) -> str:
@@ -56,16 +62,14 @@ class Identifier:
             raise ConfigError(
                 f"{self.signature.owner} has no default for {missing[0]!r}. Set it under `parameters:`."
             )
-        if data_files := getattr(self.model.function, "data_files", None):
+        data_files = getattr(self.model.function, "data_files", None)
+        if data_files and not any(self._is_awaited(resolved[name]) for name in self._paths):
             files = [self._file_digest(str(file)) for file in data_files(**resolved)]
             return canonical(resolved | dict.fromkeys(self._paths, files))
         for name in self._paths:
             if resolved[name] is not None:
                 resolved[name] = self._file_digest(resolved[name])
         return canonical(resolved)
-
-    def run_id(self, point: str, seed: int, trial: int, paired: bool) -> str:
-        return digest_of(repr([point, self.model.digest, seed, trial, paired, RESULTS_VERSION]))
 
     def model_seed(self, point: str, seed: int, trial: int, paired: bool) -> int:
         """It has 31 bits, which any library takes as a seed."""

@@ -19,7 +19,10 @@ class Run:
     index: tuple[int, ...]
     """Its position along each axis, and then its trial."""
     recipe: dict[str, Any]
-    """All that building its case needs. It is kept as `run.json` in the run's folder."""
+    """All that building its case needs. It is kept as `run.json` in the run's folder.
+
+    If the run has kept an id from release 0.1, `same_as` is the one that it would get today.
+    """
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,14 @@ class AnalysisPlan:
     digests: dict[str, str] = field(default_factory=dict)
     key: str = ""
     """Changes when the result of analysing would."""
+    text_key: str = ""
+    """The key that release 0.1 gave, from the text of the user's analyses. It is accepted too."""
+    data_files: dict[str, str] = field(default_factory=dict)
+    """The digest of each data file that the analyses depend on."""
+
+    @property
+    def keys(self) -> tuple[str, str]:
+        return self.key, self.text_key
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,8 @@ class JobSettings:
 
 @dataclass(frozen=True)
 class Plan:
+    folder: Path
+    """results/NAME. It is where the plan is, and is not saved in it."""
     name: str
     axes: list[Axis]
     trials: int
@@ -55,10 +68,10 @@ class Plan:
     units: dict[str, str]
     provenance: dict[str, Any]
     """The config's text, the model and its source, the fixed parameters and the seed."""
-
-    @property
-    def folder(self) -> Path:
-        return RESULTS / self.name
+    data_files: dict[str, str] = field(default_factory=dict)
+    """The digest of each data file that the model depends on."""
+    code_files: dict[str, str] = field(default_factory=dict)
+    """Where each of the model's sources is."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,10 +93,12 @@ class Plan:
             "analysis": asdict(self.analysis),
             "jobs": asdict(self.jobs),
         }
+        del document["folder"]
         write_text(path, json.dumps({"format_version": FORMAT_VERSIONS["plan"], "plan": document}))
 
 
 def load_plan(path: Path) -> Plan:
+    """Version 1 of the format lacks only fields that have defaults."""
     if not path.is_file():
         raise ConfigError(
             f"{path.parent} is not the folder of a sweep that has started: it has no {path.name}."
@@ -95,8 +110,7 @@ def load_plan(path: Path) -> Plan:
         plan = document["plan"]
         plan["axes"] = [Axis(**axis) for axis in plan["axes"]]
         plan["runs"] = [Run(run["id"], tuple(run["index"]), run["recipe"]) for run in plan["runs"]]
-        return Plan(
-            **plan | {"analysis": AnalysisPlan(**plan["analysis"]), "jobs": JobSettings(**plan["jobs"])}
-        )
+        plan |= {"analysis": AnalysisPlan(**plan["analysis"]), "jobs": JobSettings(**plan["jobs"])}
+        return Plan(path.parent, **plan)
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
         raise FormatError(f"{path} is damaged ({error!r:.80}). Run the sweep again to rewrite it.") from None

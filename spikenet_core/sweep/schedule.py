@@ -18,6 +18,7 @@ from pathlib import Path
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.sweep import store
 from spikenet_core.sweep.collate import is_current
+from spikenet_core.sweep.earlier import remember_sources
 from spikenet_core.sweep.estimates import Cost, estimator
 from spikenet_core.sweep.plan import Plan, Run
 from spikenet_core.sweep.store import RunFolder
@@ -52,7 +53,7 @@ class Schedule:
             folder = RunFolder(plan.folder, run.id)
             if not folder.is_simulated(plan.jobs.keep_cases and run.recipe.get("role") != "result"):
                 self.to_simulate.append(run)
-            elif not folder.is_analysed(plan.analysis.key):
+            elif not folder.analysed_status(plan.analysis.keys):
                 self.to_analyse.append(run)
         self.n_done = len(distinct) - len(self.to_simulate) - len(self.to_analyse)
         batches = self._for_cluster(cores) if on_cluster else self._for_cores(cores)
@@ -160,4 +161,5 @@ def generate(plan: Plan, work: Path) -> None:
             run.remove(store.FAILED)
             run.remove_leftovers()
         Batch(str(plan.folder), run_ids, plan.analysis, plan.jobs).save(work / f"{name}.json")
+    remember_sources(plan)
     plan.save(plan.folder / "plan.json")

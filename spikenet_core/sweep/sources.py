@@ -2,10 +2,9 @@
 
 import ast
 import contextlib
-import hashlib
+import functools
 import importlib.util
 import inspect
-import os
 import re
 import site
 import sys
@@ -18,7 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from spikenet_core.errors import ConfigError, suggest
+from spikenet_core.sweep.digests import DataFiles, digest_of, portable
+from spikenet_core.sweep.meaning import meanings
 
+Sources = dict[str, str]
+"""The text of a function's file, as "model", and of each local module that it imports, as "module NAME"."""
 _PACKAGE = Path(__file__).resolve().parent.parent
 
 
@@ -26,48 +29,39 @@ def is_reference(text: str) -> bool:
     return re.search(r"\.py:\w+$", text) is not None
 
 
-def portable(path: Path) -> str:
-    """Relative to the working folder, so that a study can be moved."""
-    return Path(os.path.relpath(path)).as_posix()
-
-
-def file_digest(path: Path) -> str:
-    """Of a file's contents, or of those of all files in a folder."""
-    if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file())
-        return digest_of(repr([(file.relative_to(path).as_posix(), file_digest(file)) for file in files]))
-    if not path.is_file():
-        raise ConfigError(f"{path} does not exist.")
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def digest_of(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
-
-
 @dataclass(frozen=True)
 class Code:
     reference: str
     """A built-in name, or FILE.py:FUNCTION from the working folder."""
     function: Callable[..., Any]
-    sources: dict[str, str]
-    """The text of its file and of the local modules that it imports, by module name."""
-    digest: str
+    sources: Sources
+    files: dict[str, str]
+    """Where each of the sources is, unless it is one of ours."""
+    data_digests: list[str]
+    """Of the files that its modules list in DATA_FILES."""
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """It changes with the code and its data, and not with comments, docstrings or layout."""
+        return self.text_digest(meanings(self.sources))
+
+    def text_digest(self, sources: Sources) -> str:
+        return digest_of(repr([self.reference.rpartition(":")[2], sources, self.data_digests]))
 
 
-def load_model(reference: str, folder: Path = Path()) -> Code:
+def load_model(reference: str, folder: Path = Path(), data: DataFiles | None = None) -> Code:
     from spikenet_core.models import MODELS
 
     if is_reference(reference):
-        return load_function(reference, folder)
+        return load_function(reference, folder, data)
     if reference not in MODELS:
         remedy = "A model of your own is FILE.py:FUNCTION, and existing files go under `files:`."
         raise ConfigError(f"there is no built-in model {reference!r}. {suggest(reference, MODELS)} {remedy}")
-    return _describe(reference, MODELS[reference], sys.modules[MODELS[reference].__module__])
+    function = MODELS[reference]
+    return _describe(reference, function, sys.modules[function.__module__], data or DataFiles())
 
 
-def load_function(reference: str, folder: Path = Path()) -> Code:
+def load_function(reference: str, folder: Path = Path(), data: DataFiles | None = None) -> Code:
     file, _, name = reference.rpartition(":")
     path = (folder / Path(file).expanduser()).resolve()
     if not path.is_file():
@@ -80,7 +74,7 @@ def load_function(reference: str, folder: Path = Path()) -> Code:
             key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
         ]
         raise ConfigError(f"{portable(path)} has no function {name!r}. {suggest(name, own)}")
-    return _describe(f"{portable(path)}:{name}", function, module)
+    return _describe(f"{portable(path)}:{name}", function, module, data or DataFiles())
 
 
 def _execute(path: Path) -> types.ModuleType:
@@ -116,25 +110,27 @@ def user_errors(references: Iterable[str]) -> Iterator[None]:
         raise ConfigError(f"{place}: {type(error).__name__}: {error}") from error
 
 
-def _describe(reference: str, function: Callable[..., Any], module: types.ModuleType) -> Code:
+def _describe(
+    reference: str, function: Callable[..., Any], module: types.ModuleType, data: DataFiles
+) -> Code:
     root = Path(str(module.__file__))
-    sources, data, seen, waiting = {}, [], {root}, [("model", root, module)]
+    sources, files, data_digests = {}, {}, []
+    seen, waiting = {root}, [("model", root, module)]
     while waiting:
         name, path, loaded = waiting.pop()
         sources[name] = importlib.util.decode_source(path.read_bytes())
+        if not path.is_relative_to(_PACKAGE):
+            files[name] = portable(path)
         declared = getattr(loaded, "DATA_FILES", ())
-        data += [
-            file_digest(path.parent / file)
+        data_digests += [
+            data.digest(path.parent / file)
             for file in ([declared] if isinstance(declared, str | Path) else declared)
         ]
         for other in sorted(set(_imported_names(name, path, sources[name], loaded))):
             if (found := _local_file(other, root.parent)) is not None and found not in seen:
                 seen.add(found)
                 waiting.append((f"module {other}", found, sys.modules.get(other, types.ModuleType(other))))
-    sources = dict(sorted(sources.items()))
-    return Code(
-        reference, function, sources, digest_of(repr([reference.rpartition(":")[2], sources, sorted(data)]))
-    )
+    return Code(reference, function, dict(sorted(sources.items())), files, sorted(data_digests))
 
 
 def _imported_names(name: str, path: Path, source: str, module: types.ModuleType) -> Iterator[str]:

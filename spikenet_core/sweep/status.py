@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spikenet_core.sweep import store
-from spikenet_core.sweep.plan import Plan, Run
+from spikenet_core.sweep.plan import AnalysisPlan, Plan, Run
 from spikenet_core.sweep.store import RunFolder
 
 FINISHED = ("ok", "killed", "stopped")
 
 
-def state_of(run: RunFolder, analysis_key: str) -> str:
+def state_of(run: RunFolder, analysis: AnalysisPlan) -> str:
     """One of ok, killed, failed, running, simulated (but not analysed) and waiting."""
     simulated = run.is_simulated()
-    if simulated and (receipt := run.receipt(store.ANALYSIS)) and receipt.get("key") == analysis_key:
-        return receipt["status"]
+    if simulated and (status := run.analysed_status(analysis.keys)):
+        return status
     if run.failure() is not None:
         return "failed"
     if run.progress() is not None:
@@ -29,7 +29,7 @@ class Status:
     folder: Path
 
     def __post_init__(self) -> None:
-        key = self.plan.analysis.key
+        key = self.plan.analysis
         self.states = {run.id: state_of(RunFolder(self.folder, run.id), key) for run in self.plan.runs}
         self.counts = Counter(self.states[run.id] for run in self.plan.runs)
 

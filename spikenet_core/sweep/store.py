@@ -9,6 +9,7 @@ import json
 import os
 import time
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -74,9 +75,10 @@ class RunFolder:
     def is_simulated(self, keep_case: bool = False) -> bool:
         return self.receipt(RESULT) is not None and (not keep_case or self.receipt(CASE) is not None)
 
-    def is_analysed(self, key: str) -> bool:
+    def analysed_status(self, keys: Collection[str]) -> str | None:
+        """Such as "ok", if the run has been analysed under one of these keys."""
         receipt = self.receipt(ANALYSIS)
-        return receipt is not None and receipt.get("key") == key
+        return receipt["status"] if receipt is not None and receipt.get("key") in keys else None
 
     def failure(self) -> str | None:
         """Why the last attempt failed, in one line."""

@@ -17,8 +17,9 @@ from spikenet_core.network import Case, Recording
 from spikenet_core.runner import StateSaver
 from spikenet_core.signature import Signature
 from spikenet_core.sweep import store
+from spikenet_core.sweep.digests import DataFiles
 from spikenet_core.sweep.existing import file_run_id
-from spikenet_core.sweep.identity import Identifier
+from spikenet_core.sweep.identity import Identifier, run_id_of
 from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
 from spikenet_core.sweep.sources import is_reference, load_function, load_model, user_errors
 from spikenet_core.sweep.store import RunFolder
@@ -31,7 +32,7 @@ _CHANGED = "has changed since this sweep was planned. Start the sweep again."
 
 @functools.cache
 def _identifier(reference: str) -> Identifier:
-    return Identifier(load_model(reference))
+    return Identifier(load_model(reference), DataFiles())
 
 
 def build_case(run_id: str, recipe: dict[str, Any]) -> Case:
@@ -43,7 +44,9 @@ def build_case(run_id: str, recipe: dict[str, Any]) -> Case:
         )
     identifier, draw = _identifier(recipe["model"]), (recipe["seed"], recipe["trial"], recipe["paired"])
     point, model = identifier.point(recipe["parameters"]), identifier.model
-    if identifier.run_id(point, *draw) != run_id:
+    # A run of release 0.1 has an id of its own kind; see earlier.py.
+    ids = [run_id_of(point, *draw, digest) for digest in (model.digest, model.text_digest(model.sources))]
+    if recipe.get("same_as", run_id) not in ids:
         raise ConfigError(f"{model.reference}, or a file that it uses, {_CHANGED}")
     seed = identifier.model_seed(point, *draw)
     case = model.function(**_arguments(identifier.signature, recipe["parameters"]), seed=seed)

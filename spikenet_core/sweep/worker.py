@@ -128,7 +128,7 @@ def _do(batch: Batch, step: str, run: RunFolder, threads: int, should_stop: Any)
     keep_case = batch.jobs.keep_cases and step == "simulate"
     if step == "simulate" and run.is_simulated(keep_case):
         return True
-    if step == "analyse" and (not run.is_simulated() or run.is_analysed(batch.analysis.key)):
+    if step == "analyse" and (not run.is_simulated() or run.analysed_status(batch.analysis.keys)):
         return True
     run.remove(store.FAILED)
     run.mark_running(float(step == "analyse"))

@@ -1,0 +1,111 @@
+"""Which edits to a model make new runs, and runs of release 0.1."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+from helpers import DATA
+
+from spikenet_core.sweep.config import read_plan
+from spikenet_core.sweep.earlier import remember_sources
+from spikenet_core.sweep.plan import load_plan
+from spikenet_core.sweep.status import state_of
+from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.tasks import build_case
+
+MODEL = """
+class Unused:
+    pass
+
+def f(x: float = 1e-3, seed=0):
+    if x:
+        x = x + 2
+        x = x * 3
+    return f"{x:.1f} mV", 'a b'
+"""
+
+
+def id_of(source):
+    Path("m.py").write_text(source)
+    Path("c.yaml").write_text("model: m.py:f")
+    return read_plan(Path("c.yaml")).runs[0].id
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("\nclass", '"""About."""\n# A comment.\n\n\nclass'),
+        ("    pass", '    """About."""'),
+        ("    if x:", '    """About."""\n\n    if (x):  # why'),
+        ("x + 2", "(\n            x\n            +2\n        )"),
+        ("1e-3, seed=0)", "0.001,\n      seed = 0,\n)"),
+        ("'a b'", '"a " "b"'),
+        ("    ", "\t"),
+        ("\n", "\r\n"),
+    ],
+)
+def test_comments_docstrings_and_layout_keep_a_runs_id(before, after):
+    assert before in MODEL and id_of(MODEL.replace(before, after)) == id_of(MODEL)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("+ 2", "+ 2.0"),
+        ("+ 2", "- 2"),
+        ("+ 2", "+ '2'"),
+        ("        x = x * 3", "    x = x * 3"),
+        ("'a b'", "'a  b'"),
+        ("'a b'", "'a b # c'"),
+        (".1f", ".2f"),
+        ("seed=0", "*, seed=0"),
+    ],
+)
+def test_any_change_to_the_code_gives_a_new_id(before, after):
+    assert id_of(MODEL.replace(before, after)) != id_of(MODEL)
+
+
+def test_a_docstring_counts_where_the_code_reads_it():
+    source = 'def f(seed=0):\n    """{}"""\n    return float(f.__doc__)'
+    assert id_of(source.format(1)) != id_of(source.format(2))
+
+
+def test_an_id_is_the_same_on_every_version_of_python():
+    assert id_of(MODEL) == "cf55aa31fbdce36a"
+
+
+def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
+    with tarfile.open(DATA / "study_0.1.tar.xz") as archive:
+        archive.extractall(**({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
+    ids, original = (
+        [run.id for run in load_plan(Path("results/s/plan.json")).runs],
+        Path("counted.py").read_text(),
+    )
+
+    def planned(source):
+        Path("counted.py").write_text(source)
+        plan = read_plan(Path("config/config.yaml"))
+        remember_sources(plan)
+        plan.save(plan.folder / "plan.json")
+        return plan
+
+    assert not {run.id for run in planned(original.replace("1e-3", "2e-3")).runs} & set(ids)
+    plan = planned(f"# A comment.\n{original}")
+    assert [run.id for run in plan.runs] == ids
+    assert {state_of(RunFolder(plan.folder, run_id), plan.analysis) for run_id in ids} == {"ok"}
+    assert build_case(ids[0], plan.runs[0].recipe).provenance["run_id"] == ids[0]
+
+    # Without any record of the text, they are found as long as it is unchanged, and remembered from then on.
+    Path("results/s/earlier_sources.json").unlink()
+    assert [run.id for run in planned(original).runs] == ids
+    assert [run.id for run in planned(f"{original}\n# Another.").runs] == ids
+
+
+@pytest.mark.parametrize(
+    ("file", "version"), [("formats/v1/sweep/plan.json", 1), ("plans/version_2.json", 2)]
+)
+def test_every_version_of_the_plan_opens(file, version):
+    assert json.loads((DATA / file).read_text())["format_version"] == version
+    plan = load_plan(DATA / file)
+    assert plan.label(plan.runs[0]) == "g_EE=0.01, trial=0" and plan.runs[0].recipe["model"] == "demo"
