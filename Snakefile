@@ -1,4 +1,11 @@
-# `snakemake` runs config/config.yaml; `snakemake --configfile FILE` runs another sweep.
+"""`snakemake` runs config/config.yaml, and `snakemake --configfile FILE` runs another sweep.
+
+    generate → simulate → analyse → collate → report
+
+These five rules are in workflow/rules/ of spikenet-core, so an upgrade reaches every study.
+`spikenet rules` shows where they are installed.
+"""
+
 from spikenet_core.study import WORKFLOW
 
 
@@ -6,6 +13,10 @@ include: WORKFLOW
 
 
 rule all:
+    """The dataset, the table, the report and the figure."""
     input:
         call.targets,
     default_target: True
+
+
+# Rules of your own go here. Give one `input: "results/NAME/sweep.nc"`, and add its output to `all`.

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from spikenet_core.network import *  # noqa: F403
     from spikenet_core.runner import SavedState, load_state, simulate
     from spikenet_core.sweep.results import Sweep, collect_cell, collect_vector, open_sweep
+    from spikenet_core.workflow.run import run_sweep
 
 __version__ = "0.1.0"
 
@@ -33,6 +34,7 @@ _HOMES = {
     "formats": ("load_case", "load_recording", "read_edges", "save_case", "save_recording"),
     "runner": ("SavedState", "load_state", "simulate"),
     "sweep.results": ("Sweep", "collect_cell", "collect_vector", "open_sweep"),
+    "workflow.run": ("run_sweep",),
 }
 _ERRORS = (CaseError, ConfigError, FormatError, SimulationError, SpikeNetError, SpikeNetWarning)
 

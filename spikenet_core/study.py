@@ -1,5 +1,6 @@
 """Where the workflow and the files of a study are: in the wheel, or at the top of a checkout."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -9,9 +10,23 @@ _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "_study" if (_PACKAGE / "_study").is_dir() else _PACKAGE.parent
 WORKFLOW = str(ROOT / "workflow" / "sweep.smk")
 """The rules. A study's Snakefile includes them, so an upgrade reaches every study."""
+RULES, SCRIPTS = ROOT / "workflow" / "rules", ROOT / "workflow" / "scripts"
 
 CONFIG_VARIABLE = "SPIKENET_SWEEP"
+"""Names the config, for a call that we start. Snakemake's own reader knows neither our limits nor other encodings."""
+KEYS_VARIABLE = "SPIKENET_SWEEP_KEYS"
+"""Names a JSON file with the keys that `run_sweep` was given."""
 CLUSTER_PROFILES = ("pbs", "slurm")
+
+
+def describe_rules() -> list[str]:
+    """A paragraph for each rule, in the order of the pipeline."""
+    paragraphs = []
+    for name in re.findall(r'include: "rules/(\w+)\.smk"', Path(WORKFLOW).read_text(encoding="utf-8")):
+        docstring = (RULES / f"{name}.smk").read_text(encoding="utf-8").split('"""')[1]
+        lines = [docstring.splitlines()[0], f"rule:   {RULES / name}.smk", f"script: {SCRIPTS / name}.py"]
+        paragraphs.append("\n  ".join([name, *lines]))
+    return paragraphs
 
 
 def create_study(folder: Path) -> None:

@@ -3,6 +3,6 @@
 keep-going: true
 rerun-incomplete: true
 scheduler: greedy
-# Two calls on one sweep do no harm, and a lock would outlive a killed call.
+# Snakemake's lock would outlive a killed call. Each sweep has a lock of its own, which does not.
 nolock: true
-quiet: [rules, host]
+quiet: [host]

@@ -6,7 +6,7 @@ import typer
 
 import spikenet_core
 from spikenet_core.cli import inspecting, running, studies
-from spikenet_core.cli.display import friendly
+from spikenet_core.display import friendly
 
 app = typer.Typer(
     help="Simulate spiking neural networks, sweep their parameters, and analyse the results.",
@@ -20,6 +20,7 @@ app.command()(studies.init)
 app.command()(studies.models)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(studies.sweep)
 for _command in (
+    studies.rules,
     studies.status,
     studies.collate,
     running.simulate,

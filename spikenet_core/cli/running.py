@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spikenet_core.cli.display import USER_ERRORS, show_error
+from spikenet_core.display import USER_ERRORS, show_error
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:

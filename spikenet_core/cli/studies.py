@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -16,10 +17,11 @@ SweepFolder = Annotated[
 
 def init(folder: Annotated[Path, typer.Argument(help="The study folder to make.")]) -> None:
     """Make a study folder with a Snakefile, a config, cluster profiles and a model to edit."""
-    from spikenet_core.study import create_study
+    from spikenet_core.study import RULES, create_study
 
     create_study(folder)
     print(f"Made {folder}. Go there and run `snakemake`; then edit model.py and config/config.yaml.")
+    print(f"Add rules of your own to its Snakefile. Those of the sweep are in {RULES}.")
 
 
 def models(
@@ -48,24 +50,18 @@ def sweep(
 
     Options after the file go to Snakemake: -n for a dry run, --cores 4, --profile pbs.
     """
-    from spikenet_core.study import CLUSTER_PROFILES, CONFIG_VARIABLE, ROOT
+    from spikenet_core.study import CONFIG_VARIABLE
+    from spikenet_core.workflow.command import snakemake_command
 
-    options = [
-        part
-        for word in context.args
-        for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
-    ]
-    for k, word in enumerate(options[:-1]):
-        if word == "--profile" and (name := options[k + 1]) in CLUSTER_PROFILES:
-            places = (Path(name), Path("profiles", name), ROOT / "profiles" / name)
-            options[k + 1] = str(next(place for place in places if place.is_dir()))
-    if not Path("profiles/default").is_dir():
-        options += ["--workflow-profile", str(ROOT / "profiles" / "default")]
-    # Through the environment, since Snakemake's own reader knows neither our limits nor other encodings.
     os.environ[CONFIG_VARIABLE] = str(config)
-    os.execv(
-        sys.executable, [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *options]
-    )
+    os.execv(sys.executable, snakemake_command(context.args))
+
+
+def rules() -> None:
+    """Show where the rules and their scripts are, and what each does."""
+    from spikenet_core.study import WORKFLOW, describe_rules
+
+    print(f"A study's Snakefile includes {WORKFLOW}", *describe_rules(), sep="\n\n")
 
 
 def _folders(given: Path | None) -> list[Path]:
@@ -87,21 +83,39 @@ def _folders(given: Path | None) -> list[Path]:
 def status(
     sweep: SweepFolder = None,
     everything: Annotated[bool, typer.Option("--all", help="List every failed and running run.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow the sweeps until they end.")] = False,
 ) -> None:
     """Show the progress and the failures of sweeps, also while they run."""
     from spikenet_core.sweep.plan import load_plan
-    from spikenet_core.sweep.status import Status
+    from spikenet_core.workflow.progress import follow
+    from spikenet_core.workflow.watch import Watch
 
-    for folder in _folders(sweep):
-        state = Status(load_plan(folder / "plan.json"), folder)
-        print(state.summary(), *state.details(len(state.states) if everything else 20), sep="\n")
+    watches = [Watch(load_plan(folder / "plan.json")) for folder in _folders(sweep)]
+
+    def have_ended(seconds: float) -> bool:
+        time.sleep(seconds)
+        return all(each.is_at_rest for each in watches)
+
+    most = sys.maxsize if everything else 20
+    if watch and (active := [each for each in watches if not each.is_at_rest]):
+        watches = active
+        follow(watches, have_ended)
+    for each in watches:
+        if watch:
+            each.look()
+            print(each.closing_words(most))
+        else:
+            print(each.status.summary(), *each.status.details(most), sep="\n")
 
 
 def collate(sweep: SweepFolder = None) -> None:
     """Make the dataset and the report from the runs that are done so far."""
-    from spikenet_core.report.products import collate_and_report
+    from spikenet_core.report.products import write_pictures
+    from spikenet_core.sweep import collate
     from spikenet_core.sweep.plan import load_plan
 
     for folder in _folders(sweep):
-        state = collate_and_report(load_plan(folder / "plan.json"), folder)
+        plan = load_plan(folder / "plan.json")
+        state = collate.collate(plan)
+        write_pictures(plan)
         print(f"{state.summary()}. Wrote {folder / 'sweep.nc'} and {folder / 'report.html'}.")

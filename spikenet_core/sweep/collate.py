@@ -12,17 +12,16 @@ import xarray as xr
 
 from spikenet_core.errors import ConfigError, suggest, warn
 from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.formats.atomic import atomic_path, write_text
+from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.stamp import stamp, to_json
 from spikenet_core.formats.table import write_csv
 from spikenet_core.network.limits import require_memory
 from spikenet_core.sweep import store
-from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.freshness import TABLES, mark_current
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.status import FINISHED, Status
 from spikenet_core.sweep.store import RunFolder
 
-PRODUCTS = ("sweep.nc", "summary.csv", "report.html", "phase_diagram.png")
 _PROMISED = {
     "rate_hz": (("population",), "Hz", "mean firing rate"),
     "cv_isi": (("population",), "1", "mean CV of interspike intervals"),
@@ -31,35 +30,14 @@ _PROMISED = {
 }
 
 
-def _fingerprint(plan: Plan) -> str:
-    """Of all that the products show. Comments in the config, and settings of jobs, are no part of it."""
-    about = {key: value for key, value in plan.provenance.items() if key != "config"}
-    return digest_of(
-        repr([plan.axes, [(run.id, run.index) for run in plan.runs], plan.analysis.key, plan.keep, about])
-    )
-
-
-def mark_current(plan: Plan, folder: Path) -> None:
-    """After the products have been made from all runs."""
-    sums = {name: store.checksum(folder / name) for name in PRODUCTS}
-    write_text(folder / ".products.json", json.dumps({"plan": _fingerprint(plan), "checksums": sums}))
-
-
-def is_current(plan: Plan) -> bool:
-    try:
-        mark = json.loads((plan.folder / ".products.json").read_text(encoding="utf-8"))
-        whole = all(store.checksum(plan.folder / name) == mark["checksums"][name] for name in PRODUCTS)
-        return whole and mark["plan"] == _fingerprint(plan) and (plan.folder / "plan.json").exists()
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def collate(plan: Plan, folder: Path) -> Status:
+def collate(plan: Plan) -> Status:
     """Runs that are not done are NaN, with the status `failed` or `pending`."""
-    status = Status(plan, folder)
+    status = Status(plan)
     dataset = build_dataset(plan, status)
-    write_netcdf(dataset, folder / "sweep.nc")
-    write_csv(summary_table(dataset), folder / "summary.csv")
+    write_netcdf(dataset, plan.folder / "sweep.nc")
+    write_csv(summary_table(dataset), plan.folder / "summary.csv")
+    if status.complete:
+        mark_current(plan, TABLES)
     return status
 
 
@@ -164,7 +142,7 @@ def _read_runs(plan: Plan, status: Status) -> tuple[dict[str, _Column], dict[str
     for run in plan.runs:
         if status.states[run.id] not in FINISHED:
             continue
-        file = AnalysisFile(RunFolder(status.folder, run.id) / store.ANALYSIS)
+        file = AnalysisFile(RunFolder(plan.folder, run.id) / store.ANALYSIS)
         offered |= file.dims.keys()
         wanted = [name for name in file.dims if "collated" not in file.attrs[name] or name in plan.keep]
         used = {dim for name in wanted for dim in file.dims[name]}

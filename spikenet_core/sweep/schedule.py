@@ -1,165 +1,94 @@
-"""What one call of Snakemake has to do: the runs that are not done, in batches.
+"""What one call has to do for a sweep. The runs' folders decide that, with or without `.snakemake`.
 
-Snakemake's own files for a call are under a folder with a new random name. So its idea of what is
-up to date never matters: the run folders alone decide, with or without `.snakemake`.
+Every run is in one batch of each step. Runs that are done stay in the batch that did them, and the
+others get new batches, which are due. Runs are given by their places in `plan.runs`, since their
+ids change if a rule makes a data file anew.
 """
 
-import contextlib
-import json
-import math
-import secrets
-import shutil
-import subprocess
-import sys
-import time
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
-from spikenet_core.formats.atomic import write_text
-from spikenet_core.sweep import store
-from spikenet_core.sweep.collate import is_current
-from spikenet_core.sweep.earlier import remember_sources
-from spikenet_core.sweep.estimates import Cost, estimator
-from spikenet_core.sweep.plan import Plan, Run
+from spikenet_core.sweep import batches
+from spikenet_core.sweep.batches import STEPS, Batches, Step, outcome_file
+from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.freshness import PICTURES, TABLES, fingerprint, is_current
+from spikenet_core.sweep.packing import Packer
+from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.store import RunFolder
-from spikenet_core.sweep.worker import Batch
 
-TARGET_JOB_SECONDS = 900
-"""On a cluster, short runs are batched up to this estimated time, since a job costs 10 s or more."""
-JOBS_PER_CORE = 2
-MAX_BATCH = 500
+Places = dict[Step, list[int]]
 
 
-@dataclass
-class Job:
-    runs: list[Run] = field(default_factory=list)
-    simulates: bool = True
-    costs: dict[str, Cost] = field(default_factory=lambda: dict.fromkeys(("simulate", "analyse"), Cost(0, 0)))
-
-    def add(self, run: Run, costs: dict[str, Cost]) -> None:
-        self.runs.append(run)
-        for step, (mem_mb, seconds) in self.costs.items():
-            self.costs[step] = Cost(max(mem_mb, costs[step].mem_mb), seconds + costs[step].seconds)
+def runs_to_do(plan: Plan) -> Places:
+    """A run that is to be simulated is also to be analysed."""
+    to_do: Places = {"simulate": [], "analyse": []}
+    for place, run in enumerate(plan.runs):
+        folder = RunFolder(plan.folder, run.id)
+        if not folder.is_simulated(plan.jobs.keep_cases and run.recipe.get("role") != "result"):
+            to_do["simulate"].append(place)
+        elif folder.analysed_status(plan.analysis.keys):
+            continue
+        to_do["analyse"].append(place)
+    return to_do
 
 
 class Schedule:
-    def __init__(self, plan: Plan, cores: int, on_cluster: bool) -> None:
-        self.plan = plan
-        self.work = plan.folder / ".jobs" / secrets.token_hex(4)
-        distinct = {run.id: run for run in plan.runs}.values()
-        self.to_simulate: list[Run] = []
-        self.to_analyse: list[Run] = []
-        for run in distinct:
-            folder = RunFolder(plan.folder, run.id)
-            if not folder.is_simulated(plan.jobs.keep_cases and run.recipe.get("role") != "result"):
-                self.to_simulate.append(run)
-            elif not folder.analysed_status(plan.analysis.keys):
-                self.to_analyse.append(run)
-        self.n_done = len(distinct) - len(self.to_simulate) - len(self.to_analyse)
-        batches = self._for_cluster(cores) if on_cluster else self._for_cores(cores)
-        self.jobs = {f"{'batch' if job.simulates else 'again'}{k}": job for k, job in enumerate(batches)}
-        self.up_to_date = not self.jobs and is_current(plan)
-
-    def describe(self) -> str:
-        plan, again = self.plan, f", {len(self.to_analyse):,} to analyse again" * bool(self.to_analyse)
-        return (
-            f"Sweep {plan.name}: {len(plan.runs):,} run{'s' * (len(plan.runs) != 1)}, "
-            f"{len(self.to_simulate):,} new, {self.n_done:,} done{again}."
-        )
-
-    def _for_cores(self, cores: int) -> list[Job]:
-        """Runs are dealt out in turn, so that each job gets its share of the slow corner of a sweep."""
-        jobs = []
-        for runs, simulates in ((self.to_simulate, True), (self.to_analyse, False)):
-            slots = max(1, cores // self.plan.jobs.threads)
-            count = min(len(runs), slots * (JOBS_PER_CORE if len(runs) > 8 * slots else 1))
-            count = (
-                math.ceil(len(runs) / size)
-                if (size := self.plan.jobs.batch_size)
-                else max(count, len(runs) // MAX_BATCH)
-            )
-            jobs += [Job(runs[k::count], simulates) for k in range(count)]
-        return jobs
-
-    def _for_cluster(self, cores: int) -> list[Job]:
-        settings = self.plan.jobs
-        if not (self.to_simulate or self.to_analyse):
-            return []
-        # With all three given, no case need be built on the login node, where it may not fit.
-        given = settings.mem_mb and settings.runtime_min and settings.batch_size
-        estimate = (lambda _: Job().costs) if given else estimator(self.plan)
-        jobs: list[Job] = []
-        for runs, step in ((self.to_simulate, "simulate"), (self.to_analyse, "analyse")):
-            job, most = None, settings.batch_size or min(MAX_BATCH, math.ceil(len(runs) / cores))
-            longest = math.inf if settings.batch_size else TARGET_JOB_SECONDS
-            if settings.runtime_min and not settings.batch_size:
-                longest = min(longest, 30 * settings.runtime_min)
-            for run in runs:
-                costs = estimate(run)
-                if (
-                    job is None
-                    or len(job.runs) >= most
-                    or job.costs[step].seconds + costs[step].seconds > longest
-                ):
-                    jobs.append(job := Job(simulates=step == "simulate"))
-                job.add(run, costs)
-        return jobs
-
-    def request(self, name: str, step: str) -> dict[str, int]:
-        """What a job asks a scheduler for at its first attempt."""
-        cost, settings = self.jobs[name].costs[step], self.plan.jobs
-        return {
-            "mem_mb": settings.mem_mb or math.ceil(1.5 * cost.mem_mb),
-            "runtime": settings.runtime_min or 5 + math.ceil(2 * cost.seconds / 60),
+    def __init__(self, plan: Plan, packer: Packer, data_may_change: bool = False, since: float = 0.0) -> None:
+        """Batches that were done before the time `since` are not kept."""
+        self.plan, self.to_do = plan, runs_to_do(plan)
+        self.batches: dict[Step, dict[str, list[int]]] = {step: {} for step in STEPS}
+        recorded = Batches.load(plan.folder / batches.FILE)
+        if recorded is not None:
+            self._keep(recorded, since)
+        to_simulate = packer.pack("simulate", self.to_do["simulate"])
+        to_analyse = packer.pack("analyse", sorted({*self.to_do["analyse"]} - {*self.to_do["simulate"]}))
+        self.due: dict[Step, set[str]] = {
+            "simulate": self._add("simulate", to_simulate),
+            "analyse": self._add("analyse", to_simulate + to_analyse),
         }
+        for step in STEPS:
+            # Runs that are done but have lost their batch, as by a kill, need only one job that looks at them.
+            covered = {place for places in self.batches[step].values() for place in places}
+            if others := [place for place in range(len(plan.runs)) if place not in covered]:
+                self._add(step, packer.pack(step, others) if data_may_change else [others])
 
-    def begin(self) -> None:
-        """Leave what `generate` needs, and clear away what killed calls have left."""
-        for old in self.work.parent.glob("*"):
-            with contextlib.suppress(OSError):
-                if time.time() - old.stat().st_mtime > 60 * 86400:
-                    shutil.rmtree(old)
-        self.plan.save(self.work / "plan.json")
-        write_text(
-            self.work / "jobs.json",
-            json.dumps({n: [run.id for run in job.runs] for n, job in self.jobs.items()}),
-        )
+        self.must_collate = bool(self.to_do["analyse"]) or not is_current(plan, TABLES)
+        self.must_report = self.must_collate or not is_current(plan, PICTURES)
+        record = self.record(plan)
+        is_recorded = recorded is None or (recorded.plan, recorded.run_ids) == (record.plan, record.run_ids)
+        self.must_generate = self.must_collate or not is_recorded or not (plan.folder / "plan.json").exists()
 
-    def rescue(self) -> bool:
-        """After jobs were lost: analyse what they had finished, and blame the runs that they were at.
+    def _keep(self, recorded: Batches, since: float) -> None:
+        for step in STEPS:
+            to_do, done = set(self.to_do[step]), defaultdict(list)
+            for place, run in enumerate(self.plan.runs):
+                if place not in to_do:
+                    done[run.id].append(place)
+            for name, run_ids in recorded.run_ids[step].items():
+                places = [place for run_id in run_ids for place in done.get(run_id, ())]
+                if places and _is_newer(outcome_file(self.plan.folder, step, name), since):
+                    self.batches[step][name] = places
 
-        False if no job was lost, so that something else went wrong.
-        """
-        lost = [name for name in self.jobs if not (self.work / f"{name}.analysed").exists()]
-        if not lost or not (self.work / "generated").exists():
-            return False
-        for name in lost:
-            for run in self.jobs[name].runs:
-                if (folder := RunFolder(self.plan.folder, run.id)).was_interrupted():
-                    folder.fail(
-                        "Its job was cancelled, or killed for time or memory. "
-                        "The next call goes on from its checkpoint."
-                    )
-            if not (self.work / f"{name}.simulated").exists() and self.jobs[name].simulates:
-                subprocess.run(
-                    [sys.executable, "-m", "spikenet_core.cli.steps", "analyse", self.work / f"{name}.json"],
-                    check=False,
-                )
-        return True
+    def _add(self, step: Step, groups: Iterable[list[int]]) -> set[str]:
+        """Each batch is named by a hash of the runs that it starts with."""
+        names = set()
+        for places in groups:
+            names.add(name := digest_of(" ".join(self.plan.runs[place].id for place in places))[:12])
+            self.batches[step].setdefault(name, []).extend(places)
+        return names
 
-    def end(self) -> None:
-        shutil.rmtree(self.work, ignore_errors=True)
+    def record(self, plan: Plan) -> Batches:
+        """`plan` has the runs' final ids. Two files of a sweep may be the same run, which is listed once."""
+        run_ids = {
+            step: {
+                name: list(dict.fromkeys(plan.runs[place].id for place in places))
+                for name, places in self.batches[step].items()
+            }
+            for step in STEPS
+        }
+        return Batches(fingerprint(plan), run_ids, plan.analysis, plan.jobs)
 
 
-def generate(plan: Plan, work: Path) -> None:
-    """Give each run that is to be done its folder and recipe, and each job its list of runs."""
-    recipes = {run.id: run.recipe for run in plan.runs}
-    for name, run_ids in json.loads((work / "jobs.json").read_text(encoding="utf-8")).items():
-        for run_id in run_ids:
-            run = RunFolder(plan.folder, run_id)
-            write_text(run / store.RECIPE, json.dumps(recipes[run_id], indent=1), sync=False)
-            run.remove(store.FAILED)
-            run.remove_leftovers()
-        Batch(str(plan.folder), run_ids, plan.analysis, plan.jobs).save(work / f"{name}.json")
-    remember_sources(plan)
-    plan.save(plan.folder / "plan.json")
+def _is_newer(path: Path, time: float) -> bool:
+    return path.exists() and path.stat().st_mtime > time

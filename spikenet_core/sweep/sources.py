@@ -22,6 +22,8 @@ from spikenet_core.sweep.meaning import meanings
 
 Sources = dict[str, str]
 """The text of a function's file, as "model", and of each local module that it imports, as "module NAME"."""
+USER_MODULE = "_spikenet_user_"
+"""How the name of a module starts that was loaded for FILE.py:FUNCTION."""
 _PACKAGE = Path(__file__).resolve().parent.parent
 
 
@@ -82,7 +84,7 @@ def _execute(path: Path) -> types.ModuleType:
     sys.dont_write_bytecode = True
     if str(path.parent) not in sys.path:
         sys.path.insert(0, str(path.parent))
-    module = types.ModuleType(f"_spikenet_user_{digest_of(str(path))}")
+    module = types.ModuleType(f"{USER_MODULE}{digest_of(str(path))}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:

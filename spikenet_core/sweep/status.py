@@ -1,64 +1,74 @@
 """How far a sweep has come."""
 
 from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
 
 from spikenet_core.sweep import store
 from spikenet_core.sweep.plan import AnalysisPlan, Plan, Run
-from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.store import Activity, RunFolder
 
 FINISHED = ("ok", "killed", "stopped")
 
 
 def state_of(run: RunFolder, analysis: AnalysisPlan) -> str:
-    """One of ok, killed, failed, running, simulated (but not analysed) and waiting."""
+    """One of FINISHED, or failed, running, simulated (but not analysed) or waiting."""
     simulated = run.is_simulated()
     if simulated and (status := run.analysed_status(analysis.keys)):
         return status
     if run.failure() is not None:
         return "failed"
-    if run.progress() is not None:
-        return "running"
-    return "simulated" if simulated else "waiting"
+    if simulated:
+        return "simulated"
+    return "waiting" if run.activity() is None else "running"
 
 
-@dataclass
 class Status:
-    plan: Plan
-    folder: Path
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.states = {run.id: "waiting" for run in plan.runs}
+        self.refresh()
 
-    def __post_init__(self) -> None:
-        key = self.plan.analysis
-        self.states = {run.id: state_of(RunFolder(self.folder, run.id), key) for run in self.plan.runs}
+    def refresh(self) -> None:
+        """Look again at the runs that were not finished."""
+        for run_id, state in self.states.items():
+            if state not in FINISHED:
+                self.states[run_id] = state_of(RunFolder(self.plan.folder, run_id), self.plan.analysis)
         self.counts = Counter(self.states[run.id] for run in self.plan.runs)
 
     def runs(self, state: str) -> list[Run]:
         return [run for run in self.plan.runs if self.states[run.id] == state]
 
     @property
+    def n_done(self) -> int:
+        return sum(self.counts[state] for state in FINISHED)
+
+    @property
     def complete(self) -> bool:
-        return all(state in FINISHED for state in self.states.values())
+        return self.n_done == len(self.plan.runs)
+
+    def running(self) -> list[tuple[Run, Activity]]:
+        found = [(run, RunFolder(self.plan.folder, run.id).activity()) for run in self.runs("running")]
+        return [(run, activity) for run, activity in found if activity is not None]
 
     def summary(self) -> str:
-        counts = self.counts
-        killed = f" ({counts['killed']:,} killed as runaway)" * bool(counts["killed"])
-        words = {"running": "running", "simulated": "to analyse", "waiting": "waiting", "failed": "failed"}
-        others = "".join(f", {counts[state]:,} {word}" for state, word in words.items() if counts[state])
-        return (
-            f"{self.plan.name}: {sum(counts[s] for s in FINISHED):,} of {len(self.plan.runs):,} runs "
-            f"done{killed}{others}"
-        )
+        counts, total = self.counts, len(self.plan.runs)
+        if counts["simulated"]:
+            simulated = self.n_done + counts["simulated"]
+            text = f"{simulated:,} of {total:,} runs simulated, {self.n_done:,} of them analysed"
+        else:
+            text = f"{self.n_done:,} of {total:,} runs done"
+        if counts["killed"]:
+            text += f" ({counts['killed']:,} killed as runaway)"
+        others = [f"{counts[state]:,} {state}" for state in ("running", "waiting", "failed") if counts[state]]
+        return ", ".join([f"{self.plan.name}: {text}", *others])
 
     def details(self, most: int = 20) -> list[str]:
         """A line for each run that is under way, and three for each that has failed."""
         lines = []
-        for run in self.runs("running")[:most]:
-            lines.append(
-                f"running {run.id} ({self.plan.label(run)}): {RunFolder(self.folder, run.id).progress() or 0:.0%}"
-            )
+        for run, activity in self.running()[:most]:
+            doing = "compiling the simulator" if activity.is_compiling else f"{activity.share_done:.0%}"
+            lines.append(f"running {run.id} ({self.plan.label(run)}): {doing}")
         for run in (failed := self.runs("failed"))[:most]:
-            folder = RunFolder(self.folder, run.id)
+            folder = RunFolder(self.plan.folder, run.id)
             lines += [
                 f"failed  {run.id} ({self.plan.label(run)})",
                 f"  {folder.failure()}",

@@ -11,13 +11,17 @@ import time
 import zlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spikenet_core.formats.atomic import write_text
 
 RESULT, ANALYSIS, CASE = "result.nc", "analysis.nc", "case.h5"
 RECIPE, CHECKPOINT, LOG, FAILED, RUNNING = "run.json", "checkpoint.h5", "log.txt", "failed.txt", "running.txt"
-HEARTBEAT_S = 5.0
+
+
+class Activity(NamedTuple):
+    share_done: float
+    is_compiling: bool
 
 
 def checksum(path: str | Path) -> int:
@@ -36,7 +40,7 @@ class RunFolder:
     def __truediv__(self, name: str) -> Path:
         return Path(f"{self._name}/{name}")
 
-    def _text(self, name: str) -> str | None:
+    def text(self, name: str) -> str | None:
         try:
             with open(f"{self._name}/{name}", encoding="utf-8") as file:  # noqa: PTH123
                 return file.read()
@@ -46,7 +50,7 @@ class RunFolder:
     def receipt(self, name: str) -> dict[str, Any] | None:
         """The receipt of a file that is whole. The checksum is computed only if the file has been touched."""
         try:
-            receipt = json.loads(self._text(f"{name}.json") or "")
+            receipt = json.loads(self.text(f"{name}.json") or "")
             stat = os.stat(f"{self._name}/{name}")  # noqa: PTH116
             if stat.st_size != receipt["size"]:
                 return None
@@ -82,7 +86,7 @@ class RunFolder:
 
     def failure(self) -> str | None:
         """Why the last attempt failed, in one line."""
-        return self._text(FAILED)
+        return self.text(FAILED)
 
     def fail(self, reason: str, details: str = "") -> None:
         self.log(details or reason)
@@ -93,18 +97,21 @@ class RunFolder:
         with (self / LOG).open("a", encoding="utf-8", errors="backslashreplace") as file:
             file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text.rstrip()}\n")
 
-    def mark_running(self, share_done: float) -> None:
-        (self / RUNNING).write_text(f"{share_done:.4f}")
+    def mark_running(self, activity: Activity) -> None:
+        (self / RUNNING).write_text(
+            f"{activity.share_done:.4f} {'compiling' if activity.is_compiling else ''}"
+        )
 
-    def progress(self) -> float | None:
-        """The share done of a run that has been heard from in the last two minutes."""
+    def activity(self) -> Activity | None:
+        """Of a run that has been heard from in the last two minutes."""
         with contextlib.suppress(OSError, ValueError):
-            if time.time() - (self / RUNNING).stat().st_mtime < 120:
-                return float(self._text(RUNNING) or 0)
+            if time.time() - os.stat(f"{self._name}/{RUNNING}").st_mtime < 120:  # noqa: PTH116
+                share, _, note = (self.text(RUNNING) or "0").partition(" ")
+                return Activity(float(share), note == "compiling")
         return None
 
     def was_interrupted(self) -> bool:
-        return self._text(RUNNING) is not None
+        return self.text(RUNNING) is not None
 
     def remove(self, *names: str) -> None:
         for name in names:

@@ -6,43 +6,70 @@ it was at has failed, and a new child takes the rest.
 
 import contextlib
 import gc
-import json
 import multiprocessing
 import os
 import signal
 import sys
-import threading
 import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spikenet_core.errors import SpikeNetError
-from spikenet_core.formats.atomic import write_text
+from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
 from spikenet_core.sweep import store, tasks
+from spikenet_core.sweep.batches import Batches, Step
+from spikenet_core.sweep.heartbeat import Heartbeat
+from spikenet_core.sweep.locks import is_free, try_lock
 from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
+from spikenet_core.sweep.status import state_of
 from spikenet_core.sweep.store import RunFolder
+
+MAX_WARNINGS = 5
+"""How many different ones a job passes on. All are in the runs' logs."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    folder: str
-    run_ids: list[str]
+    step: Step
+    runs: list[RunFolder]
     analysis: AnalysisPlan
     jobs: JobSettings
 
-    def save(self, path: Path) -> None:
-        write_text(path, json.dumps(asdict(self)), sync=False)
-
     @classmethod
-    def load(cls, path: Path) -> "Batch":
-        data = json.loads(path.read_text(encoding="utf-8"))
-        return cls(
-            data["folder"], data["run_ids"], AnalysisPlan(**data["analysis"]), JobSettings(**data["jobs"])
-        )
+    def load(cls, path: Path, step: Step, name: str) -> "Batch":
+        batches = Batches.load(path)
+        if batches is None or name not in batches.run_ids[step]:
+            raise ConfigError(f"{path} has no batch {name}. A later call has planned the sweep anew.")
+        runs = [RunFolder(path.parent, run_id) for run_id in batches.run_ids[step][name]]
+        return cls(step, runs, batches.analysis, batches.jobs)
+
+    def needs(self, run: RunFolder) -> bool:
+        if self.step == "simulate":
+            return not run.is_simulated(self.jobs.keep_cases)
+        return run.is_simulated() and not run.analysed_status(self.analysis.keys)
+
+
+def run_batch(batch: Batch, threads: int, retries_left: int) -> str:
+    """Do what the batch's runs still need, and give a line for each on what became of it.
+
+    The last attempt comes only after all others were lost. It does no work, so that it cannot be lost
+    in the same way, and lets the sweep go on with the runs that are done.
+    """
+    if retries_left == 0:
+        _give_up(batch)
+    else:
+        _supervise(batch, threads, may_ask_for_more=retries_left > 1)
+    return "".join(f"{run.id} {state_of(run, batch.analysis)}\n" for run in batch.runs)
+
+
+def _give_up(batch: Batch) -> None:
+    for run in batch.runs:
+        if run.was_interrupted() and batch.needs(run) and is_free(run / store.RECIPE) is not False:
+            reason = "Its job was cancelled, or killed for time or memory."
+            _report(run, f"{reason} The next call goes on from its checkpoint.")
 
 
 class _Stop:
@@ -60,26 +87,26 @@ class _Stop:
             self.child.terminate()
 
 
-def run_batch(batch: Batch, step: str, threads: int = 1, may_retry: bool = False) -> bool:
-    """Do the "simulate" or "analyse" step. False if the job should be tried again, or was stopped."""
-    runs = [RunFolder(Path(batch.folder), run_id) for run_id in batch.run_ids]
+def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
     # A run that took a whole job down goes last, so that it cannot hold up the others again.
-    runs.sort(key=RunFolder.was_interrupted)
-    context, stop, out_of_memory = multiprocessing.get_context("fork"), _Stop(), False
-    position = context.RawArray("q", [0, 0])  # the run that the child is at, and whether memory ran out
-    while position[0] < len(runs) and not stop.requested:
-        child = context.Process(target=_work, args=(batch, step, threads, runs, position, os.getpid()))
+    runs = sorted(filter(batch.needs, batch.runs), key=RunFolder.was_interrupted)
+    context, stop = multiprocessing.get_context("fork"), _Stop()
+    place, out_of_memory = context.RawValue("q", 0), context.RawValue("b", 0)
+    while place.value < len(runs) and not stop.requested:
+        arguments = (batch, threads, runs, place, out_of_memory, os.getpid())
+        child = stop.child = context.Process(target=_work, args=arguments)
         child.start()
-        stop.child = child
         child.join()
         stop.child = None
-        if position[0] < len(runs) and not stop.requested:
-            if child.exitcode == 0:  # the child alone was told to stop
-                return False
-            out_of_memory |= child.exitcode == -signal.SIGKILL
-            _report(runs[position[0]], _cause_of_death(child.exitcode or 0))
-            position[0] += 1
-    return position[0] == len(runs) and not (may_retry and (out_of_memory or position[1]))
+        if child.exitcode == 0 or stop.requested or place.value == len(runs):
+            break
+        out_of_memory.value |= child.exitcode == -signal.SIGKILL
+        _report(runs[place.value], _cause_of_death(child.exitcode or 0))
+        place.value += 1
+    if place.value < len(runs):
+        raise SimulationError("The job was told to stop. What is done is kept.")
+    if out_of_memory.value and may_ask_for_more:
+        raise SimulationError("A run was out of memory, so the job is tried again with more.")
 
 
 def _cause_of_death(code: int) -> str:
@@ -94,62 +121,59 @@ def _report(run: RunFolder, reason: str, details: str = "") -> None:
         run.fail(reason, details)
 
 
-def _work(batch: Batch, step: str, threads: int, runs: list[RunFolder], position: Any, parent: int) -> None:
-    stop, share, said = _Stop(), [0.0], set[str]()
+def _work(
+    batch: Batch, threads: int, runs: list[RunFolder], place: Any, out_of_memory: Any, parent: int
+) -> None:
+    """`place` and `out_of_memory` are values that the parent reads, also after this process has died."""
+    stop, heartbeat, passed_on = _Stop(), Heartbeat(), set[str]()
+    if batch.step == "simulate":
+        heartbeat.notice_compiling()
 
     def should_stop(share_done: float) -> bool:
-        share[0] = share_done
+        heartbeat.share_done = share_done
         return stop.requested or os.getppid() != parent
 
-    def heartbeat() -> None:
-        while not time.sleep(store.HEARTBEAT_S):  # type: ignore[func-returns-value]
-            with contextlib.suppress(OSError, IndexError):
-                if (run := runs[position[0]]).was_interrupted():
-                    run.mark_running(share[0])
+    def do(run: RunFolder) -> bool:
+        """False if it was told to stop."""
+        with (run / store.RECIPE).open("rb+") as lock:
+            # A job that has outlived its call may be at this run.
+            while not try_lock(lock):
+                if should_stop(0.0):
+                    return False
+                time.sleep(0.2)
+            if not batch.needs(run):
+                return True
+            run.remove(store.FAILED)
+            with heartbeat.beating(run), _logging_warnings(run, passed_on):
+                if batch.step == "simulate":
+                    return tasks.simulate_run(run, batch.jobs, threads, should_stop)
+                tasks.analyse_run(run, batch.analysis)
+                return True
 
-    threading.Thread(target=heartbeat, daemon=True).start()
-    first = position[0]
-    while position[0] < len(runs) and not should_stop(0.0):
-        run = runs[position[0]]
+    first = place.value
+    while place.value < len(runs) and not should_stop(0.0):
+        run = runs[place.value]
         try:
-            with _logging_warnings(run, said):
-                if not _do(batch, step, run, threads, should_stop):
-                    return
+            if not do(run):
+                return
         except (Exception, SystemExit) as error:
-            position[1] |= isinstance(error, MemoryError)
+            out_of_memory.value |= isinstance(error, MemoryError)
             reason = str(error) if isinstance(error, SpikeNetError) else f"{type(error).__name__}: {error}"
             _report(run, reason, traceback.format_exc())
-        position[0] += 1
-        if position[0] == first + 1:  # what the first run has imported need not be searched again and again
+        place.value += 1
+        if place.value == first + 1:  # what the first run has imported need not be searched again and again
             gc.freeze()
 
 
-def _do(batch: Batch, step: str, run: RunFolder, threads: int, should_stop: Any) -> bool:
-    keep_case = batch.jobs.keep_cases and step == "simulate"
-    if step == "simulate" and run.is_simulated(keep_case):
-        return True
-    if step == "analyse" and (not run.is_simulated() or run.analysed_status(batch.analysis.keys)):
-        return True
-    run.remove(store.FAILED)
-    run.mark_running(float(step == "analyse"))
-    if step == "analyse":
-        tasks.analyse_run(run, batch.analysis)
-    elif not tasks.simulate_run(run, batch.jobs, threads, should_stop):
-        run.remove(store.RUNNING)
-        return False
-    run.remove(store.RUNNING)
-    return True
-
-
 @contextlib.contextmanager
-def _logging_warnings(run: RunFolder, said: set[str]) -> Iterator[None]:
-    """All go to the run's log, and the first few of a job to its own output too."""
+def _logging_warnings(run: RunFolder, passed_on: set[str]) -> Iterator[None]:
+    usual = warnings.showwarning
 
-    def show(message: object, *_: object, **__: object) -> None:
+    def show(message: Any, *_: object, **__: object) -> None:
         run.log(f"warning: {message}")
-        if str(message) not in said and len(said) < 5:
-            said.add(str(message))
-            print(f"warning: run {run.id}: {message}", file=sys.stderr)
+        if str(message) not in passed_on and len(passed_on) < MAX_WARNINGS:
+            passed_on.add(str(message))
+            usual(f"run {run.id}: {message}", SpikeNetWarning, __file__, 0)
 
     with warnings.catch_warnings():
         warnings.showwarning = show

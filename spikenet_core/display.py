@@ -3,17 +3,29 @@
 import atexit
 import contextlib
 import gc
+import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from spikenet_core.errors import SpikeNetError, SpikeNetWarning
 
 USER_ERRORS = (SpikeNetError, OSError, MemoryError)
+TERMINAL_VARIABLE = "SPIKENET_TERMINAL"
+"""Set for a process whose output is passed on to a terminal."""
 
 
-def show_error(error: BaseException, subject: object = None) -> None:
+def is_terminal() -> bool:
+    """Whether messages go where a progress bar can be drawn."""
+    return (sys.stderr.isatty() or TERMINAL_VARIABLE in os.environ) and os.environ.get("TERM") != "dumb"
+
+
+def _print(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def show_error(error: BaseException, subject: object = None, say: Callable[[str], None] = _print) -> None:
     """`subject` is the file being worked on, named unless the message does so itself."""
     message = str(error)
     if isinstance(error, OSError) and error.strerror:
@@ -21,11 +33,11 @@ def show_error(error: BaseException, subject: object = None) -> None:
     elif isinstance(error, MemoryError):
         message = f"The machine is out of memory. {message}"
     prefix = "" if subject is None or str(subject) in message else f"{subject}: "
-    print(f"error: {prefix}{message}", file=sys.stderr)
+    say(f"error: {prefix}{message}")
 
 
 @contextlib.contextmanager
-def friendly() -> Iterator[None]:
+def friendly(say: Callable[[str], None] = _print) -> Iterator[None]:
     """Show a user's mistake without a traceback, and end with status 1."""
     # Python's last garbage collection would spend 0.3 s on the objects of numba and xarray.
     atexit.register(gc.freeze)
@@ -33,7 +45,7 @@ def friendly() -> Iterator[None]:
 
     def show(message: Any, category: type[Warning], *rest: Any) -> None:
         if issubclass(category, SpikeNetWarning):
-            print(f"warning: {message}", file=sys.stderr)
+            say(f"warning: {message}")
         else:
             usual(message, category, *rest)
 
@@ -42,5 +54,5 @@ def friendly() -> Iterator[None]:
         try:
             yield
         except USER_ERRORS as error:
-            show_error(error)
+            show_error(error, say=say)
             sys.exit(1)

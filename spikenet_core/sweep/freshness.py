@@ -1,0 +1,36 @@
+"""Whether the files at the top of a sweep's folder show its present plan. Contents decide, not times."""
+
+import json
+from collections.abc import Sequence
+
+from spikenet_core.formats.atomic import write_text
+from spikenet_core.sweep import store
+from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.plan import Plan
+
+TABLES = ("sweep.nc", "summary.csv")
+PICTURES = ("report.html", "phase_diagram.png")
+_RECEIPT = ".products.json"
+
+
+def fingerprint(plan: Plan) -> str:
+    """Of all that those files show. Comments in the config, and settings of jobs, are no part of it."""
+    about = {key: value for key, value in plan.provenance.items() if key != "config"}
+    return digest_of(
+        repr([plan.axes, [(run.id, run.index) for run in plan.runs], plan.analysis.key, plan.keep, about])
+    )
+
+
+def mark_current(plan: Plan, names: Sequence[str]) -> None:
+    """These files, and no others, have been made from all the plan's runs."""
+    sums = {name: store.checksum(plan.folder / name) for name in names}
+    write_text(plan.folder / _RECEIPT, json.dumps({"plan": fingerprint(plan), "checksums": sums}))
+
+
+def is_current(plan: Plan, names: Sequence[str]) -> bool:
+    try:
+        receipt = json.loads((plan.folder / _RECEIPT).read_text(encoding="utf-8"))
+        whole = all(store.checksum(plan.folder / name) == receipt["checksums"][name] for name in names)
+        return whole and receipt["plan"] == fingerprint(plan)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False

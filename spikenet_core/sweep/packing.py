@@ -1,0 +1,76 @@
+"""How runs are shared out among jobs, and what a job asks a cluster for."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+from spikenet_core.sweep.batches import Step
+from spikenet_core.sweep.estimates import Cost, estimator
+from spikenet_core.sweep.plan import Plan, Run
+
+TARGET_JOB_SECONDS = 900
+"""On a cluster, short runs are batched up to this estimated time, since a job costs 10 s or more."""
+JOBS_PER_CORE = 2
+MAX_BATCH = 500
+SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
+"""For a job that only looks at its runs' folders."""
+
+
+class Packer:
+    """Runs are given by their places in `plan.runs`."""
+
+    def __init__(self, plan: Plan, cores: int, on_cluster: bool) -> None:
+        self.plan, self.cores, self.on_cluster = plan, cores, on_cluster
+
+    def pack(self, step: Step, places: list[int]) -> list[list[int]]:
+        if not places:
+            return []
+        return self._for_cluster(step, places) if self.on_cluster else self._for_cores(places)
+
+    def request(self, step: Step, places: Sequence[int]) -> dict[str, int]:
+        """What a job with these runs to do asks a scheduler for at its first attempt."""
+        if not places:
+            return SMALLEST_REQUEST
+        costs, settings = [self._cost(step, place) for place in places], self.plan.jobs
+        return {
+            "mem_mb": settings.mem_mb or math.ceil(1.5 * max(cost.mem_mb for cost in costs)),
+            "runtime": settings.runtime_min or 5 + math.ceil(2 * sum(cost.seconds for cost in costs) / 60),
+        }
+
+    @functools.cached_property
+    def _estimate(self) -> Callable[[Run], dict[str, Cost]]:
+        return estimator(self.plan)
+
+    def _cost(self, step: Step, place: int) -> Cost:
+        settings = self.plan.jobs
+        # With all three given, no case need be built on the login node, where it may not fit.
+        if settings.mem_mb and settings.runtime_min and settings.batch_size:
+            return Cost(0, 0)
+        return self._estimate(self.plan.runs[place])[step]
+
+    def _for_cores(self, places: list[int]) -> list[list[int]]:
+        """Runs are dealt out in turn, so that each job gets its share of the slow corner of a sweep."""
+        if size := self.plan.jobs.batch_size:
+            count = math.ceil(len(places) / size)
+        else:
+            slots = max(1, self.cores // self.plan.jobs.threads)
+            count = min(len(places), slots * (JOBS_PER_CORE if len(places) > 8 * slots else 1))
+            count = max(count, len(places) // MAX_BATCH)
+        return [places[k::count] for k in range(count)]
+
+    def _for_cluster(self, step: Step, places: list[int]) -> list[list[int]]:
+        settings = self.plan.jobs
+        most = settings.batch_size or min(MAX_BATCH, math.ceil(len(places) / self.cores))
+        longest = math.inf if settings.batch_size else TARGET_JOB_SECONDS
+        if settings.runtime_min and not settings.batch_size:
+            longest = min(longest, 30 * settings.runtime_min)
+        batches: list[list[int]] = []
+        total = 0.0
+        for place in places:
+            seconds = self._cost(step, place).seconds
+            if not batches or len(batches[-1]) >= most or total + seconds > longest:
+                batches.append([])
+                total = 0.0
+            batches[-1].append(place)
+            total += seconds
+        return batches

@@ -1,0 +1,103 @@
+"""What a call is about to do, and why, in words."""
+
+import contextlib
+from collections import Counter
+from typing import Any
+
+from spikenet_core.errors import SpikeNetError
+from spikenet_core.sweep import store
+from spikenet_core.sweep.axes import canonical
+from spikenet_core.sweep.freshness import PICTURES, TABLES, fingerprint, is_current
+from spikenet_core.sweep.meaning import meanings
+from spikenet_core.sweep.plan import Plan, Run, load_plan
+from spikenet_core.sweep.schedule import Places
+from spikenet_core.sweep.store import RunFolder
+
+
+def count_runs(count: int) -> str:
+    return "1 run" if count == 1 else f"{count:,} runs"
+
+
+def describe(plan: Plan, to_do: Places) -> str:
+    """A line that counts the runs, and one that says why if the sweep has been run before."""
+    new, again = len(to_do["simulate"]), len(to_do["analyse"]) - len(to_do["simulate"])
+    counts = [count_runs(len(plan.runs)), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
+    if again:
+        counts.append(f"{again:,} to analyse again")
+    lines = [f"Sweep {plan.name}: {', '.join(counts)}."]
+    with contextlib.suppress(SpikeNetError):  # without an earlier plan, all is simply new
+        if reasons := _reasons(plan, to_do, load_plan(plan.folder / "plan.json")):
+            lines.append(f"Why: {'; '.join(reasons)}.")
+    return "\n".join(lines)
+
+
+def _reasons(plan: Plan, to_do: Places, last: Plan) -> list[str]:
+    if not to_do["analyse"]:
+        return _reasons_to_collate(plan, last)
+    last_ids, last_points = {run.id for run in last.runs}, {_point(last, run) for run in last.runs}
+    to_simulate, change, reasons = set(to_do["simulate"]), _change(plan, last), Counter[str]()
+    for place in to_do["analyse"]:
+        run = plan.runs[place]
+        folder = RunFolder(plan.folder, run.id)
+        if place not in to_simulate:
+            is_changed = folder.receipt(store.ANALYSIS) is not None
+            reasons["the analysis has changed" if is_changed else _mishap(folder, store.ANALYSIS)] += 1
+        elif run.id in last_ids:
+            lacks_case = plan.jobs.keep_cases and folder.is_simulated()
+            reasons["keep_cases needs the network" if lacks_case else _mishap(folder, store.RESULT)] += 1
+        else:
+            reasons[change if _point(plan, run) in last_points else "new points or trials"] += 1
+    return [f"{reason} ({count_runs(count)})" for reason, count in reasons.most_common()]
+
+
+def _reasons_to_collate(plan: Plan, last: Plan) -> list[str]:
+    if not is_current(plan, TABLES):
+        if fingerprint(plan) != fingerprint(last):
+            return ["the config or the model's text has changed, so the runs are collated again"]
+        return ["sweep.nc or summary.csv is missing or out of date"]
+    return [] if is_current(plan, PICTURES) else ["the report is missing or out of date"]
+
+
+def _point(plan: Plan, run: Run) -> str:
+    """What makes this the same place in two plans, whatever else has changed."""
+    return run.recipe.get("file") or canonical(
+        [{name: run.recipe["parameters"][name] for axis in plan.axes for name in axis.values}, run.index[-1]]
+    )
+
+
+def _mishap(run: RunFolder, name: str) -> str:
+    if run.failure() is not None:
+        return "failed last time"
+    was_done = (run / f"{name}.json").exists() or (run / store.ANALYSIS).exists()
+    return (
+        "files are missing or damaged"
+        if was_done or not (run / store.RECIPE).exists()
+        else "not finished last time"
+    )
+
+
+def _change(plan: Plan, last: Plan) -> str:
+    """Why a point that was run before has another id now."""
+    now, then = plan.provenance, last.provenance
+    if "model" not in now or "model" not in then:
+        return "the file has changed"
+    if now["model"] != then["model"]:
+        return f"the model is now {now['model']}"
+    if awaited := [name for name, digest in plan.data_files.items() if digest.startswith("awaited")]:
+        return f"{awaited[0]} is yet to be made"
+    code = _differing(meanings(now["model_source"]), meanings(then["model_source"]))
+    changed = [
+        *(plan.code_files.get(name, "the model's code") for name in code),
+        *(name for name in _differing(plan.data_files, last.data_files) if name in last.data_files),
+        *_differing(now["parameters"], then["parameters"]),
+        *(key for key in ("seed", "paired") if now[key] != then[key]),
+    ]
+    changed = list(dict.fromkeys(changed))
+    if not changed:
+        return "a data file, or this release's engine, has changed"
+    names = ", ".join(changed[:5]) + (" and more" if len(changed) > 5 else "")
+    return f"{names} {'has' if len(changed) == 1 else 'have'} changed"
+
+
+def _differing(now: dict[str, Any], then: dict[str, Any]) -> list[str]:
+    return [name for name in now if name not in then or now[name] != then[name]]

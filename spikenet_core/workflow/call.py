@@ -1,0 +1,187 @@
+"""What the rules ask of the package, so that they can be rules and little else.
+
+Snakemake judges by times, and by what `.snakemake` remembers. A sweep is judged by the contents of its
+folder. So `Call` tells Snakemake which outputs are out of date, and which inputs only look newer.
+"""
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spikenet_core.display import friendly
+from spikenet_core.errors import ConfigError, SpikeNetError
+from spikenet_core.sweep import batches
+from spikenet_core.sweep.batches import Batches, Step, outcome_file
+from spikenet_core.sweep.config import Config
+from spikenet_core.sweep.freshness import PICTURES, TABLES
+from spikenet_core.sweep.packing import SMALLEST_REQUEST
+from spikenet_core.sweep.plan import RESULTS
+from spikenet_core.workflow.configs import find_configs
+from spikenet_core.workflow.controller import controller_of
+from spikenet_core.workflow.planned import PlannedSweep
+
+if TYPE_CHECKING:
+    from spikenet_core.sweep.generate import Order
+
+CLUSTER_RETRIES = 2
+
+
+class Call:
+    """The sweeps of one Snakefile or module. Each is planned when a target first needs it.
+
+    A cluster job reads the Snakefile again, but plans nothing: it has batches.json.
+    """
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._workflow, self._flags = workflow, workflow.globals
+        self._controller = controller_of(workflow) if workflow.is_main_process else None
+        self._on_cluster = self._controller is None or self._controller.on_cluster
+        self._results = Path(workflow.modifier.modify_path(f"{RESULTS}/"))  # a module may have a prefix
+        self._planned: dict[str, PlannedSweep] = {}
+        with friendly():
+            self._configs = self._by_name(config)
+
+        self.names = "|".join(map(re.escape, self._configs)) if self._controller else "[^/]+"
+        """A pattern for the wildcard `sweep`."""
+        self.name = next(iter(self._configs)) if len(self._configs) == 1 else "{sweep}"
+        """The sweep's name. With several sweeps, it is the wildcard."""
+        self.folder = f"{RESULTS}/{self.name}"
+        self.targets = self._paths(
+            self._results / s / name for s in self._configs for name in TABLES + PICTURES
+        )
+        """The dataset, the table, the report and the figure of each sweep."""
+        self.retries = (CLUSTER_RETRIES if self._on_cluster else 0) + 1
+        """The last of them only closes the books of a job that was lost: see `run_batch`."""
+
+    def _by_name(self, config: dict[str, Any]) -> dict[str, Config]:
+        try:
+            found = [(each.name(), each) for each in find_configs(self._workflow, config)]
+        except (SpikeNetError, OSError):
+            if self._controller is None:  # an edit to the config must not harm the jobs in the queue
+                return {}
+            raise
+        names = [name for name, _ in found]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise ConfigError(f"Two sweeps have the name {twice!r}. Each needs its own, for its folder.")
+        return {name: dataclasses.replace(each, results=self._results) for name, each in found}
+
+    def _sweep(self, wildcards: Any) -> PlannedSweep:
+        assert self._controller is not None
+        name = wildcards.get("sweep") or self.name
+        if name not in self._planned:
+            with friendly():
+                self._planned[name] = self._controller.plan(self._configs[name], self._results / name)
+        return self._planned[name]
+
+    def _paths(self, paths: Iterable[str | Path]) -> list[Any]:
+        """They have their module's prefix already, which `local` keeps Snakemake from adding again."""
+        return [self._flags["local"](str(path)) for path in paths]
+
+    def _ancient(self, paths: Iterable[str | Path]) -> list[Any]:
+        return [self._flags["ancient"](path) for path in self._paths(paths)]
+
+    def _inputs(
+        self, sweep: PlannedSweep, inputs: Sequence[Path], outputs: Sequence[Path], is_due: bool
+    ) -> list[Any]:
+        """The inputs of a job that must run if it is due, and else only if an earlier job runs again."""
+        if is_due:
+            self._workflow.dag.forcefiles.update(map(str, outputs))
+        if sweep.made_files or not all(output.exists() for output in outputs):
+            return self._paths(inputs)
+        # A copy of a study has its times in any order.
+        made = min(output.stat().st_mtime for output in outputs)
+        newer = {path for path in inputs if path.exists() and path.stat().st_mtime > made}
+        return [*self._ancient(sorted(newer)), *self._paths(path for path in inputs if path not in newer)]
+
+    def sources(self, wildcards: Any) -> list[Any]:
+        """The config, the model's code and the data files."""
+        if self._controller is None:
+            return []
+        sweep = self._sweep(wildcards)
+        self._inputs(sweep, [], [sweep.plan.folder / "plan.json"], sweep.schedule.must_generate)
+        return [*self._ancient(sweep.source_files), *self._paths(sweep.made_files)]
+
+    def order(self, wildcards: Any) -> "Order | None":
+        return self._sweep(wildcards).order if self._controller else None
+
+    def batch_inputs(self, step: Step) -> Callable[[Any], list[Any]]:
+        """The data files that rules make for a batch's runs, and for `analyse` their simulations."""
+
+        def inputs(wildcards: Any) -> list[Any]:
+            folder, batch = self._results / wildcards.sweep, wildcards.batch
+            if self._controller is None:
+                return self._paths(_simulations_in_job(folder, batch) if step == "analyse" else [])
+            sweep = self._sweep(wildcards)
+            if batch not in sweep.schedule.batches[step]:
+                raise ConfigError(f"The sweep {wildcards.sweep} has no batch {batch} now.")
+            before = sweep.simulated_in(batch) if step == "analyse" else []
+            outcomes = [outcome_file(folder, "simulate", name) for name in before]
+            is_due = batch in sweep.schedule.due[step]
+            return [
+                *self._inputs(sweep, outcomes, [outcome_file(folder, step, batch)], is_due),
+                *self._paths(sweep.made_files_of(step, batch)),
+            ]
+
+        return inputs
+
+    def collate_inputs(self, wildcards: Any) -> dict[str, Any]:
+        """The plan, and the outcome of every batch."""
+        if self._controller is None:
+            return {}
+        sweep = self._sweep(wildcards)
+        folder, schedule = sweep.plan.folder, sweep.schedule
+        outcomes = [outcome_file(folder, "analyse", batch) for batch in schedule.batches["analyse"]]
+        outputs = [folder / name for name in TABLES]
+        return {
+            "plan": self._inputs(sweep, [folder / "plan.json"], outputs, schedule.must_collate)[0],
+            "batches": self._inputs(sweep, outcomes, outputs, schedule.must_collate),
+        }
+
+    def report_inputs(self, wildcards: Any) -> dict[str, Any]:
+        """The plan and the dataset."""
+        if self._controller is None:
+            return {}
+        sweep = self._sweep(wildcards)
+        folder, is_due = sweep.plan.folder, sweep.schedule.must_report
+        return {
+            "plan": self._ancient([folder / "plan.json"])[0],
+            "dataset": self._inputs(
+                sweep, [folder / "sweep.nc"], [folder / name for name in PICTURES], is_due
+            )[0],
+        }
+
+    def threads(self, wildcards: Any) -> int:
+        if self._controller is not None:
+            return self._sweep(wildcards).plan.jobs.threads
+        recorded = Batches.load(self._results / wildcards.sweep / batches.FILE)
+        return recorded.jobs.threads if recorded else 1
+
+    def resource(self, step: Step, name: str) -> Callable[..., int]:
+        """Doubled at each new attempt. Nothing is asked for on one's own machine."""
+
+        def amount(wildcards: Any, attempt: int) -> int:
+            if self._controller is None or not self._on_cluster:
+                return 1
+            if attempt > self.retries:
+                return SMALLEST_REQUEST[name]
+            return self._sweep(wildcards).request(step, wildcards.batch)[name] * 2 ** (attempt - 1)
+
+        return amount
+
+    def retries_left(self, wildcards: Any, attempt: int) -> str:
+        """As text, since Snakemake would add up a number over a group of jobs."""
+        return str(max(0, self.retries + 1 - attempt))
+
+    def no_environment(self, wildcards: Any) -> None:
+        """Our rules run in Snakemake's own environment, which has this package, also under `--sdm conda`."""
+
+
+def _simulations_in_job(folder: Path, batch: str) -> list[Path]:
+    """A job that holds a group of rules must know their order."""
+    if (recorded := Batches.load(folder / batches.FILE)) is None:
+        return []
+    own = set(recorded.run_ids["analyse"].get(batch, ()))
+    names = [name for name, run_ids in recorded.run_ids["simulate"].items() if not own.isdisjoint(run_ids)]
+    return [outcome_file(folder, "simulate", name) for name in names]

@@ -1,0 +1,61 @@
+"""Which sweeps a Snakefile, or a module of one, runs."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from spikenet_core.errors import ConfigError
+from spikenet_core.study import CONFIG_VARIABLE, KEYS_VARIABLE
+from spikenet_core.sweep.config import Config
+from spikenet_core.sweep.document import entry_of
+
+DEFAULT_CONFIG = Path("config/config.yaml")
+
+
+def find_configs(workflow: Any, config: dict[str, Any]) -> list[Config]:
+    """`config` is Snakemake's variable. Files are read again by our own reader, which knows their lines."""
+    settings = workflow.config_settings
+    # A module that is given no config, or that of its Snakefile, runs what the Snakefile would.
+    top = workflow.modifier_stack[0].globals["config"]
+    if config and config != top:
+        return _listed(config, {}) if "sweeps" in config else [_of_keys(config, "the module's config")]
+    config, overrides = config or top, {key: v for key, v in settings.config.items() if key != "sweeps"}
+    if keys_file := os.environ.get(KEYS_VARIABLE):
+        keys = entry_of(json.loads(Path(keys_file).read_text(encoding="utf-8")), "run_sweep")
+        file = os.environ.get(CONFIG_VARIABLE)
+        return [Config(Path(file) if file else None, keys)]
+    if "sweeps" in config:
+        return _listed(config, overrides)
+    named = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *settings.configfiles]
+    if len(named) > 1:
+        raise ConfigError("Give one config file. It replaces the default whole; nothing is merged.")
+    if named:
+        return [_of_file(named[0], overrides)]
+    if not ({"model", "files"} & config.keys()) - overrides.keys():
+        return [_of_file(DEFAULT_CONFIG, overrides)]
+    # The Snakefile has a `configfile:` line, or has set the keys itself.
+    if len(workflow.configfiles) > 1:
+        raise ConfigError('The Snakefile loads several config files. Name the sweeps in config["sweeps"].')
+    return [
+        _of_file(workflow.configfiles[0], overrides) if workflow.configfiles else _of_keys(config, "config")
+    ]
+
+
+def _listed(config: dict[str, Any], overrides: dict[str, Any]) -> list[Config]:
+    if {"model", "files"} & config.keys() - overrides.keys():
+        raise ConfigError(
+            "The config has both `sweeps` and a sweep of its own. List that sweep's file under `sweeps`."
+        )
+    files = config["sweeps"] if isinstance(config["sweeps"], list | tuple) else [config["sweeps"]]
+    if not files or not all(isinstance(file, str | os.PathLike) for file in files):
+        raise ConfigError(f"sweeps = {config['sweeps']!r:.60}, but it must list config files.")
+    return [_of_file(file, overrides) for file in files]
+
+
+def _of_file(file: str | os.PathLike[str], overrides: dict[str, Any]) -> Config:
+    return Config(Path(os.path.relpath(file)), entry_of(overrides, "--config", retype=True))
+
+
+def _of_keys(keys: dict[str, Any], where: str) -> Config:
+    return Config(None, entry_of(keys, where, retype=True))

@@ -1,0 +1,128 @@
+"""The Snakemake process that the user has started: it plans the sweeps, holds their locks and reports on them.
+
+None of this is in Snakemake's hooks. A module has none, a user's own would replace ours, and
+`--no-hooks` turns them off.
+"""
+
+import atexit
+import contextlib
+import os
+import shlex
+import shutil
+import sys
+import sysconfig
+import threading
+import time
+from pathlib import Path
+from typing import IO, Any
+
+from spikenet_core.errors import SpikeNetError
+from spikenet_core.machine import available_cores
+from spikenet_core.sweep.config import Config
+from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.locks import SWEEP_LOCK, try_lock
+from spikenet_core.sweep.reasons import describe
+from spikenet_core.workflow.chatter import Console
+from spikenet_core.workflow.planned import PlannedSweep
+from spikenet_core.workflow.progress import follow
+from spikenet_core.workflow.watch import Watch
+
+
+class Controller:
+    def __init__(self, workflow: Any) -> None:
+        self._workflow, resources = workflow, workflow.resource_settings
+        # The executor is not known while the Snakefile is read, but only a cluster's needs `jobs`.
+        self.on_cluster = resources.nodes is not None
+        if resources.cores is None and not self.on_cluster:
+            # So that `snakemake` works alone. In profiles/default it would also cap a cluster's jobs.
+            resources.cores = workflow.global_resources["_cores"] = available_cores()
+        # The PBS profile's commands must be found even if the environment was never activated.
+        os.environ["PATH"] = os.pathsep.join(
+            [os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts")]
+        )
+        _give_python_a_plain_path()
+        self._console = Console(workflow)
+        self._locks: list[IO[bytes]] = []
+        self._watches: list[Watch] = []
+        self._ended = threading.Event()
+        self._follower = threading.Thread(target=self._follow, daemon=True)
+
+    def plan(self, config: Config, folder: Path) -> PlannedSweep:
+        workflow = self._workflow
+        is_real = workflow.executor_plugin is not None and not workflow.dryrun  # --summary has no executor
+        if is_real:
+            self._lock(folder)
+        try:
+            sweep = PlannedSweep(
+                config, self._has_rule, workflow.resource_settings.cores or 1, self.on_cluster
+            )
+        except SpikeNetError:
+            if is_real and list(folder.iterdir()) == [folder / SWEEP_LOCK]:  # a mistake leaves no folder
+                (folder / SWEEP_LOCK).unlink()
+                folder.rmdir()
+            raise
+        description = describe(sweep.plan, sweep.schedule.to_do)
+        if workflow.dryrun:
+            atexit.register(self._console.say, description)  # below the list of jobs, where it is seen
+        else:
+            self._console.say(description)
+        if is_real:
+            if not self._watches:
+                atexit.register(self._end)
+                self._follower.start()
+            self._watches.append(Watch(sweep.plan, from_next_plan=True))
+        return sweep
+
+    def _has_rule(self, name: str) -> bool:
+        return any(rule.is_producer(name) for rule in self._workflow.rules)
+
+    def _lock(self, folder: Path) -> None:
+        """A second call on a sweep waits for the first, and then finds its work done."""
+        folder.mkdir(parents=True, exist_ok=True)
+        file, waited_s = (folder / SWEEP_LOCK).open("ab"), 0
+        while not try_lock(file):
+            if waited_s == 1:  # not at once, since `spikenet status` tries the lock too
+                if self._locks:  # two calls might each wait for the other
+                    raise SpikeNetError(
+                        f"Another call is running {folder}. Start this one again when it has ended."
+                    )
+                self._console.say(f"Another call is running {folder}. Waiting for it to end.")
+            time.sleep(1)
+            waited_s += 1
+        self._locks.append(file)
+
+    def _follow(self) -> None:
+        if not self._console.is_silent:
+            follow(self._watches, self._ended.wait, self._console.streams)
+
+    def _end(self) -> None:
+        """Say how each sweep stands. A run that has failed fails the call, though every job has succeeded."""
+        self._ended.set()
+        self._follower.join()
+        for watch in self._watches:
+            watch.look()
+            self._console.say(watch.closing_words(), is_error=watch.has_failed)
+        if any(watch.has_failed for watch in self._watches):
+            sys.stdout.flush()
+            os._exit(1)  # Python ignores sys.exit at this point
+
+
+_CONTROLLERS: dict[int, Controller] = {}
+
+
+def controller_of(workflow: Any) -> Controller:
+    """One for all modules of a workflow."""
+    if id(workflow) not in _CONTROLLERS:
+        _CONTROLLERS[id(workflow)] = Controller(workflow)
+    return _CONTROLLERS[id(workflow)]
+
+
+def _give_python_a_plain_path() -> None:
+    """Snakemake puts Python's path into shell commands without quotes, so one with a space gets a link."""
+    python = Path(sys.executable)
+    if shlex.quote(str(python)) != str(python) and python.is_relative_to(sys.prefix):
+        link = Path(".snakemake", f"python-{digest_of(sys.prefix)}")
+        link.parent.mkdir(exist_ok=True)
+        with contextlib.suppress(FileExistsError):
+            link.symlink_to(sys.prefix, target_is_directory=True)
+        sys.executable = str(link / python.relative_to(sys.prefix))

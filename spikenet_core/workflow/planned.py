@@ -1,0 +1,72 @@
+"""One sweep as a call of Snakemake has planned it."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from spikenet_core.study import SCRIPTS
+from spikenet_core.sweep.batches import Step
+from spikenet_core.sweep.config import Config, read_plan
+from spikenet_core.sweep.generate import Order
+from spikenet_core.sweep.packing import Packer
+from spikenet_core.sweep.plan import load_plan
+from spikenet_core.sweep.schedule import Schedule, runs_to_do
+from spikenet_core.workflow.watch import version_of
+
+
+class PlannedSweep:
+    def __init__(self, config: Config, has_rule: Callable[[str], bool], cores: int, on_cluster: bool) -> None:
+        """`has_rule` says whether some rule has an output of this name."""
+        self._rule_output = functools.cache(lambda name: next(filter(has_rule, _spellings(name)), None))
+        self.plan = plan = read_plan(config, lambda name: self._rule_output(name) is not None)
+        self._data_files = {"simulate": plan.data_files, "analyse": plan.analysis.data_files}
+        names = [*plan.data_files, *plan.analysis.data_files]
+        self.made_files = list(dict.fromkeys(filter(None, map(self._rule_output, names))))
+        """The outputs of the user's rules that the sweep depends on."""
+        read = [*filter(None, [config.path]), *plan.code_files.values(), *names]
+        self.source_files = [str(name) for name in read if self._rule_output(str(name)) is None]
+        """The other files that decide the plan."""
+        self._packer = Packer(plan, cores, on_cluster)
+        # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
+        newest_script = max((SCRIPTS / f"{step}.py").stat().st_mtime for step in self._data_files)
+        self.schedule = Schedule(plan, self._packer, bool(self.made_files), since=newest_script)
+        self.order = Order(config, self.schedule, bool(self.made_files))
+        self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
+        self._plan_version = version_of(plan.folder / "plan.json")
+
+    def made_files_of(self, step: Step, batch: str) -> list[str]:
+        """Those of `made_files` that this job needs. A file that is swept matters only to its own runs."""
+        if not self.made_files:
+            return []
+        swept = {str(v) for axis in self.plan.axes for values in axis.values.values() for v in values}
+        recipes = [self.plan.runs[place].recipe for place in self.schedule.batches[step][batch]]
+        own = {str(value) for recipe in recipes for value in recipe["parameters"].values()}
+        names = [
+            name for name in self._data_files[step] if step == "analyse" or name in own or name not in swept
+        ]
+        return list(dict.fromkeys(filter(None, map(self._rule_output, names))))
+
+    def simulated_in(self, batch: str) -> list[str]:
+        """The batches that simulate the runs which this one analyses."""
+        return sorted({self._simulating_batch[place] for place in self.schedule.batches["analyse"][batch]})
+
+    @functools.cached_property
+    def _simulating_batch(self) -> dict[int, str]:
+        return {place: name for name, places in self.schedule.batches["simulate"].items() for place in places}
+
+    def request(self, step: Step, batch: str) -> dict[str, int]:
+        """Snakemake asks again just before it submits a job, by when the data files have been made."""
+        file = self.plan.folder / "plan.json"
+        if self.made_files and (version := version_of(file)) != self._plan_version:
+            final, self._plan_version = load_plan(file), version
+            self._packer = Packer(final, self._packer.cores, self._packer.on_cluster)
+            self._to_do = {step: set(places) for step, places in runs_to_do(final).items()}
+        places = self.schedule.batches[step][batch]
+        return self._packer.request(step, [place for place in places if place in self._to_do[step]])
+
+
+def _spellings(name: str) -> list[str]:
+    """The names by which a rule may make this file: from here or from the root, or as part of a folder."""
+    paths = [path for path in (Path(name), *Path(name).parents) if path.name not in ("", "..")]
+    return [*map(str, paths), *map(os.path.abspath, paths)]

@@ -1,0 +1,22 @@
+rule simulate:
+    """Build and simulate a batch of runs, each into runs/ID/result.nc. One that fails costs only itself."""
+    input:
+        call.batch_inputs("simulate"),
+        # A new plan leaves the batches that are done as they are.
+        batches=ancient("results/{sweep}/batches.json"),
+    output:
+        outcome="results/{sweep}/batches/{batch}.simulated",
+    log:
+        "results/{sweep}/logs/simulate/{batch}.log",
+    wildcard_constraints:
+        sweep=call.names,
+    threads: call.threads
+    retries: call.retries
+    resources:
+        mem_mb=call.resource("simulate", "mem_mb"),
+        runtime=call.resource("simulate", "runtime"),
+        retries_left=call.retries_left,
+    conda:
+        call.no_environment
+    script:
+        "../scripts/simulate.py"

@@ -1,0 +1,12 @@
+"""Join the analyses of all runs into sweep.nc and summary.csv, beside the plan."""
+
+from pathlib import Path
+
+from spikenet_core.sweep.collate import collate
+from spikenet_core.sweep.plan import load_plan
+from spikenet_core.workflow.scripts import logged
+
+with logged(snakemake.log[0]) as say:
+    plan = load_plan(Path(snakemake.input.plan))
+    say(f"{plan.name}: collating")
+    collate(plan)

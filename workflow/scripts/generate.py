@@ -1,0 +1,11 @@
+"""Write the plan, each new run's recipe, and each job's batch of runs."""
+
+from pathlib import Path
+
+from spikenet_core.sweep.generate import generate
+from spikenet_core.workflow.scripts import logged
+
+with logged(snakemake.log[0]) as say:
+    plan, batches = generate(snakemake.params.order, say)
+    batches.save(Path(snakemake.output.batches))
+    plan.save(Path(snakemake.output.plan))
