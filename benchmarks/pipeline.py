@@ -51,7 +51,7 @@ def sweep(bench: Bench) -> None:
     bench.command("simulate", bench.saved(models.demo(), "demo.h5"))  # compiles, if need be
     few, many = side**3, side**4
     steps = {
-        f"{few:,} runs of demo": (partial(call, side, "--cores", "2"), 60),
+        f"{few:,} runs of demo": (partial(call, side, "--cores", "2"), 45),
         f"plan {many:,}": (partial(call, side**2, "--dry-run"), 10),
         f"run the other {many - few:,}": (partial(call, side**2, "--cores", "2"), None),
         f"plan {many:,} that are done": (partial(call, side**2, "--dry-run"), 10),

@@ -2,14 +2,14 @@ import contextlib
 import io
 import shutil
 import sys
-import tarfile
 import warnings
 from types import SimpleNamespace
 
 import pytest
-from helpers import DATA, Study
+from helpers import Study, unpack
 
 from spikenet_core.cli import main
+from spikenet_core.sweep import tasks
 
 
 def pytest_collection_modifyitems(items):
@@ -21,8 +21,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reference")
-    with tarfile.open(DATA / "reference.tar.xz") as archive:
-        archive.extractall(folder, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
+    unpack("reference.tar.xz", folder)
     return folder
 
 
@@ -30,6 +29,11 @@ def reference(tmp_path_factory):
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    # Each test's study has its own modules under these names.
+    for name in ("counted", "helper"):
+        sys.modules.pop(name, None)
+    tasks._identifier.cache_clear()
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import sysconfig
+import tarfile
 import textwrap
 import time
 from pathlib import Path
@@ -24,6 +25,11 @@ def need(present, what):
     """Users may lack a browser or a scheduler. CI may not."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def unpack(archive, folder):
+    with tarfile.open(DATA / archive) as file:
+        file.extractall(folder, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
 
 
 def wait_until(condition, seconds=120):
@@ -70,7 +76,7 @@ def poisson_trains(rng, n, n_steps, rate_hz, dt_ms=0.1):
 
 
 COUNTED_MODEL = """
-    import os, signal
+    import os, signal, time
     from pathlib import Path
     import spikenet_core as sn
     from helper import SIZE
@@ -78,6 +84,8 @@ COUNTED_MODEL = """
     def model(*, drive: float = 0.5, noise: float = 0.1, label: str = "a", duration_ms: float = 200.0, seed: int = 0):
         with open("calls.txt", "a") as calls:
             print(drive, noise, seed, file=calls)
+        while Path("hold").exists():
+            time.sleep(0.05)
         if Path(f"raise {drive}").exists():
             raise RuntimeError("told to fail")
         if Path(f"lose {drive}").exists():
@@ -110,14 +118,14 @@ class Study:
     def configure(self, text):
         self.write("config/config.yaml", f"name: s\nmodel: ../counted.py:model\n{textwrap.dedent(text)}")
 
-    def start(self, *words, program="snakemake"):
+    def start(self, *words, program="snakemake", output=subprocess.PIPE):
         # Through Python, since the environment of the tests need not be activated.
         module = {"snakemake": "snakemake", "spikenet": "spikenet_core.cli"}[program]
         return subprocess.Popen(
             [sys.executable, "-m", module, *map(str, words)],
             cwd=self.folder,
             env=os.environ | self.env,
-            stdout=subprocess.PIPE,
+            stdout=output,
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,

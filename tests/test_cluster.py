@@ -9,7 +9,7 @@ from slurm_node import slurm_node
 
 import spikenet_core as sn
 from spikenet_core.sweep.config import read_plan
-from spikenet_core.sweep.schedule import Schedule
+from spikenet_core.sweep.packing import Packer
 from spikenet_core.sweep.tasks import build_case
 
 
@@ -83,6 +83,20 @@ def test_a_cancelled_job_is_tried_again_with_more_and_goes_on(profile, study, sl
     assert_resumed_identically(study, monkeypatch)
 
 
+def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collated(study, slurm):
+    study.write("where.py", "import os\ndef on_node(recording):\n    return 'SLURM_JOB_ID' in os.environ")
+    study.configure(
+        "sweep: {drive: [0.4, 0.5, 0.6]}\nanalysis: {'../where.py:on_node': {}}\n"
+        "jobs: {batch_size: 3, mem_mb: 1000, runtime_min: 5}"
+    )
+    study.write("lose 0.5", "")
+    said, dataset = study.run("--profile", "pbs", "--no-hooks", status=1), study.dataset()
+    assert (
+        dataset.status.values.ravel().tolist() == ["ok", "failed", "ok"] and "Its job was cancelled" in said
+    )
+    assert dataset.on_node.sum() == 2 and study.new_calls() == 5, "the run that is lost is tried three times"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("profile", ["pbs", "slurm"])
 def test_a_job_that_hits_its_time_limit_resumes(profile, study, slurm, monkeypatch):
@@ -107,8 +121,9 @@ def test_requests_follow_the_size_of_the_case_unless_given():
         Path("c.yaml").write_text(
             f"model: balanced\nsweep: {{n_e: [100, 3000], duration_ms: [100, 1e7]}}\ntrials: 3\n{extra}"
         )
-        schedule = Schedule(read_plan(Path("c.yaml")), 1, on_cluster=True)
-        return [(len(job.runs), schedule.request(name, "simulate")) for name, job in schedule.jobs.items()]
+        packer = Packer(plan := read_plan(Path("c.yaml")), 1, on_cluster=True)
+        batches = packer.pack("simulate", list(range(len(plan.runs))))
+        return [(len(batch), packer.request("simulate", batch)) for batch in batches]
 
     (together, least), *_, (alone, most) = requests()
     assert together >= 3 and alone == 1

@@ -1,11 +1,10 @@
 """Which edits to a model make new runs, and runs of release 0.1."""
 
 import json
-import tarfile
 from pathlib import Path
 
 import pytest
-from helpers import DATA
+from helpers import DATA, unpack
 
 from spikenet_core.sweep.config import read_plan
 from spikenet_core.sweep.earlier import remember_sources
@@ -76,8 +75,7 @@ def test_an_id_is_the_same_on_every_version_of_python():
 
 
 def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
-    with tarfile.open(DATA / "study_0.1.tar.xz") as archive:
-        archive.extractall(**({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
+    unpack("study_0.1.tar.xz", Path())
     ids, original = (
         [run.id for run in load_plan(Path("results/s/plan.json")).runs],
         Path("counted.py").read_text(),

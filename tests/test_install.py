@@ -1,6 +1,7 @@
 """The package outside its checkout: from a wheel and from a git URL, in an environment of its own."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -28,7 +29,7 @@ def install(route):
     for name in SHIPPED:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
     shutil.copy(ROOT / ".gitignore", source)
-    venv.create(home := Path("env").resolve())
+    venv.create(home := Path("with space", "env").resolve())
     site = Path(sysconfig.get_path("purelib", vars={"base": home}))
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     pip, offline = [home / "bin/python", "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
@@ -52,6 +53,8 @@ def test_a_study_works_from_an_install(route):
     assert "/env/" in run("python", "-c", "from spikenet_core import study; print(study.WORKFLOW)", env=env)
     assert "g_EE" in run("spikenet", "models", env=env)
     run("spikenet", "init", "my study", env=env)
+    shown = re.findall(r"(?:rule|script): +(.*)", run("spikenet", "rules", env=env))
+    assert len(shown) == 10 and all("/env/" in path and Path(path).is_file() for path in shown)
     snakemake = ["python", "-m", "snakemake"]
     assert "24 new" in run(*snakemake, "--profile", "pbs", "-n", cwd="my study", env=env)
     if route == "wheel":

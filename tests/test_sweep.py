@@ -39,7 +39,7 @@ def test_the_dataset_and_work_done_once(study):
 
     study.configure("sweep: {drive: [0, 0.4, 0.5, 3], noise: [0.1, 0.3]}\ntrials: 2")
     shutil.rmtree(study.folder / ".snakemake")
-    assert "16 runs, 10 new, 6 done" in study.run()
+    assert "16 runs, 10 new, 6 done.\nWhy: new points or trials (10 runs)." in study.run()
     assert study.new_calls() == 10
     xr.testing.assert_equal(study.dataset().sel(drive=first.drive, trial=[0]), first)
 
@@ -52,7 +52,7 @@ def test_the_dataset_and_work_done_once(study):
     (runs[2] / "result.nc").write_bytes(flipped)
     os.utime(runs[2] / "result.nc", ns=(times.st_atime_ns, times.st_mtime_ns))
     (runs[3] / "analysis.nc").write_bytes(b"")
-    study.run()
+    assert "Why: files are missing or damaged (4 runs)." in study.run()
     assert study.new_calls() == 3
     xr.testing.assert_equal(study.dataset(), whole)
 
@@ -71,8 +71,11 @@ def test_the_dataset_and_work_done_once(study):
     study.run()
     assert study.new_calls() == 0 and (study.results / "sweep.nc").exists()
 
+    study.write("helper.py", '"""The size."""\n\nSIZE = (20)  # neurons')
+    assert "0 new, 16 done" in study.run() and study.new_calls() == 0
+    xr.testing.assert_equal(study.dataset(), whole)
     study.write("helper.py", "SIZE = 21")
-    study.run()
+    assert "Why: helper.py has changed (16 runs)." in study.run()
     assert study.new_calls() == 16 and not study.dataset().rate_hz.equals(whole.rate_hz)
 
 
@@ -92,8 +95,8 @@ def test_cores_and_batching_change_no_number(study):
 def test_threads_reach_the_jobs_and_never_exceed_the_cores(study):
     study.configure("trials: 4\njobs: {threads: 3}")
     for cores, expected in ((2, ["2"]), (6, ["3", "3"])):
-        said = study.run("--dry-run", "--printshellcmds", "--quiet", "host", "--cores", cores)
-        assert re.findall(r"steps simulate \S+ (\d+)", said) == expected
+        said = study.run("--dry-run", "--cores", cores)
+        assert re.findall(r"threads: (\d+)", said) == expected
 
 
 def test_a_run_that_raises_or_is_killed_costs_only_itself(study):
@@ -109,7 +112,7 @@ def test_a_run_that_raises_or_is_killed_costs_only_itself(study):
     assert "counted.py" in (study.folder / log).read_text() and study.new_calls() == 4
     (study.folder / "raise 0.5").unlink()
     (study.folder / "die 0.6").unlink()
-    study.run()
+    assert "Why: failed last time (2 runs)." in study.run()
     assert study.new_calls() == 2 and (study.dataset().status == "ok").all()
 
 
@@ -135,20 +138,34 @@ def test_after_kill_9_a_run_goes_on_to_an_identical_result(study, monkeypatch):
     assert study.dataset().status.values[1, 0] == "pending"
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
-    # Two calls at once, so that two jobs work on the same run.
+    # Of two calls at once, one waits for the other.
     for process in [study.start(), study.start()]:
         assert process.wait(300) == 0, process.communicate()[0]
     assert (
         "Resumed from the checkpoint" in checkpoint.with_name("log.txt").read_text()
         and not checkpoint.exists()
     )
+    assert (checkpoint.with_name("log.txt").read_text()).count("Resumed") == 1
     assert_same(*uninterrupted(study, monkeypatch))
+
+
+def test_jobs_that_outlive_their_call_are_not_repeated_by_the_next(study):
+    study.configure("sweep: {drive: [0.4, 0.5, 0.6, 0.7]}")
+    study.write("hold", "")
+    first = study.start("--cores", 1)
+    wait_until((study.folder / "calls.txt").exists)
+    first.kill()
+    second = study.start("--cores", 2)
+    wait_until(lambda: len((study.folder / "calls.txt").read_text().splitlines()) == 2)
+    (study.folder / "hold").unlink()
+    assert second.wait(300) == 0, second.communicate()[0]
+    assert study.new_calls() == 4 and (study.dataset().status == "ok").all()
 
 
 def test_a_lost_job_gives_up_its_finished_runs_and_blames_the_one_it_was_at(study):
     study.configure("sweep: {drive: [0.4, 0.5, 0.6]}\njobs: {batch_size: 3}")
     study.write("lose 0.5", "")
-    said = study.run(status=1)
+    said = study.run("--no-hooks", status=1)
     assert study.dataset().status.values.ravel().tolist() == ["ok", "failed", "pending"]
     assert "Its job was cancelled" in said and "The sweep is unfinished" in said and study.new_calls() == 2
     (study.folder / "lose 0.5").unlink()
@@ -169,7 +186,7 @@ def test_own_analyses_reach_the_dataset_and_repeat_no_simulation(study):
         'sweep: {drive: [0.4, 0.6], label: ["=1+1", no]}\nanalysis:\n  discard_ms: 50\n  spectrum:\n'
         "  keep: [neuron_rate_hz]\n  ../mine.py:firsts: {count: 1e3}"
     )
-    assert "4 to analyse again" in study.run()
+    assert "4 to analyse again.\nWhy: the analysis has changed (4 runs)." in study.run()
     dataset = study.dataset()
     assert study.new_calls() == 0 and dataset.label.values.tolist() == ["=1+1", "no"]
     assert (dataset.total == dataset.times.count("times_index")).all() and dataset.times.min() >= 50

@@ -18,6 +18,7 @@ from spikenet_core.network.inputs import Pathway, PoissonInput
 from spikenet_core.network.neurons import LIF, Adaptation, Neuron, RandomV
 from spikenet_core.network.population import Population, unused_name
 from spikenet_core.network.seeds import generator
+from spikenet_core.network.summaries import summary, table
 from spikenet_core.network.synapses import Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism, TumNeuron, TumSynapse
 from spikenet_core.network.variables import NETWORK
@@ -60,6 +61,35 @@ class Case(Component):
     def __repr__(self) -> str:
         sizes = {name: population.size for name, population in self.populations.items()}
         return f"<Case of {self.duration_ms:g} ms: {sizes}, {self.n_synapses:,} synapses>"
+
+    def _repr_html_(self) -> str:
+        populations = [
+            (name, f"{p.size:,}", type(p.neuron).__name__, ", ".join(p.inputs))
+            for name, p in self.populations.items()
+        ]
+        connections = [
+            (
+                name,
+                f"{c.pre} → {c.post}",
+                f"{c.size:,}",
+                getattr(c.synapse, "receptor", type(c.synapse).__name__),
+                _span(c.weight),
+                _span(c.delay_ms),
+                ", ".join(type(rule).__name__ for rule in c.plasticity),
+            )
+            for name, c in self.connections.items()
+        ]
+        return summary(
+            "Case",
+            f"{self.duration_ms:g} ms in steps of {self.dt_ms:g} ms, {self.n_neurons:,} neurons, "
+            f"{self.n_synapses:,} synapses, seed {self.seed}",
+            table(["Population", "Neurons", "Model", "Inputs"], populations),
+            table(
+                ["Connection", "From, to", "Synapses", "Kind", "Weight", "Delay (ms)", "Plasticity"],
+                connections,
+            ),
+            table(["Parameter", "Value"], self.parameters.items()),
+        )
 
     @property
     def n_steps(self) -> int:
@@ -283,6 +313,15 @@ class Case(Component):
         connection.check_between(scope, pre.size, post.size)
         if not isinstance(post.neuron, LIF | TumNeuron):
             raise scope.error(f"{type(post.neuron).__name__} neurons have no membrane to receive synapses.")
+
+
+def _span(values: Values) -> str:
+    if not isinstance(values, np.ndarray | float | int):  # assigned since, and not yet checked
+        return str(values)
+    if not np.size(values):
+        return ""
+    low, high = np.min(values), np.max(values)
+    return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
 
 
 def _shared(synapse: Synapse) -> Synapse:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spikenet_core.errors import suggest
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import to_ms
+from spikenet_core.network.summaries import summary, table
 from spikenet_core.network.variables import VARIABLES
 
 if TYPE_CHECKING:
@@ -102,6 +103,24 @@ class Recording:
     def __repr__(self) -> str:
         spikes = {name: group.n_spikes for name, group in self.populations.items()}
         return f"<Recording of {self.duration_ms:g} ms ({self.status}), spikes: {spikes}>"
+
+    def _repr_html_(self) -> str:
+        def describe(name: str, group: Group) -> tuple[str, ...]:
+            neuron_seconds = group.size * self.duration_ms / 1000
+            rate = f"{group.n_spikes / neuron_seconds:.3g}" if neuron_seconds else ""
+            others = ", ".join(key for key in group if key not in ("spike_step", "spike_neuron"))
+            return name, f"{group.size:,}", f"{group.n_spikes:,}", rate, others
+
+        return summary(
+            "Recording",
+            f"{self.duration_ms:g} ms in steps of {self.dt_ms:g} ms, {self.n_spikes:,} spikes, status {self.status}",
+            table(
+                ["Population", "Neurons", "Spikes", "Rate (Hz)", "Also recorded"],
+                (describe(name, group) for name, group in self.populations.items()),
+            ),
+            table(["Connection", "Recorded"], ((name, ", ".join(g)) for name, g in self.connections.items())),
+            table(["Parameter", "Value"], self.parameters.items()),
+        )
 
     @property
     def duration_ms(self) -> float:

@@ -18,7 +18,7 @@ def count_runs(count: int) -> str:
     return "1 run" if count == 1 else f"{count:,} runs"
 
 
-def describe(plan: Plan, to_do: Places) -> str:
+def describe(plan: Plan, to_do: Places, must_generate: bool = False) -> str:
     """A line that counts the runs, and one that says why if the sweep has been run before."""
     new, again = len(to_do["simulate"]), len(to_do["analyse"]) - len(to_do["simulate"])
     counts = [count_runs(len(plan.runs)), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
@@ -26,14 +26,16 @@ def describe(plan: Plan, to_do: Places) -> str:
         counts.append(f"{again:,} to analyse again")
     lines = [f"Sweep {plan.name}: {', '.join(counts)}."]
     with contextlib.suppress(SpikeNetError):  # without an earlier plan, all is simply new
-        if reasons := _reasons(plan, to_do, load_plan(plan.folder / "plan.json")):
+        last = load_plan(plan.folder / "plan.json")
+        reasons = _reasons_to_run(plan, to_do, last) or _reasons_to_collate(plan, last, must_generate)
+        if reasons:
             lines.append(f"Why: {'; '.join(reasons)}.")
     return "\n".join(lines)
 
 
-def _reasons(plan: Plan, to_do: Places, last: Plan) -> list[str]:
+def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
     if not to_do["analyse"]:
-        return _reasons_to_collate(plan, last)
+        return []
     last_ids, last_points = {run.id for run in last.runs}, {_point(last, run) for run in last.runs}
     to_simulate, change, reasons = set(to_do["simulate"]), _change(plan, last), Counter[str]()
     for place in to_do["analyse"]:
@@ -50,11 +52,15 @@ def _reasons(plan: Plan, to_do: Places, last: Plan) -> list[str]:
     return [f"{reason} ({count_runs(count)})" for reason, count in reasons.most_common()]
 
 
-def _reasons_to_collate(plan: Plan, last: Plan) -> list[str]:
+def _reasons_to_collate(plan: Plan, last: Plan, must_generate: bool) -> list[str]:
     if not is_current(plan, TABLES):
         if fingerprint(plan) != fingerprint(last):
             return ["the config or the model's text has changed, so the runs are collated again"]
         return ["sweep.nc or summary.csv is missing or out of date"]
+    if must_generate:
+        return [
+            "the rules are newer than the results, or the record of jobs is lost, so the runs are collated again"
+        ]
     return [] if is_current(plan, PICTURES) else ["the report is missing or out of date"]
 
 

@@ -15,6 +15,8 @@ from spikenet_core.formats import load_recording
 from spikenet_core.formats.stamp import require_kind
 from spikenet_core.network import Recording
 from spikenet_core.network.limits import require_memory
+from spikenet_core.network.summaries import summary
+from spikenet_core.network.summaries import table as html_table
 from spikenet_core.sweep import store
 from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
@@ -55,6 +57,33 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.dataset.attrs['name']}: {dict(self.dataset['status'].sizes)}>"
+
+    def _repr_html_(self) -> str:
+        dataset, outer = self.dataset, self.dataset["status"].dims
+        counts = ", ".join(
+            f"{count:,} {state}" for state, count in self.runs["status"].value_counts().items()
+        )
+        axes = [dataset[name] for name in (*self.parameters, "population")]
+        results = [v for name, v in dataset.data_vars.items() if name not in ("status", "run_id")]
+        return summary(
+            f"Sweep {dataset.attrs['name']}",
+            f"{len(self.runs):,} runs ({counts}), in {self.folder}",
+            html_table(
+                ["Axis", "Units", "Values"], ((a.name, _units(a), _some(a.values.ravel())) for a in axes)
+            ),
+            html_table(
+                ["Result", "Units", "Per", "Meaning"],
+                (
+                    (
+                        v.name,
+                        _units(v),
+                        ", ".join(["run", *map(str, v.dims[len(outer) :])]),
+                        v.attrs["long_name"],
+                    )
+                    for v in results
+                ),
+            ),
+        )
 
     def run_id(self, **where: Any) -> str:
         """The one run with these values. `trial` is 0 unless given."""
@@ -118,6 +147,16 @@ class Sweep:
             return recording.to_xarray(owner, only=name)[name]
         except KeyError as error:
             raise ConfigError(f"Run {run_id}: {error.args[0]}") from None
+
+
+def _units(variable: xr.DataArray) -> str:
+    return "" if (units := variable.attrs.get("units", "1")) == "1" else units
+
+
+def _some(values: np.ndarray) -> str:
+    if len(values) <= 8:
+        return ", ".join(map(str, values))
+    return f"{values[0]}, {values[1]}, …, {values[-1]} ({len(values):,} values)"
 
 
 def _from_analysis(path: Path, name: str) -> xr.DataArray:

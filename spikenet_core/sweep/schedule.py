@@ -1,7 +1,7 @@
 """What one call has to do for a sweep. The runs' folders decide that, with or without `.snakemake`.
 
 Every run is in one batch of each step. Runs that are done stay in the batch that did them, and the
-others get new batches, which are due. Runs are given by their places in `plan.runs`, since their
+others get new batches. Runs are given by their places in `plan.runs`, since their
 ids change if a rule makes a data file anew.
 """
 
@@ -35,29 +35,30 @@ def runs_to_do(plan: Plan) -> Places:
 
 class Schedule:
     def __init__(self, plan: Plan, packer: Packer, data_may_change: bool = False, since: float = 0.0) -> None:
-        """Batches that were done before the time `since` are not kept."""
+        """What jobs wrote before the time `since` does not count, but their runs do."""
         self.plan, self.to_do = plan, runs_to_do(plan)
         self.batches: dict[Step, dict[str, list[int]]] = {step: {} for step in STEPS}
         recorded = Batches.load(plan.folder / batches.FILE)
         if recorded is not None:
             self._keep(recorded, since)
+        self.kept = {step: set(self.batches[step]) for step in STEPS}
+        """The names of the batches that are done."""
         to_simulate = packer.pack("simulate", self.to_do["simulate"])
         to_analyse = packer.pack("analyse", sorted({*self.to_do["analyse"]} - {*self.to_do["simulate"]}))
-        self.due: dict[Step, set[str]] = {
-            "simulate": self._add("simulate", to_simulate),
-            "analyse": self._add("analyse", to_simulate + to_analyse),
-        }
+        self._add("simulate", to_simulate)
+        self._add("analyse", to_simulate + to_analyse)
         for step in STEPS:
             # Runs that are done but have lost their batch, as by a kill, need only one job that looks at them.
             covered = {place for places in self.batches[step].values() for place in places}
             if others := [place for place in range(len(plan.runs)) if place not in covered]:
                 self._add(step, packer.pack(step, others) if data_may_change else [others])
 
-        self.must_collate = bool(self.to_do["analyse"]) or not is_current(plan, TABLES)
-        self.must_report = self.must_collate or not is_current(plan, PICTURES)
         record = self.record(plan)
         is_recorded = recorded is None or (recorded.plan, recorded.run_ids) == (record.plan, record.run_ids)
-        self.must_generate = self.must_collate or not is_recorded or not (plan.folder / "plan.json").exists()
+        is_collated = not self.to_do["analyse"] and is_current(plan, TABLES)
+        self.must_generate = not (is_collated and is_recorded and is_newer(plan.folder / "plan.json", since))
+        """Whether the pipeline must run from its start. Batches that are kept are left out."""
+        self.must_report = not is_current(plan, PICTURES)
 
     def _keep(self, recorded: Batches, since: float) -> None:
         for step in STEPS:
@@ -67,16 +68,15 @@ class Schedule:
                     done[run.id].append(place)
             for name, run_ids in recorded.run_ids[step].items():
                 places = [place for run_id in run_ids for place in done.get(run_id, ())]
-                if places and _is_newer(outcome_file(self.plan.folder, step, name), since):
+                if places and is_newer(outcome_file(self.plan.folder, step, name), since):
                     self.batches[step][name] = places
 
-    def _add(self, step: Step, groups: Iterable[list[int]]) -> set[str]:
+    def _add(self, step: Step, groups: Iterable[list[int]]) -> None:
         """Each batch is named by a hash of the runs that it starts with."""
-        names = set()
         for places in groups:
-            names.add(name := digest_of(" ".join(self.plan.runs[place].id for place in places))[:12])
+            name = digest_of(" ".join(self.plan.runs[place].id for place in places))[:12]
             self.batches[step].setdefault(name, []).extend(places)
-        return names
+            self.kept[step].discard(name)
 
     def record(self, plan: Plan) -> Batches:
         """`plan` has the runs' final ids. Two files of a sweep may be the same run, which is listed once."""
@@ -90,5 +90,5 @@ class Schedule:
         return Batches(fingerprint(plan), run_ids, plan.analysis, plan.jobs)
 
 
-def _is_newer(path: Path, time: float) -> bool:
+def is_newer(path: Path, time: float) -> bool:
     return path.exists() and path.stat().st_mtime > time

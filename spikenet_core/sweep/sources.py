@@ -128,6 +128,8 @@ def _describe(
             data.digest(path.parent / file)
             for file in ([declared] if isinstance(declared, str | Path) else declared)
         ]
+        # In a module that `run_sweep` has written, which is not where its function's files are.
+        data_digests += map(data.digest, map(Path, getattr(loaded, "DATA_FILES_FROM_WORKING_FOLDER", ())))
         for other in sorted(set(_imported_names(name, path, sources[name], loaded))):
             if (found := _local_file(other, root.parent)) is not None and found not in seen:
                 seen.add(found)

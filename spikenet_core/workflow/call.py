@@ -18,6 +18,7 @@ from spikenet_core.sweep.config import Config
 from spikenet_core.sweep.freshness import PICTURES, TABLES
 from spikenet_core.sweep.packing import SMALLEST_REQUEST
 from spikenet_core.sweep.plan import RESULTS
+from spikenet_core.sweep.schedule import is_newer
 from spikenet_core.workflow.configs import find_configs
 from spikenet_core.workflow.controller import controller_of
 from spikenet_core.workflow.planned import PlannedSweep
@@ -52,6 +53,8 @@ class Call:
             self._results / s / name for s in self._configs for name in TABLES + PICTURES
         )
         """The dataset, the table, the report and the figure of each sweep."""
+        if self._controller is not None:
+            self._controller.accept_by_any_path(self.targets)
         self.retries = (CLUSTER_RETRIES if self._on_cluster else 0) + 1
         """The last of them only closes the books of a job that was lost: see `run_batch`."""
 
@@ -82,47 +85,53 @@ class Call:
     def _ancient(self, paths: Iterable[str | Path]) -> list[Any]:
         return [self._flags["ancient"](path) for path in self._paths(paths)]
 
-    def _inputs(
-        self, sweep: PlannedSweep, inputs: Sequence[Path], outputs: Sequence[Path], is_due: bool
-    ) -> list[Any]:
-        """The inputs of a job that must run if it is due, and else only if an earlier job runs again."""
-        if is_due:
-            self._workflow.dag.forcefiles.update(map(str, outputs))
-        if sweep.made_files or not all(output.exists() for output in outputs):
+    def _results_of(self, sweep: PlannedSweep, inputs: Sequence[Path], output: Path) -> list[Any]:
+        """Inputs that earlier jobs have made. In a copy of a finished study, some only look newer than `output`."""
+        # An ancient input also keeps a job that runs from starting those after it, so none may be about to.
+        if not sweep.is_at_rest or self._workflow.dag_settings.forcerun or not output.exists():
             return self._paths(inputs)
-        # A copy of a study has its times in any order.
-        made = min(output.stat().st_mtime for output in outputs)
-        newer = {path for path in inputs if path.exists() and path.stat().st_mtime > made}
+        newer = {path for path in inputs if is_newer(path, output.stat().st_mtime)}
         return [*self._ancient(sorted(newer)), *self._paths(path for path in inputs if path not in newer)]
+
+    def _force(self, output: Path) -> None:
+        """What `--forcerun` does. The jobs after this one follow by Snakemake's own rules."""
+        self._workflow.dag.forcefiles.add(str(output))
 
     def sources(self, wildcards: Any) -> list[Any]:
         """The config, the model's code and the data files."""
         if self._controller is None:
             return []
         sweep = self._sweep(wildcards)
-        self._inputs(sweep, [], [sweep.plan.folder / "plan.json"], sweep.schedule.must_generate)
+        if sweep.schedule.must_generate:
+            self._force(sweep.plan.folder / "plan.json")
         return [*self._ancient(sweep.source_files), *self._paths(sweep.made_files)]
 
     def order(self, wildcards: Any) -> "Order | None":
         return self._sweep(wildcards).order if self._controller else None
 
-    def batch_inputs(self, step: Step) -> Callable[[Any], list[Any]]:
-        """The data files that rules make for a batch's runs, and for `analyse` their simulations."""
+    def batch_inputs(self, step: Step) -> Callable[[Any], dict[str, Any]]:
+        """The list of batches, the data files that rules make for this one, and for `analyse` its simulations."""
 
-        def inputs(wildcards: Any) -> list[Any]:
+        def inputs(wildcards: Any) -> dict[str, Any]:
             folder, batch = self._results / wildcards.sweep, wildcards.batch
             if self._controller is None:
-                return self._paths(_simulations_in_job(folder, batch) if step == "analyse" else [])
+                outcomes = _simulations_in_job(folder, batch) if step == "analyse" else []
+                return {
+                    "batches": self._paths([folder / batches.FILE])[0],
+                    "simulated": self._paths(outcomes),
+                }
             sweep = self._sweep(wildcards)
             if batch not in sweep.schedule.batches[step]:
                 raise ConfigError(f"The sweep {wildcards.sweep} has no batch {batch} now.")
-            before = sweep.simulated_in(batch) if step == "analyse" else []
-            outcomes = [outcome_file(folder, "simulate", name) for name in before]
-            is_due = batch in sweep.schedule.due[step]
-            return [
-                *self._inputs(sweep, outcomes, [outcome_file(folder, step, batch)], is_due),
-                *self._paths(sweep.made_files_of(step, batch)),
-            ]
+            simulated_in = sweep.simulated_in(batch) if step == "analyse" else []
+            outcomes = [outcome_file(folder, "simulate", name) for name in simulated_in]
+            # A new plan leaves the batches that are done as they are.
+            marked = self._ancient if batch in sweep.schedule.kept[step] else self._paths
+            return {
+                "batches": marked([folder / batches.FILE])[0],
+                "simulated": self._results_of(sweep, outcomes, outcome_file(folder, step, batch)),
+                "data": self._paths(sweep.made_files_of(step, batch)),
+            }
 
         return inputs
 
@@ -131,12 +140,12 @@ class Call:
         if self._controller is None:
             return {}
         sweep = self._sweep(wildcards)
-        folder, schedule = sweep.plan.folder, sweep.schedule
-        outcomes = [outcome_file(folder, "analyse", batch) for batch in schedule.batches["analyse"]]
-        outputs = [folder / name for name in TABLES]
+        folder = sweep.plan.folder
+        outcomes = [outcome_file(folder, "analyse", batch) for batch in sweep.schedule.batches["analyse"]]
+        oldest = _oldest(folder, TABLES)
         return {
-            "plan": self._inputs(sweep, [folder / "plan.json"], outputs, schedule.must_collate)[0],
-            "batches": self._inputs(sweep, outcomes, outputs, schedule.must_collate),
+            "plan": self._results_of(sweep, [folder / "plan.json"], oldest)[0],
+            "analysed": self._results_of(sweep, outcomes, oldest),
         }
 
     def report_inputs(self, wildcards: Any) -> dict[str, Any]:
@@ -144,12 +153,12 @@ class Call:
         if self._controller is None:
             return {}
         sweep = self._sweep(wildcards)
-        folder, is_due = sweep.plan.folder, sweep.schedule.must_report
+        folder = sweep.plan.folder
+        if sweep.schedule.must_report:
+            self._force(folder / "report.html")
         return {
-            "plan": self._ancient([folder / "plan.json"])[0],
-            "dataset": self._inputs(
-                sweep, [folder / "sweep.nc"], [folder / name for name in PICTURES], is_due
-            )[0],
+            key: self._results_of(sweep, [folder / name], _oldest(folder, PICTURES))[0]
+            for key, name in (("plan", "plan.json"), ("dataset", "sweep.nc"))
         }
 
     def threads(self, wildcards: Any) -> int:
@@ -176,6 +185,12 @@ class Call:
 
     def no_environment(self, wildcards: Any) -> None:
         """Our rules run in Snakemake's own environment, which has this package, also under `--sdm conda`."""
+
+
+def _oldest(folder: Path, names: Sequence[str]) -> Path:
+    return min(
+        (folder / name for name in names), key=lambda path: path.stat().st_mtime if path.exists() else 0
+    )
 
 
 def _simulations_in_job(folder: Path, batch: str) -> list[Path]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from spikenet_core.study import RULES
 
-_ROUTINE_EVENTS = ("resources_info", "run_info", "progress", "job_started")
+_ROUTINE_EVENTS = ("workflow_started", "resources_info", "run_info", "progress", "job_started")
 _ROUTINE_LINES = (
     "Assuming unrestricted",
     "Building DAG",

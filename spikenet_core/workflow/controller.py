@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import os
 import shlex
-import shutil
 import sys
 import sysconfig
 import threading
@@ -61,7 +60,7 @@ class Controller:
                 (folder / SWEEP_LOCK).unlink()
                 folder.rmdir()
             raise
-        description = describe(sweep.plan, sweep.schedule.to_do)
+        description = describe(sweep.plan, sweep.schedule.to_do, sweep.schedule.must_generate)
         if workflow.dryrun:
             atexit.register(self._console.say, description)  # below the list of jobs, where it is seen
         else:
@@ -72,6 +71,18 @@ class Controller:
                 self._follower.start()
             self._watches.append(Watch(sweep.plan, from_next_plan=True))
         return sweep
+
+    def accept_by_any_path(self, outputs: list[str]) -> None:
+        """Let these be asked for by an absolute path too. Snakemake would find no rule for that."""
+        workflow, names = self._workflow, {os.path.realpath(name): str(name) for name in outputs}
+        prepare_dag = workflow._prepare_dag
+
+        def with_our_names(*arguments: Any, **options: Any) -> Any:
+            given = workflow.dag_settings.targets
+            workflow.dag_settings.targets = [names.get(os.path.realpath(name), name) for name in given]
+            return prepare_dag(*arguments, **options)
+
+        workflow._prepare_dag = with_our_names
 
     def _has_rule(self, name: str) -> bool:
         return any(rule.is_producer(name) for rule in self._workflow.rules)

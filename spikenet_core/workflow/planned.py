@@ -24,16 +24,18 @@ class PlannedSweep:
         names = [*plan.data_files, *plan.analysis.data_files]
         self.made_files = list(dict.fromkeys(filter(None, map(self._rule_output, names))))
         """The outputs of the user's rules that the sweep depends on."""
-        read = [*filter(None, [config.path]), *plan.code_files.values(), *names]
-        self.source_files = [str(name) for name in read if self._rule_output(str(name)) is None]
+        plain_data = [name for name in names if self._rule_output(name) is None]
+        self.source_files = [*filter(None, [config.path]), *plan.code_files.values(), *plain_data]
         """The other files that decide the plan."""
         self._packer = Packer(plan, cores, on_cluster)
         # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
-        newest_script = max((SCRIPTS / f"{step}.py").stat().st_mtime for step in self._data_files)
+        newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
         self.schedule = Schedule(plan, self._packer, bool(self.made_files), since=newest_script)
         self.order = Order(config, self.schedule, bool(self.made_files))
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
         self._plan_version = version_of(plan.folder / "plan.json")
+        self.is_at_rest = not (self.schedule.must_generate or self.made_files)
+        """Whether the dataset is sure to stay as it is."""
 
     def made_files_of(self, step: Step, batch: str) -> list[str]:
         """Those of `made_files` that this job needs. A file that is swept matters only to its own runs."""

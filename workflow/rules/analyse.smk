@@ -1,9 +1,7 @@
 rule analyse:
     """Analyse a batch of runs, each into runs/ID/analysis.nc."""
     input:
-        call.batch_inputs("analyse"),
-        # A new plan leaves the batches that are done as they are.
-        batches=ancient("results/{sweep}/batches.json"),
+        unpack(call.batch_inputs("analyse")),
     output:
         outcome="results/{sweep}/batches/{batch}.analysed",
     log:

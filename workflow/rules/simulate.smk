@@ -1,9 +1,7 @@
 rule simulate:
     """Build and simulate a batch of runs, each into runs/ID/result.nc. One that fails costs only itself."""
     input:
-        call.batch_inputs("simulate"),
-        # A new plan leaves the batches that are done as they are.
-        batches=ancient("results/{sweep}/batches.json"),
+        unpack(call.batch_inputs("simulate")),
     output:
         outcome="results/{sweep}/batches/{batch}.simulated",
     log:
