@@ -16,13 +16,17 @@ from spikenet_core.sweep.config import read_plan
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRODUCTS = {
     "tutorial": ["my-study/results/first/report.html", "my-study/one_run.png", "my-study/rates.png"],
+    "rules": ["study/results/rates.csv", "study/results/both.csv", "study/results/small/report.html"],
+    "python": ["results/tonic/report.html"],
     "networks": ["warm.h5", "longer.nc"],
     "analyses": ["spikes.csv", "early.pdf"],
 }
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(
+        r"^```(python|sh|yaml|snakemake)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    )
 
 
 @pytest.mark.workflow
@@ -32,7 +36,7 @@ def blocks(page):
 def test_the_examples_run(page):
     script = ["import os, pathlib, subprocess"]
     for language, text in blocks(page):
-        if file := re.match(r"# (\w+\.\w+)\n", text):
+        if file := re.match(r"# (\w+\.\w+|Snakefile)\n", text):
             script.append(f"pathlib.Path({file[1]!r}).write_text({text!r})")
         elif language == "python":
             script.append(text)

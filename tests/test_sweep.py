@@ -156,7 +156,7 @@ def test_jobs_that_outlive_their_call_are_not_repeated_by_the_next(study):
     wait_until((study.folder / "calls.txt").exists)
     first.kill()
     second = study.start("--cores", 2)
-    wait_until(lambda: len((study.folder / "calls.txt").read_text().splitlines()) == 2)
+    wait_until(lambda: len((study.folder / "calls.txt").read_text().splitlines()) == 3)
     (study.folder / "hold").unlink()
     assert second.wait(300) == 0, second.communicate()[0]
     assert study.new_calls() == 4 and (study.dataset().status == "ok").all()

@@ -25,7 +25,7 @@ class PlannedSweep:
         self.made_files = list(dict.fromkeys(filter(None, map(self._rule_output, names))))
         """The outputs of the user's rules that the sweep depends on."""
         plain_data = [name for name in names if self._rule_output(name) is None]
-        self.source_files = [*filter(None, [config.path]), *plan.code_files.values(), *plain_data]
+        self.source_files = [*map(str, filter(None, [config.path])), *plan.code_files.values(), *plain_data]
         """The other files that decide the plan."""
         self._packer = Packer(plan, cores, on_cluster)
         # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
