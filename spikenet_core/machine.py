@@ -1,21 +1,66 @@
-"""What this process may use."""
+"""What this process may use, and what it runs on."""
 
 import contextlib
+import functools
+import math
 import os
+import platform
+import re
+from collections.abc import Iterator
 from pathlib import Path
+
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def _group_folders(controller: str) -> Iterator[Path]:
+    """This process's control group and all above it, in version 1 or 2. Each may set a limit.
+
+    A container sees its own group at the top, where the path that the system names may not exist.
+    """
+    yield from (_GROUPS, _GROUPS / controller)
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                path = Path(name.lstrip("/"))
+                yield from (_GROUPS / controllers / part for part in (path, *path.parents))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """Those in these files, or none if one is missing or says that there is no limit."""
+    with contextlib.suppress(OSError, ValueError):
+        numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
+        if all(number > 0 for number in numbers):
+            return numbers
+    return []
 
 
 def available_cores() -> int:
-    with contextlib.suppress(AttributeError):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that it may run on, or fewer if its share of processor time is less."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for folder in _group_folders("cpu"):
+        share = _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(share) == 2:
+            counts.append(math.ceil(share[0] / share[1]))
+    return min(counts)
 
 
 def available_memory() -> float:
-    """In bytes: the machine's, or its container's if that is less."""
+    """In bytes: the machine's, or its container's or job's if that is less."""
     amounts = [float("inf")]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         amounts.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ValueError, OSError):
-        amounts.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for folder in _group_folders("memory"):
+        amounts += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
     return min(amounts)
+
+
+@functools.cache
+def processor_kind() -> str:
+    """Such as "x86_64 avx2 fma". Numpy and the C library choose their code by this, so last bits may differ with it."""
+    flags: list[str] = []
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        flags = next((line for line in file if re.match("flags|Features", line)), "").split()
+    return " ".join(
+        [platform.machine(), *(name for name in ("avx2", "fma", "avx512f", "sve") if name in flags)]
+    )

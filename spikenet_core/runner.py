@@ -15,6 +15,7 @@ import numpy as np
 from spikenet_core.engine import Simulation
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, write_checkpoint_file
+from spikenet_core.formats.checkpoint_rows import RowWriter
 from spikenet_core.network import Case, Checkpoint, Recording
 
 OnChunk = Callable[[Simulation], object]
@@ -55,6 +56,9 @@ def load_state(path: str | PathLike[str]) -> SavedState:
         raise FormatError(
             f"{path} is a sweep's own checkpoint, which has no case. Run the sweep again to go on."
         )
+    if any("wiring_checksum" not in checkpoint.state.get(name, {}) for name in case.connections):
+        # Version 1 of the format lacks what a branch needs to know of the wiring. The case has it.
+        checkpoint = Checkpoint(Simulation(case, start=checkpoint).checkpoint().state, checkpoint.recording)
     for name, connection in case.connections.items():
         # From here on the case holds them, so that changing its weights changes the learned ones.
         if (learned := checkpoint.state.get(name, {}).pop("weight", None)) is not None:
@@ -95,13 +99,19 @@ class StateSaver:
 
     def __init__(self, path: Path, case: Case | None, every_s: float) -> None:
         self.path, self.case, self.every_s = path, case, every_s
-        self._last = time.monotonic()
+        self._last, self._rows = time.monotonic(), RowWriter(path)
 
     def __call__(self, simulation: Simulation) -> None:
         if time.monotonic() - self._last >= self.every_s and not simulation.finished:
-            self.save(simulation)
+            self.save_quickly(simulation)
+
+    def save_quickly(self, simulation: Simulation) -> None:
+        """Long recordings are kept beside the file, where only their new part is written."""
+        write_checkpoint_file(simulation.checkpoint(), self.case, self.path, self._rows)
+        self._last = time.monotonic()
 
     def save(self, simulation: Simulation) -> None:
+        """As one file that stands alone."""
         write_checkpoint_file(simulation.checkpoint(), self.case, self.path)
         self._last = time.monotonic()
 

@@ -17,7 +17,8 @@ class Synapses:
         self.n = steps(c.synapse.Dt_trans, self.dt)
         self.due = np.zeros((case.n_steps + self.delay.max(initial=0) + 1, n_post))
         self.s, self.left, self.x_pre = np.zeros((3, n_pre))
-        self.f, self.x, self.u, self.q = np.ones((4, n_pre)) * [[1], [1], [0.3], [1 / self.n]]
+        self.f, self.x, self.depressed, self.facilitated = np.ones((4, n_pre))
+        self.u = np.full(n_pre, 0.3)
         self.g, self.slow, self.fast, self.x_post = np.zeros((4, n_post))
 
     def conductance(self, t, pre, post):
@@ -31,13 +32,13 @@ class Synapses:
             return g
         for rule in (rule for rule in c.plasticity if t >= steps(rule.start_ms, dt)):
             if isinstance(rule, sn.Depression):
-                self.q[pre] = self.f[pre] / self.n
+                self.depressed[pre] = self.f[pre]
                 self.f = 1 - (1 - self.f * np.where(pre, 0.6, 1)) * np.exp(-dt / 700)
             elif isinstance(rule, sn.Facilitation):
                 self.u[pre] += 0.2 * (1 - self.u[pre])
                 self.x[pre] *= 1 - self.u[pre]
                 self.u, self.x = self.u + dt * (0.2 - self.u) / 1500, self.x + dt * (1 - self.x) / 200
-                self.q = self.u * self.x / self.n
+                self.facilitated = self.u * self.x
             else:
                 self.x_pre, self.x_post = self.x_pre + pre, self.x_post + post
                 self.K += rule.eta * (
@@ -45,7 +46,7 @@ class Synapses:
                 )
                 self.x_pre, self.x_post = self.x_pre * np.exp(-dt / 20), self.x_post * np.exp(-dt / 20)
         self.left += self.n * pre
-        rise = self.q * (1 - self.s) * (self.left > 0)
+        rise = self.depressed * self.facilitated / self.n * (1 - self.s) * (self.left > 0)
         np.add.at(self.due, (t + self.delay, c.target), self.K * rise[c.source])
         self.s, self.left = (self.s + rise) * e, np.maximum(self.left - 1, 0)
         self.g = (self.g + self.due[t]) * e

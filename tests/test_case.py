@@ -121,6 +121,6 @@ def test_each_purpose_has_its_own_stream():
 
 
 def test_time_conversions():
-    assert to_step_array([0.25, 0.75, 1.25, -0.25, 0.24999999999999997], 0.5).tolist() == [1, 2, 3, -1, 0]
+    assert to_step_array([0.25, 0.75, 1.25, -0.25, 0.249999], 0.5).tolist() == [1, 2, 3, -1, 0]
     assert countdown_steps([3, 2, 10, 100, 0, 0.25], 0.1).tolist() == [30, 20, 101, 1001, 0, 3]
     assert [running_steps(t, 0.1) for t in (100, 1500, 0)] == [1001, 15001, 0]

@@ -118,6 +118,16 @@ def test_every_format_version_still_opens():
         )
 
 
+def test_a_state_with_its_recording_beside_it_still_opens():
+    state = sn.load_state(DATA / "formats" / "v2" / "under_way.h5")
+    assert_same(
+        sn.simulate(state.case, start=state),
+        sn.load_recording(DATA / "formats" / "v1" / "result.nc"),
+        rtol=1e-9,
+        atol=1e-12,
+    )
+
+
 def test_a_later_format_and_a_wrong_kind_of_file_are_explained():
     sn.save_case(demo(), "case.h5")
     with pytest.raises(sn.FormatError, match="is a case file, but a recording file is needed"):

@@ -101,7 +101,7 @@ def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
 
 
 @pytest.mark.parametrize(
-    ("file", "version"), [("formats/v1/sweep/plan.json", 1), ("plans/version_2.json", 2)]
+    ("file", "version"), [("formats/v1/sweep/plan.json", 1), ("formats/v2/sweep/plan.json", 2)]
 )
 def test_every_version_of_the_plan_opens(file, version):
     assert json.loads((DATA / file).read_text())["format_version"] == version

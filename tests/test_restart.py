@@ -151,3 +151,59 @@ def test_a_culture_branches_with_a_new_mechanism():
     branch = sn.simulate(state.case, start=state)
     assert_same(branch, sn.simulate(case))
     assert branch.spikes("I")[0].max() <= 120
+
+
+def two_sources(first_delay, second_delay, **connection):
+    """One neuron fires at 17 ms and the other at 30 ms, on either side of a branch at 20 ms."""
+    case = sn.Case(60)
+    case.add_population("given", 2, sn.Replay([17, 30], [0, 1]))
+    case.add_population("E", 1, sn.LIF(V_th=100)).record_traces(["V", "I_AMPA"])
+    delays = [first_delay, second_delay]
+    case.connect("given", "E", sn.AllToAll(), weight=0.01, delay_ms=delays, name="c", **connection)
+    return case
+
+
+@pytest.mark.parametrize(("old", "new"), [(5, 0.5), (0.5, 5), (2.5, 9), (9, 4), (9, 0)])
+@pytest.mark.parametrize(
+    "connection", [{}, {"plasticity": sn.Depression()}, {"synapse": sn.DoubleExponential(Dt_trans=0.5)}]
+)
+def test_a_spike_in_flight_keeps_its_delay_and_later_ones_get_the_new_one(old, new, connection):
+    expected = conductance(sn.simulate(two_sources(old, new, **connection)))
+    sn.simulate(two_sources(old, old, **connection), until_ms=20, save_state="a.h5")
+    state = sn.load_state("a.h5")
+    state.case.connections["c"].delay_ms = new
+    np.testing.assert_allclose(conductance(sn.simulate(state.case, start=state)), expected, atol=1e-15)
+    # Saved once more, while the first spike is still on its way.
+    sn.simulate(state.case, start=state, until_ms=21, save_state="b.h5")
+    state = sn.load_state("b.h5")
+    np.testing.assert_allclose(conductance(sn.simulate(state.case, start=state)), expected, atol=1e-15)
+
+
+@pytest.mark.parametrize(("old", "new"), [(8, 1), (8, 20), (1, 8)])
+def test_a_spike_in_flight_in_a_culture_arrives_once(old, new):
+    def pair(delay_ms):
+        case = sn.Case(60)
+        case.add_population("A", 1, sn.TumNeuron(I_bg=60, TAU_REF=100))
+        case.add_population("B", 1, sn.TumNeuron(V_REST=14, TAU_REF=0.5))
+        case.connect("A", "B", sn.AllToAll(), weight=200, delay_ms=delay_ms, synapse=sn.TumSynapse(y_init=0))
+        return case
+
+    whole = sn.simulate(pair(old))
+    assert whole["A"].n_spikes == 1 and whole["B"].n_spikes > 3
+    sn.simulate(pair(old), until_ms=whole.spikes("A")[0][0] + 4, save_state="a.h5")
+    state = sn.load_state("a.h5")
+    state.case.connections["A_to_B"].delay_ms = new
+    sn.simulate(state.case, start=state, until_ms=state.time_ms + 1, save_state="b.h5")
+    for start in (state, sn.load_state("b.h5")):
+        assert_same(sn.simulate(start.case, start=start), whole)
+
+
+@pytest.mark.parametrize("end", ["source", "target"])
+@pytest.mark.parametrize("make", [lambda: demo(duration_ms=50), lambda: culture_case(0, SIM_TIME=50)])
+def test_a_branch_with_other_wiring_is_refused(make, end):
+    sn.simulate(make(), until_ms=20, save_state="s.h5")
+    state = sn.load_state("s.h5")
+    connection = next(iter(state.case.connections.values()))
+    setattr(connection, end, np.roll(getattr(connection, end), 1))
+    with pytest.raises(sn.CaseError, match="cannot change the wiring"):
+        sn.simulate(state.case, start=state)

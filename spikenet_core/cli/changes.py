@@ -53,7 +53,7 @@ def _options(part: Component) -> dict[str, tuple[Component, str | None]]:
         elif isinstance(value, dict):
             options |= {name: (inner, None) for name, inner in value.items()}
         elif field.name == "plasticity":
-            options |= {type(rule).__name__: (rule, None) for rule in value}
+            options |= {rule.kind().__name__: (rule, None) for rule in value}
         elif field.name not in _FIXED and not isinstance(value, str):
             options[field.name] = part, field.name
     return options

@@ -11,6 +11,7 @@ import numpy as np
 from spikenet_core.engine.protocol import Engine, Outputs
 from spikenet_core.engine.stream import Stream, StreamView
 from spikenet_core.errors import CaseError
+from spikenet_core.machine import processor_kind
 from spikenet_core.network import Case, Checkpoint, Group, Recording
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.recording import row_slices
@@ -45,7 +46,12 @@ class Simulation:
             _require_same_network(case, start)
         self.dt_ms, self.n_steps = case.dt_ms, case.n_steps
         self.step = 0 if start is None else start.step
-        self._engine = _make_engine(case, start, threads, delivery)
+        from spikenet_core.engine.wiring_check import changed_delays, describe_wiring
+
+        self._wiring = describe_wiring(case)
+        retimed = set() if start is None else changed_delays(self._wiring, start.state)
+        self._engine = _make_engine(case, start, retimed, threads, delivery)
+        self._inputs = {name for name, population in case.populations.items() if population.neuron.is_input}
         self._sizes = {name: population.size for name, population in case.populations.items()}
         self._target_sizes = {name: targets.size for name, targets, _ in case.pathways()}
         self._positions: Outputs = {
@@ -55,7 +61,7 @@ class Simulation:
         }
         self._attachments = copy.deepcopy(case.attachments)
         self._parameters = copy.deepcopy(case.parameters)
-        self._provenance = copy.deepcopy(case.provenance) | {"seed": case.seed}
+        self._provenance = copy.deepcopy(case.provenance) | {"seed": case.seed, "processor": processor_kind()}
         self._chunk_steps = max(1, 10**7 // case.n_neurons)
         _, self.killed, nothing = self._engine.advance(self.step, self.step)
         self._streams = {key: Stream(rows, scratch) for key, rows in nothing.items()}
@@ -85,7 +91,10 @@ class Simulation:
 
     def recording(self) -> Recording:
         """All that has been recorded so far."""
-        groups = {name: Group(size) for name, size in (self._sizes | self._target_sizes).items()}
+        groups = {
+            name: Group(size, {}, name in self._inputs)
+            for name, size in (self._sizes | self._target_sizes).items()
+        }
         views = {key: StreamView(stream) for key, stream in self._streams.items()}
         for (owner, name), array in (views | self._positions | self._engine.summary(self.step)).items():
             groups.setdefault(owner, Group(sum(self._sizes.values()))).stored[name] = array
@@ -104,7 +113,10 @@ class Simulation:
         )
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._engine.state(self.step), self.recording())
+        state = self._engine.state(self.step)
+        for name, checksums in self._wiring.items():
+            state[name] |= checksums
+        return Checkpoint(state, self.recording(), tuple(self._streams))
 
     def _inherit(self, past: Recording) -> None:
         """Carry over what was recorded in the same way before. A new series is NaN until now."""
@@ -142,14 +154,17 @@ def _require_same_network(case: Case, start: Checkpoint) -> None:
             )
 
 
-def _make_engine(case: Case, start: Checkpoint | None, threads: int, delivery: Delivery) -> Engine:
+def _make_engine(
+    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, delivery: Delivery
+) -> Engine:
+    """`retimed` are the connections whose delays differ from those in `start`."""
     from spikenet_core.engine.threads import useful_threads
 
     threads = useful_threads(threads, case.n_neurons)
     if case.engine_name == "tum":
         from spikenet_core.engine.tum import TumEngine
 
-        return TumEngine(case, start, threads)
+        return TumEngine(case, start, bool(retimed), threads)
     from spikenet_core.engine.conductance import ConductanceEngine
 
-    return ConductanceEngine(case, start, threads, delivery == "stepwise")
+    return ConductanceEngine(case, start, retimed, threads, delivery == "stepwise")

@@ -1,6 +1,7 @@
 """Our case file: HDF5, with the components as one JSON document and their arrays beside it."""
 
 import dataclasses
+import inspect
 import json
 from os import PathLike
 from pathlib import Path
@@ -11,9 +12,13 @@ import numpy as np
 
 from spikenet_core.errors import CaseError, FormatError
 from spikenet_core.formats import hdf5
+from spikenet_core.formats.spikenet import hdf5_files, text_input
+from spikenet_core.formats.spikenet.conventions import follow_spikenet
 from spikenet_core.formats.stamp import require_kind, stamp, to_json
 from spikenet_core.network import Case
 from spikenet_core.network.component import COMPONENTS, Component
+
+_FROM_SPIKENET = (hdf5_files.SOURCE_FORMAT, text_input.SOURCE_FORMAT)
 
 
 def write_case_file(case: Case, path: str | PathLike[str]) -> None:
@@ -32,10 +37,10 @@ def write_case_group(case: Case, group: h5py.Group) -> None:
 
     def encode(value: Any, place: str) -> Any:
         if isinstance(value, Component):
-            fields = {
-                f.name: encode(getattr(value, f.name), f"{place}/{f.name}") for f in dataclasses.fields(value)
-            }
-            return {"component": type(value).__name__, "fields": fields}
+            _require_plain(type(value))
+            names = [f.name for f in dataclasses.fields(value.kind())]
+            fields = {name: encode(getattr(value, name), f"{place}/{name}") for name in names}
+            return {"component": value.kind().__name__, "fields": fields}
         if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf":
             hdf5.write_array(group, place, value)
             return {"array": place}
@@ -47,6 +52,16 @@ def write_case_group(case: Case, group: h5py.Group) -> None:
 
     document = np.frombuffer(to_json(encode(case, "arrays")).encode(), np.uint8)
     hdf5.write_array(group, "components", document)
+
+
+def _require_plain(own: type[Component]) -> None:
+    """A file holds values, not code. So a subclass is saved as its parent, if it behaves as that."""
+    kind = own.kind()
+    for name, method in inspect.getmembers(kind, inspect.isfunction):
+        if not name.startswith(("_", "check")) and getattr(own, name) is not method:
+            raise FormatError(
+                f"{own.__name__} cannot be saved, since it replaces the method {name} of {kind.__name__}."
+            )
 
 
 def read_case_group(source: hdf5.Source, group: h5py.Group) -> Case:
@@ -70,6 +85,8 @@ def read_case_group(source: hdf5.Source, group: h5py.Group) -> Case:
             require_kind(group.attrs, "case", source.path)
             case = decode(json.loads(source.read(group["components"]).tobytes()))
             case.check()
+            if group.attrs["format_version"] == 1 and case.provenance.get("source_format") in _FROM_SPIKENET:
+                follow_spikenet(case)  # version 1 stood for what SpikeNet does, without saying so
     except CaseError as error:
         raise FormatError(f"{source.path}: {error}") from None
     return case

@@ -41,6 +41,8 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
         for index, (name, group) in enumerate(groups.items()):
             into = parent.create_group(hdf5.safe_name(name), track_order=True)
             hdf5.write_attributes(into.id, {"name": name, "index": index, "size": group.size})
+            if group.is_input:
+                hdf5.write_attributes(into.id, {"is_input": 1})
             netcdf.write_variables(into, {key: _described(key, array) for key, array in group.stored.items()})
     for name, attachment in recording.attachments.items():
         attrs = {"units": attachment.units, "long_name": attachment.long_name}
@@ -65,6 +67,7 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
             hdf5.text_of(group.attrs["name"]): Group(
                 int(number(group.attrs, "size")),
                 {name: stored(source, group, name) for name in group if name in VARIABLES},
+                "is_input" in group.attrs,
             )
             for group in found
         }

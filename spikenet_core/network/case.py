@@ -1,6 +1,5 @@
 """`Case`: everything that decides the result of one run."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
@@ -12,7 +11,7 @@ from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network import limits
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import whole_steps
-from spikenet_core.network.component import POSITIVE, Component, Scope, Values
+from spikenet_core.network.component import POSITIVE, Component, Scope, Values, own_copy
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.inputs import Pathway, PoissonInput
 from spikenet_core.network.neurons import LIF, Adaptation, Neuron, RandomV
@@ -56,6 +55,7 @@ class Case(Component):
     """Where the case came from, copied into the result."""
 
     def __post_init__(self) -> None:
+        self.parameters = own_copy(self.parameters)
         self._scope()
 
     def __repr__(self) -> str:
@@ -106,10 +106,11 @@ class Case(Component):
     @property
     def engine_name(self) -> str:
         """Either "conductance" or "tum". A case whose parts need different engines is an error."""
-        needs = {part.engine: type(part).__name__ for part in self.parts() if part.engine}
+        needs = {part.engine: type(part).__name__ for part in reversed(list(self.parts())) if part.engine}
         if len(needs) > 1:
             raise CaseError(
-                f"{' and '.join(needs.values())} belong to different models, and cannot be in one case."
+                f"{' and '.join(needs.values())} belong to different models, and cannot be in one case. "
+                "TumNeuron, TumSynapse and mechanisms such as PairSTDP go only with each other."
             )
         return next(iter(needs), "conductance")
 
@@ -130,13 +131,12 @@ class Case(Component):
         """Add `size` neurons: by default `LIF()`, starting at V_lk. `positions` has shape (size, 2)."""
         if name in self.populations:
             raise CaseError(f"There is already a population {name!r}.")
-        # Copies, since checking puts drawn values in place of distributions, and one model may be used twice.
         population = Population(
             name=name,
             size=size,
-            neuron=LIF() if neuron is None else copy.deepcopy(neuron),
-            initial_V=copy.copy(initial_V),
-            adaptation=copy.deepcopy(adaptation),
+            neuron=LIF() if neuron is None else neuron,
+            initial_V=initial_V,
+            adaptation=adaptation,
             positions=positions,
         )
         self._check_population(name, population, others=self.n_neurons)
@@ -159,7 +159,8 @@ class Case(Component):
         """Add synapses from `pre` to `post`.
 
         `wiring` is a rule such as `Random(0.1)`, a pair of index arrays (sources, targets),
-        `Edges`, or a scipy sparse matrix with a row per source whose entries are the weights.
+        `Edges` or `Edges.from_pairs(...)`, or a scipy sparse matrix with a row per source whose
+        entries are the weights.
         `weight` and `delay_ms` replace any that the wiring brings. Delays are 0 unless given,
         and are rounded to whole steps. The default name is `PRE_to_POST`.
         """
@@ -179,10 +180,10 @@ class Case(Component):
             post=targets.name,
             source=np.asarray(edges.source),
             target=np.asarray(edges.target),
-            weight=weight,
-            delay_ms=next(delay for delay in (delay_ms, edges.delay_ms, 0.0) if delay is not None),
-            synapse=Kinetic(synapse) if isinstance(synapse, str) else copy.copy(synapse),
-            plasticity=copy.deepcopy(list(plasticity) if isinstance(plasticity, Sequence) else [plasticity]),
+            weight=own_copy(weight),
+            delay_ms=own_copy(next(delay for delay in (delay_ms, edges.delay_ms, 0.0) if delay is not None)),
+            synapse=Kinetic(synapse) if isinstance(synapse, str) else own_copy(synapse),
+            plasticity=own_copy(list(plasticity) if isinstance(plasticity, Sequence) else [plasticity]),
             signed=signed,
         )
         self._check_connection(name, connection, self._scope())
@@ -192,10 +193,15 @@ class Case(Component):
     def add_mechanism(self, mechanism: Mechanism) -> None:
         """Add something that acts on a whole network of `TumNeuron`s, such as `Homeostasis`. One of each kind."""
         self._scope().require_type("a mechanism", mechanism, Mechanism, "Homeostasis(b=0.001)")
-        if (name := type(mechanism).__name__) in self.mechanisms:
+        if not all(isinstance(p.neuron, TumNeuron) for p in self.populations.values()):
+            raise CaseError(
+                f"{type(mechanism).__name__} acts on networks of TumNeurons only. Connections onto LIF neurons "
+                "take plasticity=Depression(), Facilitation() or InhibitorySTDP()."
+            )
+        if (name := mechanism.kind().__name__) in self.mechanisms:
             raise CaseError(f"The case already has {name}.")
         mechanism.check(self._scope().inside(name))
-        self.mechanisms[name] = copy.copy(mechanism)
+        self.mechanisms[name] = own_copy(mechanism)
 
     def mechanism(self, kind: type[AnyMechanism]) -> AnyMechanism | None:
         return next((found for found in self.mechanisms.values() if isinstance(found, kind)), None)

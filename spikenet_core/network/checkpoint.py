@@ -15,6 +15,8 @@ class Checkpoint:
     state: State
     recording: Recording
     """What was recorded up to this point."""
+    growing: tuple[tuple[str, str], ...] = ()
+    """The owner and name of each recorded array to which the run only adds rows."""
 
     @property
     def step(self) -> int:

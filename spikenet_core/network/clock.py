@@ -9,10 +9,18 @@ from spikenet_core.errors import CaseError
 
 
 def to_step_array(time_ms: ArrayLike, dt_ms: float) -> np.ndarray:
-    """The nearest whole steps. Halves go away from zero, as in C and Matlab but not in Python."""
+    """The nearest whole steps. Halves go away from zero, as in C and Matlab but not in Python.
+
+    0.15 ms is a half step of 0.1 ms just as 0.25 ms is, though in binary its quotient falls a little short.
+    """
     steps = np.asarray(time_ms, dtype=float) / dt_ms
-    # With exactly 0.5, the largest float below a half would be rounded up by the addition itself.
-    return (steps + np.copysign(np.nextafter(0.5, 0), steps)).astype(np.int64)
+    return (steps * (1 + 1e-15) + np.copysign(0.5 + 1e-9, steps)).astype(np.int64)
+
+
+def just_below_half_steps(time_ms: ArrayLike, dt_ms: float) -> np.ndarray:
+    """Which times are rounded up although their quotient in binary is below the half."""
+    times = np.minimum(np.asarray(time_ms, dtype=float), dt_ms * 2**52)
+    return to_step_array(times, dt_ms) - times / dt_ms > 0.5
 
 
 def to_steps(time_ms: float, dt_ms: float) -> int:

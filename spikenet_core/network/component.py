@@ -4,6 +4,8 @@ A component is a dataclass whose numeric fields are declared with `each`, `singl
 That declaration is all that checking, drawing from distributions and saving need to know.
 """
 
+import copy
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -79,7 +81,9 @@ class Scope:
         if array.size and not (array.min() >= bounds.low and array.max() <= bounds.high):
             first = np.argwhere(~((array >= bounds.low) & (array <= bounds.high)))[0]
             place = str(first.tolist()) if array.ndim else ""
-            raise self.error(f"{name}{place} = {array[tuple(first)]:g}, but it must be {bounds.text}.")
+            raise self.error(
+                f"{name}{place} = {_in_full(array[tuple(first)])}, but it must be {bounds.text}."
+            )
         return array
 
     def number(self, name: str, value: Any, bounds: Bounds = FINITE) -> float:
@@ -93,9 +97,9 @@ class Scope:
 
     def count(self, name: str, value: Any, least: int = 0) -> int:
         number = self.number(name, value)
-        if number < least or not number.is_integer():
-            raise self.error(f"{name} = {number:g}, but it must be a whole number, {least} or more.")
-        return int(value)
+        if not is_nearly_whole(number) or round(number) < least:
+            raise self.error(f"{name} = {number:.15g}, but it must be a whole number, {least} or more.")
+        return int(value) if number.is_integer() else round(number)
 
     def values(self, name: str, value: Any, bounds: Bounds = FINITE) -> float | np.ndarray:
         """`Values` as a float or as one float per item."""
@@ -132,7 +136,7 @@ class Scope:
         self._require_below(name, array, size)
         whole = array.astype(np.int32, copy=False)
         if array.dtype.kind == "f" and (wrong := np.flatnonzero(whole != array)).size:
-            raise self.error(f"{name}[{wrong[0]}] = {array[wrong[0]]:g} is not a whole number.")
+            raise self.error(f"{name}[{wrong[0]}] = {_in_full(array[wrong[0]])} is not a whole number.")
         return whole
 
     def _require_below(self, name: str, array: np.ndarray, size: int) -> None:
@@ -155,22 +159,77 @@ class Scope:
             raise self.error(f"{name} must be something like {example}, not {value!r:.60}.")
 
 
+def is_nearly_whole(number: float) -> bool:
+    """Such as 0.07 * 100, which is 7.000000000000001."""
+    return abs(number - round(number)) <= 4 * math.ulp(number)
+
+
+def _in_full(number: float) -> str:
+    """With as many digits as it takes to show why it is refused."""
+    return f"{number:g}" if float(f"{number:g}") == number else repr(float(number))
+
+
+def own_copy(value: Any) -> Any:
+    """A copy that no later change to the user's array, list or object can reach."""
+    if isinstance(value, int | float | str | None):
+        return value
+    if isinstance(value, list) and value and isinstance(value[0], int | float):
+        return list(value)  # many times quicker than a deep copy
+    return copy.deepcopy(value)
+
+
 COMPONENTS: dict[str, type["Component"]] = {}
-"""Every component class by name: the only classes that a case file can ask for."""
+"""Our component classes by name: the only classes that a case file can ask for."""
 
 
 @dataclass(slots=True, eq=False)
 class Component:
     engine: ClassVar[str | None] = None
     """The engine that this part needs, if it belongs to one."""
+    is_abstract: ClassVar[bool]
+    """Set in a class that only its subclasses make whole."""
 
     def __init_subclass__(cls) -> None:
-        COMPONENTS[cls.__name__] = cls
+        if cls.__module__.startswith("spikenet_core."):
+            COMPONENTS[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            setattr(self, spec.name, own_copy(getattr(self, spec.name)))
+
+    @classmethod
+    def kind(cls) -> type["Component"]:
+        """The class itself if it is ours. A user's subclass runs, and is saved, as the one of ours that it extends."""
+        return next(
+            parent for parent in cls.__mro__ if parent in (Component, COMPONENTS.get(parent.__name__))
+        )
+
+    def _check_class(self, scope: Scope) -> None:
+        own, kind = type(self), self.kind()
+        if vars(kind).get("is_abstract"):
+            known = [
+                name
+                for name, cls in COMPONENTS.items()
+                if issubclass(cls, kind) and "is_abstract" not in vars(cls)
+            ]
+            raise scope.error(
+                f"{own.__name__} is no model that the engines know. Use or extend one of: {', '.join(known)}."
+            )
+        for parent in own.__mro__[: own.__mro__.index(kind)]:
+            declared = parent.__annotations__ if "__dataclass_fields__" in vars(parent) else ()
+            for spec in fields(kind):
+                if spec.name in vars(parent) and spec.name not in declared:
+                    raise scope.error(
+                        f"{parent.__name__} sets {spec.name} as an attribute of the class, which has no effect. "
+                        f"Pass it as {own.__name__}({spec.name}=...), or make the class a dataclass with that field."
+                    )
 
     def check(self, scope: Scope) -> None:
         """Draw distributions, turn lists into arrays, and raise `CaseError` at the first wrong value."""
         readers = {"item": scope.values, "none": scope.number, "step": scope.series}
-        for spec in fields(self):
+        self._check_class(scope)
+        # Not its own fields: a subclass that gives one another default loses its declaration.
+        for spec in fields(self.kind()):
             value = getattr(self, spec.name)
             if spec.metadata and not (value is None and spec.default is None):
                 read = readers[spec.metadata["per"]]

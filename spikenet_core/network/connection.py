@@ -10,6 +10,7 @@ from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_arra
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.limits import MAX_DELAY_STEPS
 from spikenet_core.network.synapses import ConductanceSynapse, Kinetic, Plasticity, Synapse
+from spikenet_core.network.tum import Mechanism
 
 Rule = TypeVar("Rule", bound=Plasticity)
 
@@ -28,6 +29,9 @@ class Connection(Pathway):
     synapse: Synapse = field(default_factory=Kinetic)
     plasticity: list[Plasticity] = field(default_factory=list)
     signed: bool = False
+
+    def __post_init__(self) -> None:
+        """Its arrays are most of a case's memory, so `Case.connect` copies only those that are the user's."""
 
     @property
     def size(self) -> int:
@@ -60,9 +64,15 @@ class Connection(Pathway):
         if (self.traces or self.statistics) and not isinstance(self.synapse, ConductanceSynapse):
             raise scope.error(f"the currents of {type(self.synapse).__name__}s cannot be recorded.")
         for rule in self.plasticity:
+            if isinstance(rule, Mechanism):
+                raise scope.error(
+                    f"{type(rule).__name__} is for whole networks of TumNeurons, through case.add_mechanism. "
+                    "A connection's plasticity is Depression, Facilitation or InhibitorySTDP."
+                )
             scope.require_type("plasticity", rule, Plasticity, "Depression()")
             if not isinstance(self.synapse, Kinetic):
                 raise scope.error(f"{type(rule).__name__} acts on kinetic synapses only.")
-            if self.rule(type(rule)) is not rule:
-                raise scope.error(f"{type(rule).__name__} is given twice.")
-            rule.check(scope.inside(type(rule).__name__))
+            kind = rule.kind()
+            rule.check(scope.inside(kind.__name__))
+            if sum(isinstance(other, kind) for other in self.plasticity) > 1:
+                raise scope.error(f"{kind.__name__} is given twice.")

@@ -100,6 +100,7 @@ class GaussianInput(Component):
     A factor has one number per step. With one row per group, `groups` gives each neuron's row.
     """
 
+    is_abstract = True
     engine = "conductance"
 
     mean: Values = each(0.0)

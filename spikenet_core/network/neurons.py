@@ -1,6 +1,7 @@
 """Neuron models of the conductance engine. Units: ms, mV, nA, nF, µS."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,10 @@ from spikenet_core.network.component import (
 @dataclass(slots=True, eq=False)
 class Neuron(Component):
     """What the neurons of a population are."""
+
+    is_abstract = True
+    is_input: ClassVar[bool] = False
+    """Whether its spikes come from outside the network."""
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -64,6 +69,7 @@ class PoissonNeuron(Neuron):
     """Fires in each step with probability rate_hz × rate_factor[step] × dt, and has no membrane."""
 
     engine = "conductance"
+    is_input = True
 
     rate_hz: Values = each(bounds=NOT_NEGATIVE)
     rate_factor: ArrayLike | None = per_step(NOT_NEGATIVE)
@@ -81,6 +87,7 @@ class Replay(Neuron):
     """Neuron `neurons[k]` fires in the step nearest to `times_ms[k]`. Spikes after the run's end wait."""
 
     engine = "conductance"
+    is_input = True
 
     times_ms: ArrayLike
     neurons: Indices

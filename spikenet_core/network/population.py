@@ -14,6 +14,7 @@ from spikenet_core.network.component import (
     Indices,
     Scope,
     Values,
+    own_copy,
     single,
 )
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, GaussianInput, Input, PoissonInput
@@ -148,7 +149,7 @@ class Population(Component):
 
     def record_lfp(self, weights: ArrayLike | None = None) -> None:
         """Record Σ weight × (|I_AMPA| + |I_GABA|) at every step, once per row of `weights`."""
-        self.lfp_weights = np.ones(self.size) if weights is None else weights
+        self.lfp_weights = np.ones(self.size) if weights is None else own_copy(weights)
 
     def check_together(self, scope: Scope) -> None:
         scope.require_type("neuron", self.neuron, Neuron, "LIF()")

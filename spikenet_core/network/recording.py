@@ -43,6 +43,8 @@ class Group(Mapping[str, np.ndarray]):
     size: int
     """The number of neurons; for a connection, of its target population."""
     stored: dict[str, Stored] = field(default_factory=dict)
+    is_input: bool = False
+    """Whether these are Poisson or replayed neurons, which drive the network and are no part of it."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.stored:

@@ -18,11 +18,14 @@ RECEPTORS = {
 class Synapse(Component):
     """How a connection turns spikes into current."""
 
+    is_abstract = True
+
 
 @dataclass(slots=True, eq=False, init=False)
 class ConductanceSynapse(Synapse):
     """A conductance g with current −g (V − V_rev). Values left out are those of the receptor."""
 
+    is_abstract = True
     engine = "conductance"
 
     receptor: str
@@ -83,6 +86,7 @@ class DoubleExponential(ConductanceSynapse):
 class Plasticity(Component):
     """A rule that acts on a kinetic connection from `start_ms` on."""
 
+    is_abstract = True
     engine = "conductance"
 
     start_ms: float = single(0.0, NOT_NEGATIVE)
@@ -101,12 +105,16 @@ class Depression(Plasticity):
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class Facilitation(Plasticity):
-    """Short-term facilitation with depletion (Mongillo, Barak and Tsodyks 2008): release is u × x."""
+    """Short-term facilitation with depletion (Mongillo, Barak and Tsodyks 2008): release is u × x.
+
+    Beside `Depression`, the two factors multiply. With `replaces_depression` this one takes over, as in SpikeNet.
+    """
 
     U: float = single(0.2, FRACTION)
     u_initial: float = single(0.3, FRACTION)
     tau_facilitation_ms: float = single(1500.0, POSITIVE)
     tau_recovery_ms: float = single(200.0, POSITIVE)
+    replaces_depression: bool = False
 
     def check_together(self, scope: Scope) -> None:
         scope.require_resolved("tau_facilitation_ms", self.tau_facilitation_ms)

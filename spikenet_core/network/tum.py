@@ -93,6 +93,7 @@ class TumSynapse(Synapse):
 class Mechanism(Component):
     """Acts on a whole network of `TumNeuron`s. Give it to `Case.add_mechanism`."""
 
+    is_abstract = True
     engine = "tum"
 
 

@@ -10,7 +10,7 @@ from spikenet_core.engine import Simulation
 from spikenet_core.errors import CaseError, ConfigError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording, save_case, save_recording
 from spikenet_core.formats.analysis_file import write_analysis_file
-from spikenet_core.formats.checkpoint_file import read_checkpoint_file
+from spikenet_core.formats.checkpoint_file import read_checkpoint_file, remove_checkpoint_file
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.formats.stamp import to_json
 from spikenet_core.network import Case, Recording
@@ -110,7 +110,7 @@ def simulate_run(
 
     def on_chunk(_: Simulation) -> None:
         if not simulation.finished and should_stop(simulation.step / simulation.n_steps):
-            saver.save(simulation)
+            saver.save_quickly(simulation)
             raise InterruptedError
         saver(simulation)
 
@@ -123,7 +123,7 @@ def simulate_run(
     if not run.is_simulated():
         save_recording(recording, run / store.RESULT)
         run.write_receipt(store.RESULT)
-    run.remove(store.CHECKPOINT)
+    remove_checkpoint_file(run / store.CHECKPOINT)
     return True
 
 

@@ -1,7 +1,8 @@
 """Carry spikes in flight over to a connection that a branch has changed.
 
-The fast delivery takes away what it once added, so its sums must agree with the present weights,
-delays and kinetics. They are rebuilt as if the pulses in flight had always had those.
+The fast delivery takes away what it once added, so its sums must agree with the present weights
+and kinetics. They are rebuilt as if the pulses in flight had always had those. If the delays have
+changed, what is in flight keeps its old delays and weights, and is queued.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.conductance.kinetics import Kinetics
-from spikenet_core.engine.conductance.tables import PULSE, Net
+from spikenet_core.engine.conductance.tables import NEVER, PULSE, Net
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Connection
 
@@ -71,6 +72,38 @@ def synapses_in_flight(net: Net, connection: int, saved: Saved, kinetics: Kineti
         target = net.targets[synapse].astype(np.int64) + tile["first"]
         parts.append((target, net.weights[synapse], b, age, net.delays[synapse].astype(np.int64)))
     return Flight(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def describe_flight(saved: Saved, flight: Flight, kinetics: Kinetics) -> None:
+    """Add what has yet to arrive to a connection's saved state, in an order that does not depend on the threads."""
+    if kinetics.steps:  # the fast delivery keeps its weights multiplied by this
+        flight = flight._replace(weight=flight.weight / kinetics.a)
+    order = np.argsort(flight.target, kind="stable")
+    order = order[(flight.age < flight.delay + max(kinetics.steps, 1))[order]]
+    saved |= {f"flight_{name}": values[order] for name, values in flight._asdict().items()}
+
+
+def saved_flight(saved: Saved) -> Flight:
+    return Flight(*(saved[f"flight_{name}"] for name in Flight._fields))
+
+
+class LateArrivals:
+    """Of a double-exponential connection, which has no queue. They are added to its sums between chunks."""
+
+    def __init__(self, saved: Saved, step: int, is_retimed: bool) -> None:
+        rows = [saved.get("late_arrivals", np.empty((0, 3)))]
+        if is_retimed:
+            flight = saved_flight(saved)
+            rows.append(np.column_stack([step + flight.delay - flight.age, flight.target, flight.weight]))
+        self.rows = np.concatenate(rows)
+        """The step, target and weight of each."""
+
+    def deliver(self, sums: np.ndarray, kinetics: Kinetics, step: int) -> int:
+        """Add those of this step, before it begins. Returns the step of the next."""
+        _, target, weight = self.rows[self.rows[:, 0] == step].T
+        np.add.at(sums.reshape(-1, 2), target.astype(int), weight[:, None] / kinetics.scale_before(step))
+        self.rows = self.rows[self.rows[:, 0] > step]
+        return int(self.rows[:, 0].min(initial=NEVER))
 
 
 def rebuild_sums(sums: np.ndarray, saved: Saved, flight: Flight, kinetics: Kinetics, step: int) -> None:

@@ -1,5 +1,7 @@
 """Lay a whole case out in memory."""
 
+import numpy as np
+
 from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance import tables
 from spikenet_core.engine.conductance.build_connections import ConnectionBuilder
@@ -13,7 +15,7 @@ from spikenet_core.network.limits import require_memory
 
 
 def lay_out(
-    case: Case, start: Checkpoint | None, threads: int, stepwise: bool
+    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool
 ) -> tuple[Layout, ConnectionBuilder]:
     require_memory(18 * case.n_synapses, f"Simulating {case.n_synapses:,} synapses")
     layout = Layout.of(case, 0 if start is None else start.step, threads)
@@ -27,6 +29,8 @@ def lay_out(
             if connection.post == population.name:
                 # What is queued cannot be turned back into pulses, so a stepwise connection stays so.
                 slots = len(saved.get(name, {}).get("queue", ())) // padded(size)
+                if name in retimed and len(delays := saved[name].get("flight_delay", ())):
+                    slots = int(np.max(delays)) + 1  # the spikes in flight keep their delays, in a queue
                 term = connections.add(connection, stepwise or slots > 0, slots)
                 terms.append(term | pathway_probes(layout, name, size, connection))
         for name, source in population.inputs.items():

@@ -79,7 +79,9 @@ class ConnectionBuilder:
             queue = layout.state.add(slots * padded(n_post), name=(name, "queue"))
             term |= {"kind": tables.QUEUE, "queue": queue, "slots": slots, "stride": padded(n_post)}
         if not fast or (connection.statistics and kinetics.steps):
-            row |= self._release(connection, n_pre, kinetics) | self._plasticity(connection, n_pre, n_post)
+            row |= self._release(connection, n_pre, kinetics) | self._plasticity(
+                connection, n_pre, n_post, kinetics.q
+            )
         self._add_tiles(connection, delay, kinetics if fast else None)
         self.names.append(name)
         self.rows.append(row)
@@ -129,7 +131,7 @@ class ConnectionBuilder:
             row["s_moments"] = moments_over_time(layout, name, n_pre, "s")
         return row
 
-    def _plasticity(self, connection: Connection, n_pre: int, n_post: int) -> Fields:
+    def _plasticity(self, connection: Connection, n_pre: int, n_post: int, q: float) -> Fields:
         state, name, dt = self.layout.state, connection.name, self.layout.dt_ms
         row: Fields = {}
         if depression := connection.rule(Depression):
@@ -148,6 +150,8 @@ class ConnectionBuilder:
                 "u_rate": dt / facilitation.tau_facilitation_ms,
                 "x_rate": dt / facilitation.tau_recovery_ms,
             }
+            if depression and not facilitation.replaces_depression:
+                row["depressed"] = state.add(n_pre, q, (name, "depressed_release"))
         if stdp := connection.rule(InhibitorySTDP):
             row |= {
                 "stdp_start": to_steps(stdp.start_ms, dt),

@@ -21,7 +21,7 @@ def population_row(layout: Layout, population: Population, past: Recording | Non
     }
     if population.perturb_ms is not None:
         row["perturb_step"] = to_steps(population.perturb_ms, layout.dt_ms)
-    row |= _MODELS[type(population.neuron)](layout, population, population.neuron)
+    row |= _MODELS[population.neuron.kind()](layout, population, population.neuron)
     return row | _killer(layout, population, past) | {"stop_block": len(layout.blocks)}
 
 

@@ -16,8 +16,10 @@ NO_PULSES = np.empty(0, tables.PULSE)
 
 
 class ConductanceEngine:
-    def __init__(self, case: Case, start: Checkpoint | None, threads: int, stepwise: bool) -> None:
-        layout, built = self._layout, self._built = lay_out(case, start, threads, stepwise)
+    def __init__(
+        self, case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool
+    ) -> None:
+        layout, built = self._layout, self._built = lay_out(case, start, retimed, threads, stepwise)
         self._names = list(case.populations)
         learning = (case.connections[name] for name in built.places)
         self._pairs = {c.name: (c.source.copy(), c.target.copy()) for c in learning}
@@ -53,11 +55,15 @@ class ConductanceEngine:
         self._workspaces = [_workspace(most_terms) for _ in range(threads)]
         self._views = layout.state.views | layout.counters.views | layout.generators.views
         self._place_pulses([NO_PULSES] * len(built.names))
+        self._late: dict[int, branching.LateArrivals] = {}
         if start is not None:
-            self._restore(case, start)
+            self._restore(case, start, retimed)
 
     def advance(self, first: int, stop: int) -> Chunk:
         stop = min(stop, first + len(self.net.drive))
+        for k, late in self._late.items() if stop > first else ():
+            sums = self._views[self._built.names[k], "sums"]
+            stop = min(stop, late.deliver(sums, self._built.kinetics[k], first))
         for columns, schedule in self._layout.schedules:
             self.net.drive[: stop - first, columns] = schedule(first, stop)
         if self._pulses_need_room():
@@ -102,6 +108,10 @@ class ConductanceEngine:
             state[name]["ends"] = np.array([row["pre"], row["post"]])
             if row["fast"]:
                 branching.describe_pulses(state[name], pulses, kinetics, step)
+                flight = branching.synapses_in_flight(self.net, k, state[name], kinetics, step)
+                branching.describe_flight(state[name], flight, kinetics)
+                if k in self._late:
+                    state[name]["late_arrivals"] = self._late[k].rows.copy()
             else:
                 # Rolled, so that slot 0 is due at `step` however many slots there are.
                 state[name]["queue"] = np.roll(state[name]["queue"], -step * int(self._term(k)["stride"]))
@@ -109,7 +119,7 @@ class ConductanceEngine:
                 state[name]["weight"] = self.net.weights[self._built.places[name]]
         return state
 
-    def _restore(self, case: Case, start: Checkpoint) -> None:
+    def _restore(self, case: Case, start: Checkpoint, retimed: set[str]) -> None:
         for (owner, name), view in self._views.items():
             saved = start.state.get(owner, {}).get(name)
             if saved is not None and saved.shape == view.shape:
@@ -118,14 +128,22 @@ class ConductanceEngine:
         for k, name in enumerate(self._built.names):
             row, kinetics = self.net.connections[k], self._built.kinetics[k]
             saved_state = start.state.get(name, {})
-            in_flight.append(branching.saved_pulses(saved_state) if row["fast"] else NO_PULSES)
+            keeps_old_delays = name in retimed and "flight_delay" in saved_state
+            is_followed = row["fast"] and not keeps_old_delays
+            in_flight.append(branching.saved_pulses(saved_state) if is_followed else NO_PULSES)
             if not saved_state:
                 continue
             connection = case.connections[name]
             branching.require_compatible(saved_state, connection, kinetics, (row["pre"], row["post"]))
             if "weight" in saved_state and name in self._built.places:
                 self.net.weights[self._built.places[name]] = saved_state["weight"]
-            flight = branching.synapses_in_flight(self.net, k, saved_state, kinetics, start.step)
+            if keeps_old_delays:
+                flight = branching.saved_flight(saved_state)
+            else:
+                flight = branching.synapses_in_flight(self.net, k, saved_state, kinetics, start.step)
+            late = branching.LateArrivals(saved_state, start.step, keeps_old_delays)
+            if late.rows.size and not kinetics.steps:
+                self._late[k] = late
             if not row["fast"]:
                 queue, stride = self._views[name, "queue"], int(self._term(k)["stride"])
                 queue[:] = 0

@@ -8,7 +8,7 @@ and serves as the check on the fast delivery.
 from spikenet_core.engine.conductance import moments
 from spikenet_core.engine.conductance.tables import Net, Row
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, store, where
+from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
 
 
 @inline
@@ -52,6 +52,8 @@ def _depress(net: Net, c: Row, pre: Row) -> None:
     for k in range(pre.first_spike, pre.stop_spike):
         source = net.spikes[k, 2]
         state[c.release + source] = c.q * state[resource + source]
+        if c.depressed >= 0:
+            state[c.depressed + source] = state[c.release + source]
         state[resource + source] *= 1.0 - c.depression_fraction
     for i in range(0, pre.size, LANES):
         store(state, resource + i, 1.0 - decay * (1.0 - load(state, resource + i)))
@@ -69,7 +71,8 @@ def _facilitate(net: Net, c: Row, pre: Row) -> None:
         u, x = u + c.u_rate * (c.U - u), x + c.x_rate * (1.0 - x)
         store(state, c.u + i, u)
         store(state, c.x + i, x)
-        store(state, c.release + i, c.q * u * x)
+        q = load(state, c.depressed + i) if c.depressed >= 0 else splat(c.q)
+        store(state, c.release + i, q * u * x)
 
 
 @inline

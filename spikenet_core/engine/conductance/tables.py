@@ -63,7 +63,7 @@ CONNECTION = record_type(
     "first_pulse pulse_mask head tail stop_ending first_arriving stop_arriving n_waiting pulse_end "
     "waiting s_end inverse_powers "
     "s steps_left release active_sources active_amounts n_active s_moments "
-    "depression_start resource facilitation_start u x stdp_start pre_trace post_trace",
+    "depression_start resource depressed facilitation_start u x stdp_start pre_trace post_trace",
     "decay decay_rate q a s_limit r_n a_period b_period b_pulse "
     "depression_fraction depression_decay U u_rate x_rate eta alpha trace_decay min_weight",
 )

@@ -8,7 +8,7 @@ import numpy as np
 from spikenet_core.engine.arena import BLOCK, aligned_zeros, records
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
 from spikenet_core.engine.threads import run_together
-from spikenet_core.engine.tum import synapses, tables, wear
+from spikenet_core.engine.tum import flight, synapses, tables, wear
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.step import advance
 from spikenet_core.engine.tum.timetable import Periodic, StimulationWatch
@@ -34,7 +34,7 @@ _SYNAPSE_STATE = ("touched", "y", "z", "u", "w", "pulses", "pulse_end")
 
 
 class TumEngine:
-    def __init__(self, case: Case, start: Checkpoint | None, threads: int) -> None:
+    def __init__(self, case: Case, start: Checkpoint | None, is_retimed: bool, threads: int) -> None:
         built = self._built = Builder(case, threads)
         self._dt_ms, self._seed, self._n_synapses = case.dt_ms, case.seed, case.n_synapses
         self._limits = copy.copy(case.mechanism(SpikeLimit)), copy.copy(case.mechanism(PulseLimit))
@@ -63,7 +63,7 @@ class TumEngine:
         self._stimulation_off_step = -1
         self._timetable(case, start)
         saved, done = ({}, 0) if start is None else (start.state, start.step)
-        self._restore(saved, done)
+        self._restore(saved, done, is_retimed)
         had_pulses = any("pulses" in saved.get(name, {}) for name in built.places)
         self._apply_limits(done, fresh=not had_pulses)
 
@@ -253,7 +253,8 @@ class TumEngine:
         return own | {name: getattr(n, name)[span] for name in _NEURON_STATE}
 
     def state(self, step: int) -> State:
-        g, in_flight = self.net.globals[0], self._spike_rows(self._in_flight())
+        g, entries = self.net.globals[0], self._in_flight()
+        in_flight = self._spike_rows(entries[entries[:, 2] >= 0])
         state = {
             NETWORK: {
                 "time_and_M": np.array([g["time"], g["M"]]),
@@ -266,9 +267,11 @@ class TumEngine:
         for name, places in self._built.places.items():
             arrays = {key: getattr(self.net.synapses, key) for key in _SYNAPSE_STATE}
             state[name] = {key: array[places] for key, array in arrays.items() if array.size}
+        for name, arrivals in flight.describe_arrivals(self.net, self._built, entries, step).items():
+            state[name] |= arrivals
         return state
 
-    def _restore(self, saved: State, done: int) -> None:
+    def _restore(self, saved: State, done: int, is_retimed: bool) -> None:
         in_flight, g = [np.empty((0, 3), np.int32)], self.net.globals[0]
         if saved and NETWORK not in saved:
             raise CaseError(
@@ -289,13 +292,17 @@ class TumEngine:
             in_flight.append(
                 np.column_stack([own["spike_step"], own["spike_neuron"] + span.start, 0 * own["spike_step"]])
             )
-        spikes = np.concatenate(in_flight)
-        self._place_spikes(spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))])
+        spikes = np.concatenate(in_flight[:1] if is_retimed else in_flight)
+        keys = ("late_arrivals", "arrivals") if is_retimed else ("late_arrivals",)
+        singles = flight.single_arrivals(self.net, self._built, saved, keys)
+        self._place_spikes(np.concatenate([singles, spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))]]))
         for name, places in self._built.places.items():
             if name not in saved:
                 self.net.synapses.touched[places] = done - 1
                 self._built.add_initial_currents(name)
             for key, values in saved.get(name, {}).items():
+                if key not in _SYNAPSE_STATE:
+                    continue
                 if values.size != places.size:
                     raise CaseError(
                         f"connection {name!r}: the saved state has {values.size} synapses, not {places.size}."

@@ -65,6 +65,9 @@ def seek(net: Net, thread: int, k: int, t: int) -> None:
     """Set the cursor of a spike in flight. It follows from the step, so no checkpoint holds it."""
     s, row, cursor = net.synapses, net.shares[thread].rows + net.spikes[k, 1], net.cursors[thread, k]
     cursor.next, cursor.end = s.rows[row], s.rows[row + 1]
+    if net.spikes[k, 2] < 0:  # it is for one synapse only: see `flight`
+        synapse = -1 - net.spikes[k, 2]
+        cursor.next, cursor.end = max(cursor.next, synapse), min(cursor.end, synapse + 1)
     while cursor.next < cursor.end and s.delay[cursor.next] < t - net.spikes[k, 0]:
         cursor.next += 1
     cursor.due = net.spikes[k, 0] + s.delay[cursor.next] if cursor.next < cursor.end else NEVER

@@ -179,7 +179,7 @@ def _changes(case: Case, settings: Settings) -> Iterator[str]:
             return
         if as_array(getattr(population.neuron, "p_sp" if has_currents(settings) else "I_bg")).any():
             yield f"both currents and spontaneous spikes in {name!r}"
-    wanted = {type(m).__name__: _plain_values(m) for m in building.mechanisms(settings, all_outputs=False)}
+    wanted = {m.kind().__name__: _plain_values(m) for m in building.mechanisms(settings, all_outputs=False)}
     present = {
         name: _plain_values(m) for name, m in case.mechanisms.items() if not isinstance(m, ResourceMeans)
     }

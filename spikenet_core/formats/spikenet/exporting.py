@@ -1,5 +1,6 @@
 """From a `Case` to the tree of a SpikeNet input. What the format cannot hold is refused by name."""
 
+import copy
 import dataclasses
 import math
 import re
@@ -9,6 +10,7 @@ import numpy as np
 
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats.spikenet import pairs
+from spikenet_core.formats.spikenet.conventions import has_times_on_half_steps, nudge_half_steps
 from spikenet_core.formats.spikenet.importing import PLASTICITY, SMALLEST_KILLED
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.network import (
@@ -17,8 +19,10 @@ from spikenet_core.network import (
     Case,
     Connection,
     CurrentInput,
+    Depression,
     DoubleExponential,
     ExponentialLIF,
+    Facilitation,
     InhibitorySTDP,
     Kinetic,
     PoissonInput,
@@ -62,6 +66,8 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
 
     for k, population in enumerate(case.populations.values()):
         node = config.put(f"pops/pop{k}")
+        if population.neuron.is_input:
+            node.put("poisson_pop")
         if (traces := population.traces) is not None:
             node.put("SAMP001", **sampling(population.name, traces))
             node.put("SAMP001/data_type", **{name: name in traces.variables for name in NEURON_VARIABLES})  # type: ignore[arg-type]
@@ -91,6 +97,8 @@ class Exporter:
 
     def __init__(self, case: Case, text: bool) -> None:
         case.check()
+        if has_times_on_half_steps(case):
+            nudge_half_steps(case := copy.deepcopy(case), +1)
         self.case, self.text = case, text
         self.problems: list[str] = []
         self.synapse_values: dict[str, float] = {}
@@ -157,7 +165,7 @@ class Exporter:
         if population.adaptation is not None:
             self.adaptation(node.put("INIT010", spike_freq_adpt=1), population.adaptation, size)
         gaussian = [source for source in population.inputs.values() if isinstance(source, GaussianInput)]
-        if len({type(source) for source in gaussian}) < len(gaussian):
+        if len({source.kind() for source in gaussian}) < len(gaussian):
             self.refuse("more than one Gaussian current, or more than one Gaussian conductance")
         for source in gaussian:
             self.gaussian(node, source, size)
@@ -202,7 +210,7 @@ class Exporter:
             node = self.config.put(f"syns/syn{k}")
             if isinstance(pathway, Connection):
                 self.place = f"connection {name!r}"
-                models.add(type(pathway.synapse))
+                models.add(pathway.synapse.kind())
                 self.connection(node, pathway)
             elif isinstance(pathway, PoissonInput):
                 self.place = f"input {name!r}"
@@ -245,12 +253,21 @@ class Exporter:
         ):  # SpikeNet crashes on a connection without synapses, so it gets one of no weight
             arrays = [np.zeros(1)] * 4
         node.put("INIT006", **dict(zip("IJKD", arrays, strict=True)))  # type: ignore[arg-type]
+        if (
+            connection.rule(Depression)
+            and (other := connection.rule(Facilitation))
+            and not other.replaces_depression
+        ):
+            self.refuse("Depression and Facilitation that act together")
         for protocol, (kind, key) in PLASTICITY.items():
             if (rule := connection.rule(kind)) is None:
                 continue
             node.put(protocol).values[key] = self.steps(rule.start_ms)
-            for field in dataclasses.fields(rule):
-                if field.name != "start_ms" and getattr(rule, field.name) != field.default:
+            for field in dataclasses.fields(kind):
+                if (
+                    field.name not in ("start_ms", "replaces_depression")
+                    and getattr(rule, field.name) != field.default
+                ):
                     self.refuse(f"{kind.__name__} with a {field.name} other than {field.default}")
             if kind is InhibitorySTDP and scale != 1:
                 self.refuse(f"InhibitorySTDP, unless the case has decay_before_current={not self.text}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from spikenet_core.errors import CaseError, warn
 from spikenet_core.formats.spikenet import pairs
+from spikenet_core.formats.spikenet.conventions import follow_spikenet
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.network import (
     LIF,
@@ -16,6 +17,7 @@ from spikenet_core.network import (
     Case,
     Depression,
     DoubleExponential,
+    Edges,
     ExponentialLIF,
     Facilitation,
     InhibitorySTDP,
@@ -42,6 +44,7 @@ def import_case(config: Node, name: str, *, text: bool) -> Case:
     importer = _Importer(config, text)
     with _blame(config):
         case = importer.run()
+    follow_spikenet(case)
     for message, places in importer.notes.items():
         warn(f"{name} ({', '.join(places)}): {message}")
     return case
@@ -310,13 +313,15 @@ class _Importer:
         connection = self.case.connect(
             pre,
             post,
-            (source, target),
+            Edges(source, target),
             weight=weight,
             delay_ms=delay,
             synapse=synapse,
             plasticity=rules,
             name=name,
         )
+        if connection.rule(Depression) and connection.rule(Facilitation):
+            self.note(name, "once facilitation has started, depression has no effect, as in SpikeNet.")
         if connection.rule(Depression) and pre.size > 1:
             self.note(
                 name,

@@ -137,6 +137,7 @@ def read_recording_tree(root: Node, config: Node) -> Recording:
     for k, size in enumerate(sizes):
         node = root.group(f"pop_result_{k}")
         group = recording.populations[f"pop{k}"] = Group(size, _spikes(node, size, n_steps))
+        group.is_input = config.find(f"pops/pop{k}/poisson_pop") is not None
         group.stored |= _variables(node, POPULATION_NAMES, recording, size)
         if samples := root.find(f"samples_{k}"):
             arrays = {name: samples.raw(name) for name in NEURON_VARIABLES if name in samples}

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from spikenet_core.errors import CaseError, warn
 from spikenet_core.network.component import Indices, Scope, Values
 from spikenet_core.network.limits import require_room_for_synapses
 from spikenet_core.network.population import Population
@@ -21,6 +22,20 @@ class Edges:
     target: Indices
     weight: Values | None = None
     delay_ms: Values | None = None
+
+    @classmethod
+    def from_pairs(cls, pairs: Iterable[Sequence[int]] | np.ndarray) -> "Edges":
+        """From one (source, target) for each synapse, such as `[(0, 1), (2, 3)]` or a graph's `edges`."""
+        listed = pairs if isinstance(pairs, np.ndarray) else list(pairs)
+        if not len(listed):
+            return cls([], [])
+        if not all(
+            np.shape(pair) == (2,) for pair in (listed[:1] if isinstance(listed, np.ndarray) else listed)
+        ):
+            raise CaseError(
+                "Edges.from_pairs needs a (source, target) for each synapse, such as [(0, 1), (2, 3)]."
+            )
+        return cls(*np.array(listed).T)
 
 
 class WiringRule(ABC):
@@ -40,6 +55,14 @@ Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix
 
 
 def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
+    """The sources and targets are arrays that nobody else holds."""
+    if isinstance(wiring, WiringRule) and type(wiring).edges.__module__.startswith(__package__):
+        return wiring.edges(pre, post, scope)
+    edges = _as_edges(wiring, pre, post, scope)
+    return replace(edges, source=np.array(edges.source), target=np.array(edges.target))
+
+
+def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
     if isinstance(wiring, Edges):
         return wiring
     if isinstance(wiring, WiringRule):
@@ -55,11 +78,27 @@ def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edg
         weight = None if matrix.dtype == bool else matrix.data[stored]
         return Edges(matrix.row[stored], matrix.col[stored], weight)
     if isinstance(wiring, tuple | list) and len(wiring) == 2:
+        if _may_be_two_pairs(wiring):
+            (a, b), (c, d) = wiring
+            warn(
+                f"{', '.join(scope.path)}: {wiring} is read as (sources, targets), so as {a} → {c} and {b} → {d}. "
+                f"For {a} → {b} and {c} → {d}, write Edges.from_pairs({wiring}). "
+                "To keep it without this warning, write Edges(sources, targets)."
+            )
         return Edges(*wiring)
     raise scope.error(
         "wiring must be a rule such as Random(0.1), a pair of index arrays (sources, targets) "
-        f"or a scipy sparse matrix, not {type(wiring).__name__}."
+        f"or a scipy sparse matrix, not {type(wiring).__name__}. For a list of (source, target) pairs, "
+        "write Edges.from_pairs(pairs)."
     )
+
+
+def _may_be_two_pairs(wiring: Sequence[Any]) -> bool:
+    """A tuple of two lists or arrays is the documented form, and so is taken at its word."""
+    if not all(isinstance(part, tuple | list) and len(part) == 2 for part in wiring):
+        return False
+    is_documented = isinstance(wiring, tuple) and all(isinstance(part, list) for part in wiring)
+    return not is_documented and wiring[0][1] != wiring[1][0]
 
 
 def expect(count: float, scope: Scope) -> None:

@@ -1,0 +1,50 @@
+"""Checksums of each connection's wiring and delays, by which a branch learns what has changed."""
+
+import numpy as np
+
+from spikenet_core.engine.jit import kernel
+from spikenet_core.errors import CaseError
+from spikenet_core.network import Case
+from spikenet_core.network.checkpoint import State
+from spikenet_core.network.component import as_array
+
+
+@kernel
+def _checksum(words: np.ndarray) -> np.uint64:
+    total = np.uint64(words.size)
+    for k in range(words.size):
+        mixed = (np.uint64(k) << np.uint64(32) | np.uint64(words[k])) * np.uint64(0x9E3779B97F4A7C15)
+        total += (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+    return total
+
+
+def _checksums(*arrays: np.ndarray) -> np.ndarray:
+    views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
+    for view in views:
+        view.flags.writeable = False  # numba would compile again for the other kind
+    return np.array([_checksum(view) for view in views], np.uint64)
+
+
+def describe_wiring(case: Case) -> State:
+    return {
+        name: {
+            "wiring_checksum": _checksums(c.source, c.target),
+            "delay_checksum": _checksums(as_array(c.delay_ms)),
+        }
+        for name, c in case.connections.items()
+    }
+
+
+def changed_delays(now: State, saved: State) -> set[str]:
+    """The connections whose delays a branch has changed. One whose wiring it has changed is an error."""
+
+    def differs(name: str, key: str) -> bool:
+        return not np.array_equal(now[name][key], saved.get(name, {}).get(key, now[name][key]))
+
+    for name in now:
+        if differs(name, "wiring_checksum"):
+            raise CaseError(
+                f"connection {name!r}: its sources or targets, or their order, are not those of the saved state. "
+                "A branch cannot change the wiring. Give the new connection a name of its own."
+            )
+    return {name for name in now if differs(name, "delay_checksum")}

@@ -1,0 +1,49 @@
+"""Where SpikeNet reads the same numbers in another way than we do."""
+
+from collections.abc import Iterator
+
+from spikenet_core.network import LIF, Case, Connection, Depression, Facilitation, Kinetic
+from spikenet_core.network.clock import just_below_half_steps
+from spikenet_core.network.component import Component, as_array
+from spikenet_core.network.probes import RunawayKiller
+
+_ROUNDED = {
+    Connection: ("delay_ms",),
+    LIF: ("tau_ref",),
+    Kinetic: ("Dt_trans",),
+    RunawayKiller: ("window_ms", "min_ms"),
+}
+_NUDGE = 1e-8
+"""In steps: beyond what we take for a half step, and too little to show in a printed value."""
+
+
+def _rounded_times(case: Case) -> Iterator[tuple[Component, str]]:
+    for part in case.parts():
+        yield from (
+            (part, name) for kind, names in _ROUNDED.items() if isinstance(part, kind) for name in names
+        )
+
+
+def has_times_on_half_steps(case: Case) -> bool:
+    """Whether we round any of its times up that SpikeNet rounds down."""
+    return any(just_below_half_steps(getattr(*time), case.dt_ms).any() for time in _rounded_times(case))
+
+
+def nudge_half_steps(case: Case, direction: int) -> None:
+    """SpikeNet divides in binary, so it takes 0.15 ms for less than 1.5 steps of 0.1 ms, but 0.25 ms for 2.5.
+
+    Such times are moved a little, so that both programs round them down (−1) or up (+1).
+    """
+    for part, name in _rounded_times(case):
+        times = as_array(getattr(part, name))
+        if (affected := just_below_half_steps(times, case.dt_ms)).any():
+            moved = times + direction * _NUDGE * case.dt_ms * affected
+            setattr(part, name, moved if moved.ndim else float(moved))
+
+
+def follow_spikenet(case: Case) -> None:
+    """Make a case that has the numbers of a SpikeNet input do what SpikeNet does with them."""
+    nudge_half_steps(case, -1)
+    for connection in case.connections.values():
+        if (facilitation := connection.rule(Facilitation)) and connection.rule(Depression):
+            facilitation.replaces_depression = True
