@@ -1,7 +1,10 @@
 """Files as people save them, files that are wrong, and exports."""
 
+import io
+
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same
 
@@ -233,6 +236,16 @@ def test_input_txt_as_users_have_it(tmp_path):
         ("N=10.5", "integer"),
         ("N 500", "has no `=`"),
         ("SIM_TIME=10 s", "read in ms, not s"),
+        ("SIM_TIME=15 secs", "read in ms, not secs"),
+        ("SIM_TIME=2minutes", "read in ms, not minutes"),
+        ("SIM_TIME=15 (s)", "read in ms, not"),
+        ("Aei=20 mV", "read in pA, not mV"),
+        ("N=50k", "not one plain number"),
+        ("SIM TIME=1500", "Write SIM_TIME=VALUE"),
+        ("sim-tim = 1500 ms", "Write SIM_TIME=VALUE"),
+        ("SIM_TIME (ms) = 1500", "Write SIM_TIME=VALUE"),
+        ("Aei: 20 pA (weaker)", "Write Aei=VALUE"),
+        ("Aei 20 pA (weaker)", "Write Aei=VALUE"),
         ("Aee=40", "another value in line 1"),
         ("Stimulation_type=5", "1, 2, 3 or 4"),
     ],
@@ -284,7 +297,31 @@ def test_a_saved_network_can_be_thinned_and_may_have_neurons_without_synapses(co
     assert 23 in case.populations["I"].neuron.ids
 
 
+@pytest.mark.parametrize(("share", "has_companion"), [(0, False), (0.5, False), (0.5, True), (0.999, True)])
+def test_connections_that_are_cut_off_are_noticed(share, has_companion, copy_of):
+    folder = copy_of("neurosim/spatial/plain")
+    lines = (file := folder / "saved_connections.txt").read_text().splitlines(keepends=True)
+    file.write_text("".join(lines[: int(share * len(lines))]))
+    if not has_companion:
+        edit(folder / "input.txt", "use_saved_synaptic_parameters=1", "")
+        (folder / "saved_synaptic_parameters_distribution.txt").unlink()
+    with pytest.warns(sn.SpikeNetWarning, match="saved_connections.txt (is empty|has .* cut off)"):
+        sn.load_case(folder)
+
+
+def test_empty_connections_beside_their_parameters_are_refused(copy_of):
+    ((folder := copy_of("neurosim/spatial/plain")) / "saved_connections.txt").write_text("")
+    with pytest.raises(sn.FormatError, match="is empty, but"):
+        sn.load_case(folder)
+
+
 EDGES = "source,target,weight,delay_ms\n0,1,0.5,1.25\n2,0,0.004,3\n"
+TABLE = pd.read_csv(io.StringIO(EDGES))
+
+
+def by_numpy(**options):
+    np.savetxt(file := io.BytesIO(), TABLE.values, **options)
+    return file.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -298,6 +335,17 @@ EDGES = "source,target,weight,delay_ms\n0,1,0.5,1.25\n2,0,0.004,3\n"
             "cp1252"
         ),
         b'source,target,weight,delay_ms\n0,1,"0,5","1,25"\n2,0,"0,004",3\n',
+        # pandas, at first and after reading it back; R's write.csv, write.csv2 and write.table
+        TABLE.to_csv().encode(),
+        TABLE.to_csv(sep="\t").encode(),
+        pd.read_csv(io.StringIO(TABLE.to_csv())).to_csv().encode(),
+        b'"","source","target","weight","delay_ms"\n"1",0,1,0.5,1.25\n"2",2,0,4e-03,3\n',
+        b'"";"source";"target";"weight";"delay_ms"\n"1";0;1;0,5;1,25\n"2";2;0;4e-03;3\n',
+        b'"source" "target" "weight" "delay_ms"\n"1" 0 1 0.5 1.25\n"2" 2 0 0.004 3\n',
+        by_numpy(),
+        by_numpy(header="source target weight delay_ms", footer="the end"),
+        by_numpy(header="My network\npre,post,w,delay", delimiter=","),
+        EDGES.replace("source,target,weight,delay_ms", "i,j,W,Delay (ms)").encode(),
     ],
 )
 @quiet
@@ -323,6 +371,17 @@ def test_a_table_of_edges_as_spreadsheets_save_it(data, tmp_path):
         ("source,target,weight\n0,1,", "line 2: weight = '' is empty"),
         ("source,target\n0,1.5", "is not an index"),
         ("0,1\n1,2", "no header row"),
+        ("source;target\n999;2\n1.000;2", "line 3: .*decimals or thousands"),
+        ("source\ttarget\n999\t2\n1.000\t2", "line 3: .*decimals or thousands"),
+        ("source;target\n999;2\n1,000;2", "line 3: .*decimals or thousands"),
+        ("source;target;weight\n0;1;1.234", "line 2: .*decimals or thousands"),
+        (",source,target\n0,1,2\n1,3,4\nTotal,4,6", "line 4: the row 'Total' sums up"),
+        ("source,target,weight\n0,1,2\n1,3,4\nTotal,4,6", "line 4: .*sums up"),
+        ('source,target\n0,1\n1,"2\n3,4\n', "line 3: a quote is opened"),
+        ('source,target\n0,"1', "line 2: a quote is opened"),
+        ("source target\n0 1 0.5\n1 2 0.5", "line 2: '0.5' stands under no column"),
+        ("pre,post,delay (s)\n0,1,0.001", "unknown column 'delay \\(s\\)'"),
+        ("pre,source,target\n0,1,2", "'source' is there twice"),
         ("", "no header row"),
     ],
 )

@@ -91,6 +91,7 @@ def test_text_demo_runs_and_says_each_difference_once(copy_of, spikenet):
     assert path.read_text().endswith((folder / "case.ygin").read_text())
     recording = sn.load_recording(path)
     assert recording["pop0"]["V"].shape == (50, 4)
+    assert recording["pop0"]["sample_step"].tolist() == list(range(0, 100, 2))
     assert recording.parameters["rate_ext"] == [2] * 100
     assert recording["pop1"].n_spikes > 20
 

@@ -5,21 +5,29 @@ import io
 import itertools
 import re
 from _csv import Reader
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spikenet_core.errors import FormatError, suggest
+from spikenet_core.errors import FormatError, suggest, warn
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.text import read_text
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ",;\t| "
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_INTEGER = re.compile(r"[-+]?\d+")
+_AS_NUMPY_WRITES = re.compile(r"-?\d\.\d{18}e[-+]\d+")
+_ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|X|\.\.\.1")
+"""How pandas and R head their column of row names, at first and after reading it back."""
+_TOTAL = re.compile(
+    r"((grand |sub)?total(s|e)?|summe?|somme|suma|gesamt\w*|итого|всего|合计|合計)\W*", re.IGNORECASE
+)
+_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sum|mean|average|avg|mittelwert|moyenne)\W*", re.IGNORECASE)
 
 
 @dataclass
@@ -29,6 +37,8 @@ class Table:
     lines: list[int]
     """The line in the file of each row."""
     delimiter: str
+    header: list[str]
+    """As it was typed."""
 
     def error(self, row: int, column: str, message: str) -> FormatError:
         return FormatError(
@@ -38,35 +48,61 @@ class Table:
     def number_texts(self, column: str) -> list[str]:
         """A column's numbers, spelled with decimal points."""
         cells = self.columns[column]
-        commas = [
-            cell
-            for other in self.columns.values()
-            for cell in other
-            if "," in cell and _DECIMAL_COMMA.fullmatch(cell)
-        ]
-        certain = self.delimiter == ";" or not all(map(_MAYBE_THOUSANDS.fullmatch, commas))
+        decimals = {
+            mark: [c for other in self.columns.values() for c in other if mark in c and _is_number(c)]
+            for mark in ".,"
+        }
+        is_proven = {mark: not all(map(_MAYBE_THOUSANDS.fullmatch, decimals[mark])) for mark in ".,"}
+        # Beside 999, a spreadsheet would write 1.000 for a thousand, and 1 for one.
+        has_whole_numbers = self.delimiter in ";\t" and any(map(_INTEGER.fullmatch, cells))
+        own_mark = "," if self.delimiter == ";" else "."
+
+        def is_doubtful(cell: str) -> bool:
+            mark = cell[-4]
+            if mark == "." and decimals[","]:
+                return True
+            return not is_proven[mark] and (mark != own_mark or (has_whole_numbers and cell.endswith("0")))
+
         for row, cell in enumerate(cells):
-            if commas and _MAYBE_THOUSANDS.fullmatch(cell) and ("." in cell or not certain):
+            if _MAYBE_THOUSANDS.fullmatch(cell) and is_doubtful(cell):
                 raise self.error(
                     row,
                     column,
-                    "could have decimals or thousands. Write decimal points only, and no separators.",
+                    "could have decimals or thousands. Write it without a separator, or with a fourth decimal.",
                 )
-            if not _NUMBER.fullmatch(cell) and not _DECIMAL_COMMA.fullmatch(cell):
+            if not _is_number(cell):
                 raise self.error(row, column, "is not a plain number." if cell else "is empty.")
-        return [cell.replace(",", ".") for cell in cells] if commas else cells
+        return [cell.replace(",", ".") for cell in cells]
 
     def numbers(self, column: str) -> np.ndarray:
         return np.array(self.number_texts(column), float)
 
 
-def read_table(path: Path, known: Collection[str]) -> Table:
-    """The header is the row with the most `known` names, in any letter case. What is above it is a title."""
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))
+
+
+def read_table(
+    path: Path,
+    known: Collection[str],
+    other_names: Mapping[str, str] | None = None,
+    *,
+    may_be_bare: bool = False,
+) -> Table:
+    """The header is the row with the most `known` names, in any letter case. What is above it is a title.
+
+    `other_names` lead to known ones. With `may_be_bare`, numpy's plain numbers need no header.
+    """
     text = read_text(path, text_matters=True)
+    if may_be_bare:
+        text = _with_header(path, text, list(known))
 
     def match(cell: str) -> str | None:
-        alike = [name for name in known if name.lower() == cell.strip().lower().replace(" ", "_")]
-        return cell.strip() if cell.strip() in known else alike[0] if len(alike) == 1 else None
+        if (cell := cell.strip().lstrip("# ")) in known:
+            return cell
+        plain = re.sub(r"[\s(\[]+", "_", cell.lower()).rstrip(")]")
+        alike = [name for name in known if name.lower() == plain]
+        return alike[0] if len(alike) == 1 else (other_names or {}).get(plain)
 
     try:
         _, _, delimiter, header_row = max(
@@ -76,37 +112,110 @@ def read_table(path: Path, known: Collection[str]) -> Table:
         )
         if "," not in text.split("\n")[-header_row] and delimiter == ",":
             delimiter = "\t"  # one column, in which a comma is part of the value
-        reader = _rows(text, delimiter)
-        header: list[str] = next(itertools.islice(reader, -header_row, None), [])
-        header_line = reader.line_num
-        names = [match(cell) for cell in header]
-        if not any(names):
-            raise FormatError(f"{path} has no header row. It needs one with names from: {', '.join(known)}.")
-        for cell, name in zip(header, names, strict=True):
-            if cell.strip() and name is None:
-                raise FormatError(
-                    f"{path}, line {header_line}: unknown column {cell.strip()!r}. {suggest(cell.strip(), known)}"
-                )
-            if name and names.count(name) > 1:
-                raise FormatError(f"{path}, line {header_line}: the column {name!r} is there twice.")
-        table = Table(path, {name: [] for name in names if name}, [], delimiter)
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                _add_row(table, names, cells, reader.line_num)
+        rows = _numbered_rows(path, text, delimiter, -header_row)
+        header_line, header = next(rows, (0, []))
+        header, is_commented = _without_comment_sign(header, delimiter)
+        body = [
+            (line, cells) for line, cells in rows if any(cells) and not (is_commented and cells[0][:1] == "#")
+        ]
     except csv.Error as error:
-        raise FormatError(f"{path} cannot be read as a table: {error}.") from None
+        raise FormatError(f"{path} cannot be read as a table: {error}. Is a quote left open?") from None
+    if not any(map(match, header)):
+        raise FormatError(f"{path} has no header row. It needs one with names from: {', '.join(known)}.")
+    names = _column_names(f"{path}, line {header_line}", header, match, known)
+    lines = text.split("\n")
+    # R's write.table has no heading for its row names, which it quotes.
+    if body and all(
+        len(cells) == len(names) + 1 and re.match(r'"\d+"', lines[line - 1]) for line, cells in body
+    ):
+        names = [None, *names]
+    table = Table(path, {name: [] for name in names if name}, [], delimiter, header)
+    for line, cells in body:
+        _add_row(table, names, cells, line)
+    _refuse_totals(table)
     return table
+
+
+def _with_header(path: Path, text: str, known: list[str]) -> str:
+    first = re.split(r"([ ,;\t])", text.partition("\n")[0])
+    cells, delimiters = first[::2], first[1::2]
+    if not (1 < len(cells) <= len(known) and all(map(_AS_NUMPY_WRITES.fullmatch, cells))):
+        return text
+    warn(f"{path} has no header row, so its columns are taken as {', '.join(known[: len(cells)])}.")
+    return f"{delimiters[0].join(known[: len(cells)])}\n{text}"
 
 
 def _rows(text: str, delimiter: str) -> Reader:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
+def _numbered_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    reader, line = _rows(f"{text}\n", delimiter), 1
+    for k, row in enumerate(reader):
+        if k >= first:
+            if any("\n" in cell for cell in row):
+                raise FormatError(f"{path}, line {line}: a quote is opened, and not closed in the same line.")
+            yield line, [cell.strip() for cell in row]
+        line = reader.line_num + 1
+
+
+def _without_comment_sign(header: list[str], delimiter: str) -> tuple[list[str], bool]:
+    """numpy starts its header with "# ". Between commas, a lone # heads the row numbers."""
+    if not header or not header[0].startswith("#"):
+        return header, False
+    first = header[0].lstrip("# ")
+    return header[1:] if delimiter == " " and not first else [first, *header[1:]], True
+
+
+def _column_names(
+    where: str, header: list[str], match: Callable[[str], str | None], known: Collection[str]
+) -> list[str | None]:
+    names = [match(cell) for cell in header]
+    for k, (cell, name) in enumerate(zip(header, names, strict=True)):
+        if cell and name is None and (any(names[:k]) or not _ROW_NAMES.fullmatch(cell)):
+            raise FormatError(f"{where}: unknown column {cell!r}. {suggest(cell, known)}")
+        if name and names.count(name) > 1:
+            raise FormatError(f"{where}: the column {name!r} is there twice.")
+    return names
+
+
+def _refuse_totals(table: Table) -> None:
+    """A row with a word such as "Total", whose numbers are the sums or the means of those above it."""
+    labelled = [
+        (row, name)
+        for name, cells in table.columns.items()
+        for row, cell in enumerate(cells)
+        if row and _SUMMARY.fullmatch(cell)
+    ]
+    for row, name in labelled[-20:]:
+        columns = [
+            cells[: row + 1] for cells in table.columns.values() if all(map(_is_number, cells[: row + 1]))
+        ]
+        numbers = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in columns]).reshape(
+            -1, row + 1
+        )
+        above, own = numbers[:, :-1], numbers[:, -1]
+        is_summary = (
+            np.isclose(own, above.sum(axis=1), 0.01, 0).all()
+            or np.isclose(own, above.mean(axis=1), 0.01, 0).all()
+        )
+        if is_summary and np.any(above != own[:, None]):
+            raise table.error(row, name, "sums up the rows above it. Delete that row.")
+        if row == len(table.lines) - 1 and _TOTAL.fullmatch(table.columns[name][row]):
+            warn(str(table.error(row, name, "is read as a row like the others. Delete it if it is a total.")))
+
+
 def _add_row(table: Table, names: list[str | None], cells: list[str], line: int) -> None:
     table.lines.append(line)
-    for name, cell in itertools.zip_longest(names, cells):
+    first = next(k for k, name in enumerate(names) if name)
+    for k, (name, cell) in enumerate(itertools.zip_longest(names, cells)):
         if name:
             table.columns[name].append(cell or "")
+        elif k < first:  # the name of the row, as pandas and R write it
+            if cell and (_SUMMARY.fullmatch(cell) or cell == "All"):
+                raise FormatError(
+                    f"{table.path}, line {line}: the row {cell!r} sums up the others. Delete it."
+                )
         elif cell:
             raise FormatError(
                 f"{table.path}, line {line}: {cell!r} stands under no column name. "

@@ -138,11 +138,17 @@ def read_document(path: Path) -> tuple[Entry, str]:
 
 
 def _refuse_decimal_commas(items: list[tuple[Any, Entry]]) -> None:
-    """[1,2,3] is three numbers, but [0,5, 1,5] and [0,001] were hardly meant as YAML reads them."""
-    pairs = [(a, b) for a, b in itertools.pairwise(items) if type(a[1].value) is type(b[1].value) is int]
-    tight = [b[1] for a, b in pairs if b[0].start_mark.index - a[0].end_mark.index == 1]
-    for entry in tight:
-        if len(tight) < len(items) - 1 or re.match(r"0\d", entry.text or ""):
+    """[0.5,1,2] is three numbers, but [0,5, 1,5] and [0,001] were hardly meant as YAML reads them."""
+    tight = [
+        (before, entry)
+        for (end, before), (start, entry) in itertools.pairwise(items)
+        if start.start_mark.index - end.end_mark.index == 1
+    ]
+    is_mixed = len(tight) < len(items) - 1
+    for before, entry in tight:
+        if type(before.value) is type(entry.value) is int and (
+            is_mixed or re.match(r"0\d", entry.text or "")
+        ):
             raise entry.error(
                 f"{entry.key}: is the comma before {entry.text} part of a number? "
                 "Write decimals with a point, and a space after each comma between values."

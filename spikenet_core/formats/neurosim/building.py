@@ -191,11 +191,14 @@ def _loaded(
             }
         )
     rows = np.concatenate(kept)
+    notes = saved.signs_of_loss(settings)
     if rows.size < (real := (draw <= 1).sum()):
-        warn(
+        notes.append(
             f"{real - rows.size:,} of {real:,} saved connections fail the present rule, "
             "and are dropped as in NeuroSim-TM."
         )
+    if notes:
+        warn(" ".join(notes))
     if settings["use_saved_synaptic_parameters"]:
         for name, values in saved.parameters_of(source[rows], target[rows], settings["dt"]).items():
             for part, own in zip(

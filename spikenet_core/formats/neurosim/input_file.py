@@ -1,6 +1,8 @@
 """`input.txt`: lines of KEY=VALUE, with units and comments around them."""
 
+import difflib
 import re
+import unicodedata
 from pathlib import Path
 
 from spikenet_core.errors import ConfigError, FormatError, suggest, warn
@@ -23,7 +25,19 @@ _BY_LOWER |= {theirs.lower(): ours for ours, theirs in ORIGINAL_SPELLING.items()
 _LINE = re.compile(r"\s*(\w+)\s*=\s*(.*)")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GOES_ON = re.compile(r"[.,'’_]?\d| \d{3}\b|[eE]\b|\s*[/*^×]\s*[\w(]|x\d|\s*%|[-+]\d")
-_OTHER_UNITS = re.compile(r"\s*(s|sec|seconds|min|us|µs|nA|V|MOhm|nF)\b", re.IGNORECASE)
+_BY_LETTERS = {name.replace("_", ""): ours for name, ours in _BY_LOWER.items()}
+_UNITS = {
+    "ms": r"ms|msecs?|milliseconds?|мс",
+    "pA": r"pA|пА",
+    "mV": r"mV|мВ",
+    "GOhm": r"GOhms?|GΩ|ГОм",
+    "pF": r"pF|пФ",
+    "other": r"s|secs?|seconds?|mins?|minutes?|hrs?|hours?|[uµμn]s(ecs?)?|(micro|nano)seconds?"
+    r"|steps|сек\w*|мин|мкс|[hс](?! +\w)"
+    r"|[fnuµμm]A|нА|[uµμ]?V|volts?|[kM]?(Ohms?|Ω)|МОм|[nuµμ]F|нФ|k?Hz|Гц",
+}
+_LENGTHS = r"[nuµμc]m|microns?|мкм"
+_MULTIPLE = re.compile(r"([kKMк]|\s*(thousand|million|тыс|млн))\b|\s+[kK]\s*$")
 
 
 def input_path(path: Path) -> Path:
@@ -39,12 +53,7 @@ def read_settings(path: Path, *, quiet: bool = False) -> tuple[Settings, int | N
     ignored = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not (found := _LINE.fullmatch(line)):
-            if (other := re.match(r"\s*(\w+)\s*[:\t ]\s*[-+.\d]\S*\s*\w*\s*$", line)) and other[
-                1
-            ].lower() in _BY_LOWER:
-                raise FormatError(
-                    f"{path}, line {number}: {line.strip()!r} has no `=`. Write {other[1]}=VALUE."
-                )
+            _refuse_near_miss(line, f"{path}, line {number}")
             continue
         where, typed, rest = f"{path}, line {number}", found[1], found[2]
         if (name := typed if typed in ALL_KEYS else _BY_LOWER.get(typed.lower())) is None:
@@ -66,21 +75,52 @@ def read_settings(path: Path, *, quiet: bool = False) -> tuple[Settings, int | N
     return values, seed
 
 
+def _refuse_near_miss(line: str, where: str) -> None:
+    """Any line that is not KEY=VALUE is a comment, unless it was plainly meant as a setting."""
+    if line.lstrip().startswith(("#", "//", "%", ";", "!", "(", "*")):
+        return
+    plain = re.sub(r"\(.*?\)|\[.*?\]|#.*", " ", unicodedata.normalize("NFKC", line))
+    number = r"\s*[-+]?[.,]?\d"
+    with_sign = re.match(rf"([^=:]+?)\s*(?:[=:]|->)+{number}", plain)
+    if not (found := with_sign or re.fullmatch(rf"(.+?)\s{number}\S*\s*\S*\s*", plain)):
+        return
+    letters = re.sub(r"^(?:int|float|double)\s|[\W_]", "", found[1].strip().lower())
+    close = difflib.get_close_matches(letters, _BY_LETTERS, 1, 0.85 if with_sign else 1)
+    if close:
+        problem = "is not KEY=VALUE" if "=" in plain else "has no `=`"
+        raise FormatError(
+            f"{where}: {line.strip()[:60]!r} {problem}. Write {_BY_LETTERS[close[0]]}=VALUE, "
+            "or start it with # if it is a comment."
+        )
+
+
+def _other_unit(text: str, own: str) -> str | None:
+    """The unit that `text` starts with, if it is not `own`."""
+    if own == "1":
+        return None
+    others = (
+        _LENGTHS if own.startswith("L") else "|".join(words for unit, words in _UNITS.items() if unit != own)
+    )
+    found = re.match(rf"\s*(?:({others})\b|[(\[](?:in )?({others})\.?[)\]])", text, re.IGNORECASE)
+    return found and found[0].strip()
+
+
 def _value(parameter: Parameter, text: str, where: str) -> object:
     if not (found := _NUMBER.match(text)):
         raise FormatError(f"{where}: {parameter.name} must be followed by a number, not {text[:30]!r}.")
     number, rest = found[0], text[found.end() :]
     if (
         _GOES_ON.match(rest)
+        or _MULTIPLE.match(rest)
         or re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number)
         or (parameter.is_integer and re.fullmatch(r"\d+\.\d{3}", number))
     ):
         raise FormatError(
             f"{where}: {text[:30]!r} is not one plain number. Use a decimal point, and no other separator."
         )
-    if (unit := _OTHER_UNITS.match(rest)) and parameter.units not in ("1", "L"):
+    if unit := _other_unit(rest, parameter.units):
         raise FormatError(
-            f"{where}: {parameter.name} is read in {parameter.units}, not {unit[1]}. Convert the value."
+            f"{where}: {parameter.name} is read in {parameter.units}, not {unit}. Convert the value."
         )
     for other in re.findall(r"(\w+)=[-+.\d]", re.sub(r"\(.*?(\)|$)|#.*", "", rest)):
         if other.lower() in _BY_LOWER:

@@ -8,7 +8,7 @@ import numpy as np
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.neurosim.columns import Columns
 from spikenet_core.formats.neurosim.settings import Settings, has_currents
-from spikenet_core.formats.text import existing
+from spikenet_core.formats.text import existing, read_text
 
 SYNAPSE_COLUMNS = ("A", "U", "tau_I", "tau_rec", "tau_facil")
 COORDINATES, CONNECTIONS, SYNAPSES = (
@@ -115,6 +115,26 @@ class Saved:
         self._note_kinds(table, target, table["target"] < 0)
         order = self._in_order(table, source, target)
         self.synapses = {"source": source[order], "target": target[order], "draw": table["draw"][order]}
+
+    def signs_of_loss(self, settings: Settings) -> list[str]:
+        """Why the connections seem to be cut off. They may also have been thinned on purpose."""
+        path, sources = self.folder / f"{self.prefix}{CONNECTIONS}", self.synapses["source"]
+        companion = existing(self.folder / f"{self.prefix}{SYNAPSES}")
+        listed = sum(bool(line.strip()) for line in read_text(companion).split("\n")) if companion else 0
+        if not sources.size and listed and settings["use_saved_synaptic_parameters"]:
+            raise FormatError(
+                f"{path} is empty, but {self.prefix}{SYNAPSES} beside it has {listed:,} synapses. Copy it again."
+            )
+        if not sources.size:
+            return [f"{path} is empty, so the network has no synapses."]
+        if sources.size < listed:
+            return [
+                f"{path} has {sources.size:,} rows, but {self.prefix}{SYNAPSES} has {listed:,}. Is it cut off?"
+            ]
+        without = self.n - 1 - sources[-1]
+        if without >= 5 and without * sources.size / (sources[-1] + 1) > 30:  # the synapses to expect of them
+            return [f"{path} has no synapse from the last {without:,} neurons. Is it cut off?"]
+        return []
 
     def _in_order(self, table: Columns, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         order = np.argsort(pairs := source.astype(np.int64) * self.n + target, kind="stable")

@@ -130,7 +130,7 @@ def read_output(path: Path) -> Recording:
             warn(
                 f"{path}: the samples of population {index} are left out, since {side.name} is not beside it."
             )
-    recording = read_recording_tree(root, config)
+    recording = read_recording_tree(root, config, is_ours=bool(provenance))
     recording.provenance = provenance | {"result_file": str(path)}
     return recording
 

@@ -119,8 +119,11 @@ def format_values(values: dict[str, float]) -> Iterator[str]:
         yield f"{name},{value:{'d' if isinstance(value, int) else 'g'}},"
 
 
-def read_recording_tree(root: Node, config: Node) -> Recording:
-    """`config` is the input's tree: the only source of sizes, dt, sampling and explanatory variables."""
+def read_recording_tree(root: Node, config: Node, is_ours: bool) -> Recording:
+    """`config` is the input's tree: the only source of sizes, dt, sampling and explanatory variables.
+
+    `is_ours` says that this package wrote it, and so took sampling times as the input meant them.
+    """
     sizes, dt_ms, planned, variables = read_outline(config)
     killed_step = root.group("run_away_killed").integer("step", least=-1, below=planned)
     n_steps = planned if killed_step < 0 else killed_step + 1
@@ -141,14 +144,16 @@ def read_recording_tree(root: Node, config: Node) -> Recording:
         group.stored |= _variables(node, POPULATION_NAMES, recording, size)
         if samples := root.find(f"samples_{k}"):
             arrays = {name: samples.raw(name) for name in NEURON_VARIABLES if name in samples}
-            group.stored |= _samples(arrays, samples, config.find(f"pops/pop{k}/SAMP001"), recording)
+            group.stored |= _samples(arrays, samples, config.find(f"pops/pop{k}/SAMP001"), recording, is_ours)
     for name, node in root.groups.items():
         if name.startswith("syn_result_") and set(PATHWAY_NAMES.values()) & set(node.values):
             own = name.replace("_result_", "")
             size = sizes[_post_index(node, len(sizes))]
             stored = _variables(node, PATHWAY_NAMES, recording, size)
             if "I" in stored:
-                stored |= _samples({"I": stored["I"]}, node, config.find(f"syns/{own}/SAMP002"), recording)
+                stored |= _samples(
+                    {"I": stored["I"]}, node, config.find(f"syns/{own}/SAMP002"), recording, is_ours
+                )
             recording.connections[own] = Group(size, stored)
     return recording
 
@@ -194,7 +199,7 @@ def _variables(node: Node, names: dict[str, str], recording: Recording, size: in
 
 
 def _samples(
-    arrays: dict[str, Any], node: Node, request: Node | None, recording: Recording
+    arrays: dict[str, Any], node: Node, request: Node | None, recording: Recording, is_ours: bool
 ) -> dict[str, Stored]:
     """Cut at the kill, after which SpikeNet pads with zeros."""
     if request is None:
@@ -202,11 +207,11 @@ def _samples(
     neurons = request.vector("neurons").astype(np.int32)
     steps, as_numbers = sampled_steps(request, recording.planned_steps)
     rows = min((array.shape[0] for array in arrays.values() if array.shape), default=0)
-    if as_numbers:
+    if as_numbers and not is_ours:
         steps = np.arange(min(rows, steps.size))
         warn(
             f"{request.where}: the sampling times are not one flag per step. The samples are labelled as "
-            "the first steps, which SpikeNet takes then. If this package wrote them, they are the listed steps."
+            "the first steps, which SpikeNet takes then. If spikenet-core 0.1 wrote them, they are the listed steps."
         )
     steps = steps[steps < recording.n_steps].astype(np.int32)
     for name, array in arrays.items():

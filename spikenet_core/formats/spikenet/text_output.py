@@ -27,6 +27,8 @@ from spikenet_core.network.recording import row_slices
 _POPULATION_STATISTICS = ("stats_V_mean", "stats_V_std", "stats_I_input_mean", "stats_I_input_std")
 _PATHWAY_STATISTICS = ("stats_I_mean", "stats_I_std")
 _OUTPUT_TAGS = ("KILL002", "POPD", "SYND", "SAMF")
+_LISTED_STEPS = "# spikenet-core has sampled the steps that the input lists by number.\n"
+"""SpikeNet would have sampled the first ones. Its readers pass over text between blocks."""
 
 
 def _statistics(node: Node, names: tuple[str, ...], size: int) -> list[Any]:
@@ -55,7 +57,16 @@ def write_output(recording: Recording, case: Case, path: Path) -> None:
             if name.startswith("syn_result_"):
                 _write_pathway(out, node, sizes)
         is_own_input = provenance.get("source_format") == SOURCE_FORMAT and "parent" not in provenance
+        if is_own_input and _lists_steps(split_blocks(path, provenance["source_text"]), case.n_steps):
+            out.file.write(_LISTED_STEPS)
         out.file.write(provenance["source_text"] if is_own_input else outline_text(case, recording))
+
+
+def _lists_steps(blocks: list[Block], n_steps: int) -> bool:
+    """Whether an input gives the steps to sample by their numbers, and not by a flag for each."""
+    places = {"SAMP001": 3, "SAMP002": 2}
+    lines = (block.lines[places[block.tag]] for block in blocks if block.tag in places)
+    return any(line.strip().removesuffix(",").count(",") + 1 < n_steps for line in lines)
 
 
 def _write_population(out: BlockWriter, node: Node, index: int, population: Population) -> None:
@@ -96,7 +107,8 @@ def _write_pathway(out: BlockWriter, node: Node, sizes: list[int]) -> None:
 
 
 def read_output(path: Path) -> Recording:
-    blocks = split_blocks(path, read_text(path, text_matters=True))
+    text = read_text(path, text_matters=True)
+    blocks = split_blocks(path, text)
     results = [block for block in blocks if block.tag.startswith(_OUTPUT_TAGS)]
     if results and not any(block.tag == "INIT002" for block in blocks):
         raise FormatError(
@@ -107,7 +119,7 @@ def read_output(path: Path) -> Recording:
     for block in results:
         reader.read(block)
     inputs.read_protocols(only=("SAMP001", "SAMP002", VARIABLE))
-    recording = read_recording_tree(reader.root, inputs.config)
+    recording = read_recording_tree(reader.root, inputs.config, is_ours=_LISTED_STEPS in text)
     if recording.killed:  # SpikeNet leaves it at zero
         for group in recording.populations.values():
             if "IE_ratio" in group and not group["IE_ratio"].any():
