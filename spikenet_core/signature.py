@@ -5,6 +5,7 @@ import inspect
 import math
 import numbers
 import sys
+import types
 import typing
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -100,13 +101,14 @@ def _types_in(annotation: Any) -> set[Any]:
         return _types_in(arguments[0])
     if typing.get_origin(annotation) is typing.Literal:
         return set(map(type, arguments))
-    if (
-        arguments
-        and isinstance(typing.get_origin(annotation), type)
-        and typing.get_origin(annotation).__name__ != "UnionType"
-    ):
-        return {typing.get_origin(annotation)}
-    return set().union(*map(_types_in, arguments)) if arguments else {annotation}
+    if typing.get_origin(annotation) in (
+        typing.Union,
+        types.UnionType,
+    ):  # one and the same from Python 3.14 on
+        return set().union(*map(_types_in, arguments))
+    if hasattr(annotation, "__value__"):  # an alias from the statement `type`
+        return _types_in(annotation.__value__)
+    return {typing.get_origin(annotation) or annotation}
 
 
 class Signature(dict[str, Parameter]):

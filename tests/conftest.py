@@ -9,7 +9,7 @@ import pytest
 from helpers import Study, unpack
 
 from spikenet_core.cli import main
-from spikenet_core.sweep import tasks
+from spikenet_core.sweep import loaded
 
 
 def pytest_collection_modifyitems(items):
@@ -33,7 +33,7 @@ def _own_folder(tmp_path, monkeypatch):
     # Each test's study has its own modules under these names.
     for name in ("counted", "helper"):
         sys.modules.pop(name, None)
-    tasks._identifier.cache_clear()
+    loaded.loaded_functions.clear()
 
 
 @pytest.fixture

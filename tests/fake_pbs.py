@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import time
 from pathlib import Path
 
 path = Path(os.environ["FAKE_PBS"])
@@ -12,7 +13,10 @@ torque, jobs = server["dialect"] == "torque", server["jobs"]
 
 
 def end(status=0, out="", err=""):
-    path.write_text(json.dumps(server))
+    (new := path.with_suffix(f".{os.getpid()}")).write_text(json.dumps(server))
+    new.replace(path)
+    if command == "qstat" and server.get("slow"):
+        time.sleep(5)
     sys.stdout.write(out)
     sys.stderr.write(err)
     sys.exit(status)
@@ -38,7 +42,8 @@ if server["outages"]:
     end(255, err=f"{command}: cannot connect to server head (errno=111)\n")
 if command == "qsub":
     resources = " ".join(words[k + 1] for k, word in enumerate(words) if word == "-l")
-    if ("select=" in resources) == torque or ("nodes=" in resources) != torque or "nowhere" in words:
+    is_usual = ("select=" in resources) != torque and ("nodes=" in resources) == torque
+    if not (is_usual or resources.startswith("ncpus=")) or "nowhere" in words:
         end(1, err="qsub: Unknown queue or illegal resource\n")
     jobs[job_id := f"{len(server['calls'])}.head.example"] = {"state": "Q"}
     end(out=f"{job_id}\n")

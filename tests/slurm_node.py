@@ -44,7 +44,9 @@ def _settings(folder, host, address):
         "KillWait": 10,
         "MinJobAge": 600,
         "NodeName": f"{host} NodeAddr={address} CPUs=4 RealMemory=16000",
-        "PartitionName": "only Nodes=ALL Default=YES",
+        "PreemptType": "preempt/partition_prio",
+        "PreemptMode": "CANCEL",
+        "PartitionName": "usual Nodes=ALL Default=YES Hidden=YES\nPartitionName=urgent Nodes=ALL PriorityTier=9",
     }
 
 
@@ -70,12 +72,7 @@ def slurm_node():
         )
         (key := folder / "key").write_bytes(os.urandom(128))
         key.chmod(0o600)
-        # Snakemake's job step forgets SLURM_CONF before it calls srun.
-        (folder / "srun").write_text(
-            f'#!/bin/sh\nexport SLURM_CONF={config}\nexec {shutil.which("srun")} "$@"\n'
-        )
-        (folder / "srun").chmod(0o755)
-        added = {"SLURM_CONF": str(config), "PATH": f"{folder}{os.pathsep}{path}"}
+        added = {"SLURM_CONF": str(config), "PATH": path}
         env = {key: value for key, value in os.environ.items() if not key.startswith("SLURM")} | added
 
         def ask(*command):

@@ -8,6 +8,8 @@ from helpers import assert_same, wait_until
 from slurm_node import slurm_node
 
 import spikenet_core as sn
+from spikenet_core.cluster.site import Site
+from spikenet_core.cluster.slurm import SLURM
 from spikenet_core.sweep.config import read_plan
 from spikenet_core.sweep.packing import Packer
 from spikenet_core.sweep.tasks import build_case
@@ -19,6 +21,7 @@ def slurm(study):
         study.write(
             "profiles/pbs/site.yaml", "poll_s: 1\nfile_wait_s: 1\nsetup: ['echo loaded > set-up.txt']"
         )
+        study.write("profiles/slurm/site.yaml", "poll_s: 1\nfile_wait_s: 1")
         yield ask
 
 
@@ -95,6 +98,33 @@ def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collate
         dataset.status.values.ravel().tolist() == ["ok", "failed", "ok"] and "Its job was cancelled" in said
     )
     assert dataset.on_node.sum() == 2 and study.new_calls() == 5, "the run that is lost is tried three times"
+
+
+def test_slurm_jobs_that_are_held_preempted_or_forgotten(study, slurm, monkeypatch, capsys):
+    monkeypatch.chdir(study.folder)
+    for name, value in (study.env | {"SQUEUE_PARTITION": "urgent"}).items():
+        monkeypatch.setenv(name, value)
+    study.write("job.sh", '# properties = {"resources": {"mem_mb": 100, "runtime": 5}}\ntouch up; sleep 300')
+    site = Site(poll_s=0, file_wait_s=0, sbatch_options=["--hold"])
+    job_id = SLURM.submit(Path("job.sh"), site)
+    assert [SLURM.status(job_id, site) for _ in range(2)] == ["running"] * 2
+    assert capsys.readouterr().err.count("is held") == 1
+    slurm("scontrol", "release", job_id)
+    wait_until(Path("up").exists)
+    assert SLURM.status(job_id, site) == "running"
+    slurm("sbatch", "--partition=urgent", "--cpus-per-task=4", "--output=/dev/null", "--wrap=true")
+    wait_until(lambda: slurm("squeue", "-ah", "-t", "all", "-j", job_id, "-o", "%T") == "PREEMPTED")
+    assert SLURM.ask_about_one(job_id) == (True, "PREEMPTED", None)
+    assert SLURM.status(job_id, site) == SLURM.status("987654", site) == "failed"
+
+
+def test_work_is_spread_over_free_slots():
+    Path("c.yaml").write_text("model: balanced\nparameters: {duration_ms: 1e5}\ntrials: 24")
+    plan = read_plan(Path("c.yaml"))
+    counts = [
+        len(Packer(plan, slots, on_cluster=True).pack("simulate", list(range(24)))) for slots in (1, 4, 100)
+    ]
+    assert counts[:2] == [1, 4] and counts[2] >= 12
 
 
 @pytest.mark.slow

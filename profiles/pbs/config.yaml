@@ -6,3 +6,4 @@ cluster-generic-cancel-cmd: spikenet-pbs-cancel
 jobs: 100         # the most jobs in the queue at one time
 local-cores: 1
 latency-wait: 60  # seconds to wait for a file to appear on a shared file system
+max-status-checks-per-second: 100  # these read a file; the scheduler is asked once in poll_s

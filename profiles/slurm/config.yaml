@@ -1,12 +1,9 @@
-# Slurm, through Snakemake's own executor plugin. Jobs inherit this shell's environment, so load modules first.
-executor: slurm
-slurm-status-command: squeue  # works without accounting; with sacct missing, Snakemake would wait for ever
-slurm-init-seconds-before-status-checks: 10
+# Slurm. Your partition, account and modules go in site.yaml, beside this file.
+executor: cluster-generic
+cluster-generic-submit-cmd: spikenet-slurm-submit
+cluster-generic-status-cmd: spikenet-slurm-status
+cluster-generic-cancel-cmd: spikenet-slurm-cancel
 jobs: 100         # the most jobs in the queue at one time
 local-cores: 1
 latency-wait: 60  # seconds to wait for a file to appear on a shared file system
-
-# Your cluster's settings. Without them, Slurm's defaults apply.
-# default-resources:
-#   slurm_partition: normal
-#   slurm_account: my_project
+max-status-checks-per-second: 100  # these read a file; the scheduler is asked once in poll_s

@@ -1,24 +1,29 @@
 """Population bursts, by NeuroSim-TM's rule."""
 
+import math
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.common import (
+    Populations,
     Result,
     analysis,
     bin_steps,
     described,
     mean,
     network_counts,
+    network_of,
     ratio,
     result,
 )
 from spikenet_core.analysis.intervals import log_histogram
+from spikenet_core.errors import warn
 from spikenet_core.network import Recording
 from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
+SMALL_NETWORK = 20
 Threshold = Annotated[float, Field(gt=0)] | Literal["adaptive"]
 
 
@@ -62,16 +67,20 @@ def bursts(
     bin_ms: PositiveFloat = 2.0,
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
+    populations: Populations = None,
 ) -> Result:
-    """Bursts of the whole network. Activity is the spikes in a bin over the number of neurons.
+    """Bursts of the network. Activity is the spikes in a bin over the number of neurons.
 
+    The network is `populations`, by default all but Poisson and replayed ones.
     A burst starts in the first bin with activity above `threshold`, if none is open and
     `dead_time_ms` have passed since the last start. It ends in the first bin with activity below.
     `threshold="adaptive"` finds a level above the run's own background. Intervals run from onset
     to onset; their mean needs two bursts, and their CV three. A burst that the run's end cuts
     counts, but has no duration.
     """
+    recording = network_of(recording, populations)
     found = find_bursts(recording, bin_ms, threshold, dead_time_ms)
+    _warn_if_too_small(found, recording.n_neurons)
     first, stop = found.first * found.width, found.stop * found.width
     intervals = np.diff(first) * recording.dt_ms
     durations = np.where(found.stop < found.activity.size, (stop - first) * recording.dt_ms, np.nan)
@@ -103,6 +112,20 @@ def bursts(
         ibi_bin_ms=described("ibi_bin_ms", middles, "ms", "inter-burst interval"),
         ibi_share=described("ibi_bin_ms", histogram, "1", "share of inter-burst intervals"),
     )
+
+
+def _warn_if_too_small(found: Bursts, n_neurons: int) -> None:
+    """If one spike makes a burst, or independent neurons at this rate would be expected to make one."""
+    if not found.first.size or n_neurons >= SMALL_NETWORK:
+        return
+    needed, usual = min(int(found.threshold * n_neurons), 100) + 1, found.activity.mean() * n_neurons
+    below = sum(math.exp(-usual) * usual**count / math.factorial(count) for count in range(needed))
+    if needed == 1 or (1 - below) * found.activity.size > 1:
+        warn(
+            f"A network of {n_neurons} is too small for the burst rule: {needed} {'spikes' if needed > 1 else 'spike'} "
+            "in a bin will pass for a burst, which happens by chance. Raise `threshold` under `bursts`, "
+            "or use more neurons."
+        )
 
 
 def _participants(recording: Recording, first: np.ndarray, stop: np.ndarray) -> np.ndarray:

@@ -3,11 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, ParamSpec, cast
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple, ParamSpec, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Group, Recording
@@ -16,6 +18,7 @@ from spikenet_core.network.limits import require_memory
 from spikenet_core.signature import Signature
 
 Settings = ParamSpec("Settings")
+Populations = Annotated[list[str], Field(min_length=1)] | str | None
 Described = tuple[tuple[str, ...], np.ndarray, dict[str, str]]
 
 
@@ -99,13 +102,22 @@ def ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
+def network_of(recording: Recording, populations: Populations = None) -> Recording:
+    """With only these populations. By default, Poisson and replayed ones are left out, unless there are no others."""
+    groups = recording.populations
+    if populations is None:
+        names = [name for name, group in groups.items() if not group.is_input] or list(groups)
+    else:
+        names = [populations] if isinstance(populations, str) else populations
+    for name in names:
+        if name not in groups:
+            raise ConfigError(f"There is no population {name!r}. {suggest(name, groups)}")
+    return replace(recording, populations={name: group for name, group in groups.items() if name in names})
+
+
 def choose(recording: Recording, population: str | None) -> Group:
-    """The named population, or else the first."""
-    if population is not None and population not in recording.populations:
-        raise ConfigError(
-            f"There is no population {population!r}. {suggest(population, recording.populations)}"
-        )
-    return recording.populations[population or next(iter(recording.populations))]
+    """The named population, or else the first that is no input."""
+    return next(iter(network_of(recording, population).populations.values()))
 
 
 def bin_steps(recording: Recording, width_ms: float) -> int:

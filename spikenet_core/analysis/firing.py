@@ -3,7 +3,16 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from spikenet_core.analysis.common import Result, analysis, bin_steps, described, ratio, result, smooth
+from spikenet_core.analysis.common import (
+    Result,
+    analysis,
+    bin_steps,
+    described,
+    network_of,
+    ratio,
+    result,
+    smooth,
+)
 from spikenet_core.network import Recording
 
 
@@ -14,11 +23,15 @@ def rates(recording: Recording) -> Result:
     counts = [
         np.bincount(group["spike_neuron"], minlength=group.size) for group in recording.populations.values()
     ]
+    network = network_of(recording)
     return result(
         recording,
         rate_hz=described("population", ratio([c.mean() for c in counts], seconds), "Hz", "mean firing rate"),
         network_rate_hz=described(
-            "", ratio(np.concatenate(counts).mean(), seconds), "Hz", "mean rate of all neurons"
+            "",
+            ratio(network.n_spikes / network.n_neurons, seconds),
+            "Hz",
+            "mean rate of all neurons but inputs",
         ),
         spike_count=described("population", [c.sum() for c in counts], "1", "spikes"),
         active_count=described(

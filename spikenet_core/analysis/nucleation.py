@@ -7,7 +7,17 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.bursting import Threshold, find_bursts
-from spikenet_core.analysis.common import Result, analysis, bin_steps, described, mean, ratio, result
+from spikenet_core.analysis.common import (
+    Populations,
+    Result,
+    analysis,
+    bin_steps,
+    described,
+    mean,
+    network_of,
+    ratio,
+    result,
+)
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording, distances
 from spikenet_core.network.burst_rule import DEAD_TIME_MS
@@ -29,6 +39,7 @@ def nucleation(
     bin_ms: PositiveFloat = 2.0,
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
+    populations: Populations = None,
 ) -> Result:
     """Each burst's nucleation site, and the time of each neuron's first spike in it.
 
@@ -37,8 +48,9 @@ def nucleation(
     to it. Its focus is the activity of the cell that burns then, over that of the whole network.
     With a focus of at least `min_focus` the burst has a site: the centre of that window's spikes
     near the cell. Sites within `site_radius` times the plate's width count as one.
-    Bursts are those of `bursts`, with the same settings.
+    Bursts are those of `bursts`, with the same settings. Neurons outside `populations` have NaN.
     """
+    whole, recording = recording, network_of(recording, populations)
     if not all("position" in group for group in recording.populations.values()):
         raise ConfigError(
             "nucleation needs the positions of all neurons. Give them to add_population in the model."
@@ -57,8 +69,17 @@ def nucleation(
     sites[~(focus >= min_focus)] = np.nan
     labels = _same_sites(sites, site_radius * plate.extent)
     uses = np.sort(np.bincount(labels[labels >= 0]))[::-1]
+    is_included = np.concatenate(
+        [np.full(g.size, name in recording.populations) for name, g in whole.populations.items()]
+    )
+
+    def of_all_neurons(values: np.ndarray) -> np.ndarray:
+        padded = np.full((*values.shape[:-1], is_included.size), np.nan, values.dtype)
+        padded[..., is_included] = values
+        return padded
+
     return result(
-        recording,
+        whole,
         nucleated_share=described("", mean(labels >= 0), "1", "share of bursts that have a nucleation site"),
         nucleation_site_count=described("", uses.size, "1", "different nucleation sites"),
         top_sites_share=described(
@@ -71,9 +92,9 @@ def nucleation(
         nucleation_x=described("burst", sites[:, 0], "L", "x of the nucleation site"),
         nucleation_y=described("burst", sites[:, 1], "L", "y of the nucleation site"),
         nucleation_site=described("burst", labels, "1", "number of the site, or -1 for none"),
-        first_spike_ms=described("burst neuron", maps, "ms", "first spike after ignition"),
-        neuron_x=described("neuron", plate.positions[:, 0], "L", "x of the neuron"),
-        neuron_y=described("neuron", plate.positions[:, 1], "L", "y of the neuron"),
+        first_spike_ms=described("burst neuron", of_all_neurons(maps), "ms", "first spike after ignition"),
+        neuron_x=described("neuron", of_all_neurons(plate.positions[:, 0]), "L", "x of the neuron"),
+        neuron_y=described("neuron", of_all_neurons(plate.positions[:, 1]), "L", "y of the neuron"),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import (
+    Populations,
     Result,
     analysis,
     bin_steps,
@@ -15,6 +16,7 @@ from spikenet_core.analysis.common import (
     lasting,
     mean,
     network_counts,
+    network_of,
     ratio,
     result,
     smooth,
@@ -25,14 +27,17 @@ from spikenet_core.network import Recording, module_of
 
 
 @analysis
-def avalanches(recording: Recording, *, gap_ms: PositiveFloat | None = None) -> Result:
-    """Stretches of steps with spikes, in any population, joined across silences shorter than `gap_ms`.
+def avalanches(
+    recording: Recording, *, gap_ms: PositiveFloat | None = None, populations: Populations = None
+) -> Result:
+    """Stretches of steps with spikes, joined across silences shorter than `gap_ms`.
 
+    The spikes are those of `populations`, by default all but Poisson and replayed ones.
     By default the gap is the mean time between spikes, rounded up to whole steps. Stretches that
     touch either end are dropped. The exponent is minus the slope of log frequency against log
     size, over the sizes from 10 to 80 that occur; it needs three of them.
     """
-    counts = network_counts(recording, 1)
+    counts = network_counts(network_of(recording, populations), 1)
     gap = bin_steps(recording, gap_ms) if gap_ms else -(-counts.size // max(counts.sum(), 1))
     _, first, length = whole_runs(counts > 0)
     opens = np.flatnonzero(first - np.concatenate([[-gap], first + length])[:-1] >= gap)

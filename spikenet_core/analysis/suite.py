@@ -82,6 +82,16 @@ def analyse(
     `analyses` maps a built-in name or a function to its settings. `discard_ms` defaults to the
     run's parameter `discard_transient`, as in SpikeNet, or else to 0.
     """
+    if not isinstance(recording, Recording):
+        remedy = (
+            "Call it for each." if isinstance(recording, list | tuple) else "Use simulate or load_recording."
+        )
+        raise ConfigError(f"analyse takes one Recording, not a {type(recording).__name__}. {remedy}")
+    if not isinstance(analyses, Mapping | None):
+        raise ConfigError(
+            f"analyses must be a dictionary from each analysis to its settings, not a {type(analyses).__name__}. "
+            'Write {"spectrum": {}, "synchrony": {"bin_ms": 5}}, for example.'
+        )
     if discard_ms is None:
         saved = recording.parameters.get("discard_transient", 0)
         discard_ms = max(saved, 0) if isinstance(saved, int | float) else 0

@@ -10,12 +10,14 @@ from spikenet_core.network.clock import to_ms, to_steps
 from spikenet_core.network.recording import Stored
 from spikenet_core.network.variables import VARIABLES
 
+LEAST_LEFT_MS = 100.0
+
 
 def discard(recording: Recording, discard_ms: float) -> Recording:
     """Drop the first `discard_ms` from everything that has a time axis. Averages over time stay whole.
 
     Steps then count from the first one kept, and `start_ms` says when that was. If nothing would
-    be left, as in a run killed early, all is kept with a warning.
+    be left, or of a killed run less than LEAST_LEFT_MS and less than is dropped, all is kept with a warning.
     """
     if not 0 <= discard_ms < np.inf:
         raise ConfigError(f"discard_ms = {discard_ms}, but it must be finite and not negative.")
@@ -23,6 +25,12 @@ def discard(recording: Recording, discard_ms: float) -> Recording:
     if steps and steps >= recording.n_steps:
         warn(
             f"The run ended at {recording.duration_ms:g} ms, within the {discard_ms:g} ms to discard, "
+            "so all of it is analysed."
+        )
+        return recording
+    if recording.killed and recording.duration_ms - discard_ms < min(LEAST_LEFT_MS, discard_ms):
+        warn(
+            f"The run was killed at {recording.duration_ms:g} ms, just after the {discard_ms:g} ms to discard, "
             "so all of it is analysed."
         )
         return recording
@@ -48,7 +56,7 @@ def _trim(group: Group, steps: int) -> Group:
     for name, array in group.stored.items():
         if name not in times and (first := first_kept.get(VARIABLES[name].dims[0])):
             stored[name] = _Tail(array, first)
-    return Group(group.size, stored)
+    return replace(group, stored=stored)
 
 
 class _Tail:

@@ -1,4 +1,4 @@
-"""The commands behind `snakemake --profile pbs`: submit, status and cancel.
+"""The commands behind `snakemake --profile pbs` and `--profile slurm`: submit, status and cancel.
 
 They start often and must be quick, so they import nothing heavy.
 """

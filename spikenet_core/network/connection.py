@@ -8,7 +8,7 @@ import numpy as np
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each
 from spikenet_core.network.inputs import Pathway
-from spikenet_core.network.limits import MAX_DELAY_STEPS
+from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError
 from spikenet_core.network.synapses import ConductanceSynapse, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism
 
@@ -54,7 +54,8 @@ class Connection(Pathway):
         self.synapse.check(scope.inside("synapse"))
         longest = as_array(self.delay_ms).max(initial=0)
         if to_steps(longest, scope.dt_ms) > MAX_DELAY_STEPS:
-            raise scope.error(f"delay_ms = {longest:g} is beyond the limit of {MAX_DELAY_STEPS:,} steps.")
+            message = f"delay_ms = {longest:g} is beyond the limit of {MAX_DELAY_STEPS:,} steps."
+            raise LimitError(*scope.error(message).args)
         lowest = as_array(self.weight).min(initial=0)
         if lowest < 0 and isinstance(self.synapse, ConductanceSynapse) and not self.signed:
             raise scope.error(

@@ -11,14 +11,22 @@ MAX_POISSON_COUNT = 100_000
 MAX_RECORDING_BYTES = 10**12
 
 
+class LimitError(CaseError):
+    """A size that is past a limit."""
+
+
+class MemoryLimitError(LimitError):
+    """A size that another machine may have room for."""
+
+
 def require_at_most(amount: float, limit: int, what: str) -> None:
     if amount > limit:
-        raise CaseError(f"{what} would be {amount:,.0f}; the limit is {limit:,}.")
+        raise LimitError(f"{what} would be {amount:,.0f}; the limit is {limit:,}.")
 
 
 def require_memory(n_bytes: float, what: str) -> None:
     if n_bytes > 1e8 and n_bytes > (available := available_memory()):
-        raise CaseError(
+        raise MemoryLimitError(
             f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
             f"{available / 1e9:,.1f} GB. Make it smaller, or use a larger machine."
         )

@@ -107,8 +107,20 @@ def plot_sweep(
     """Means over trials: curves with their range for one axis, and heat maps of the first two for more."""
     populations = dataset["population"].values.tolist()
     for name in variables:
+        if name in dataset.data_vars and name not in statistics(dataset):
+            own = [
+                str(dim) for dim in dataset[name].dims if dim not in (*dataset["status"].dims, "population")
+            ]
+            kind = f"has a value for each {' and '.join(own)}" if own else "is text"
+            raise ConfigError(
+                f"{name} {kind}, but a sweep's figure shows one number for each run. "
+                f"`spikenet collect` writes it out, or choose from: {', '.join(statistics(dataset))}."
+            )
         if name not in statistics(dataset):
-            raise ConfigError(f"The sweep has no statistic {name!r}. {suggest(name, statistics(dataset))}")
+            raise ConfigError(
+                f"The sweep has no statistic {name!r}. {suggest(name, statistics(dataset))} A figure shows one number "
+                "for each run, from an analysis that the config lists."
+            )
     if population is not None and population not in populations:
         raise ConfigError(f"The sweep has no population {population!r}. {suggest(population, populations)}")
     axes_dims = [str(dim) for dim in dataset["status"].dims[:-1] if dataset.sizes[dim] > 1] or ["trial"]

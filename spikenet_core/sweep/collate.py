@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spikenet_core.errors import ConfigError, suggest, warn
@@ -28,6 +30,7 @@ _PROMISED = {
     "burst_count": ((), "1", "population bursts"),
     "ibi_mean_ms": ((), "ms", "mean time from one burst's onset to the next"),
 }
+_OF_NEURONS = ("neuron_population", "neuron_index")
 
 
 def collate(plan: Plan) -> Status:
@@ -80,6 +83,8 @@ class _Column:
 
 def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     columns, labels = _read_runs(plan, status)
+    _unlabel_where_ambiguous(columns, labels)
+    _warn_of_identical_trials(plan, columns)
     for name, (dims, units, long_name) in _PROMISED.items():
         columns.setdefault(name, _Column(dims, {"units": units, "long_name": long_name}))
     inner = {dim: _union(label.values.values()) for dim, label in labels.items()}
@@ -104,11 +109,17 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
         name: ((*outer, *column.dims), _stack(name, column, plan, labels, inner), column.attrs)
         for name, column in columns.items()
     }
+    neurons = {
+        name: _constant_if_possible(variables.pop(name), columns[name])
+        for name in _OF_NEURONS
+        if name in columns and name not in plan.keep
+    }
     variables["status"] = (outer, states, {"units": "1", "long_name": "ok, killed (runaway) or failed"})
     variables["run_id"] = (outer, ids, {"units": "1", "long_name": "the run's folder under runs/"})
     coords: dict[str, Any] = {
         "trial": ("trial", np.arange(plan.trials), {"units": "1", "long_name": "trial"})
     }
+    coords |= neurons
     for axis, dim in zip(plan.axes, outer, strict=False):
         for name, values in ({axis.name: list(range(len(axis)))} | axis.values).items():
             if name in taken:
@@ -129,7 +140,11 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     }
     settings = to_json({"discard_ms": plan.analysis.discard_ms} | plan.analysis.analyses)
     return xr.Dataset(
-        variables, coords, stamp("sweep") | {"name": plan.name, "analysis_settings": settings} | attrs
+        variables,
+        coords,
+        stamp("sweep")
+        | {"name": plan.name, "analysis_settings": settings, "processors": _processors(plan)}
+        | attrs,
     )
 
 
@@ -146,6 +161,8 @@ def _read_runs(plan: Plan, status: Status) -> tuple[dict[str, _Column], dict[str
         offered |= file.dims.keys()
         wanted = [name for name in file.dims if "collated" not in file.attrs[name] or name in plan.keep]
         used = {dim for name in wanted for dim in file.dims[name]}
+        if "neuron" in used:
+            wanted += _OF_NEURONS
         for name, dims in file.dims.items():
             is_label = dims == (name,)
             if (name in used if is_label else name in wanted) and name not in ("status", "run_id"):
@@ -156,15 +173,64 @@ def _read_runs(plan: Plan, status: Status) -> tuple[dict[str, _Column], dict[str
                         f"{name} has the dimensions {dims} in run {run.id}, but {column.dims} in others."
                     )
                 values, last = file[name], next(reversed(column.values.values()), None)
-                column.values[run.index] = (
-                    last if is_label and last is not None and np.array_equal(last, values) else values
-                )
+                if name == "neuron_population" and name not in plan.keep:
+                    values, attrs["long_name"] = file["population"][values], "the neuron's population"
+                if last is not None and (is_label or name in _OF_NEURONS) and np.array_equal(last, values):
+                    values = last
+                column.values[run.index] = values
                 n_bytes += values.nbytes
         require_memory(3 * n_bytes, "Collating the arrays of this sweep's analyses")
     for name in plan.keep:
         if offered and name not in offered:
             warn(f"analysis.keep: no analysis gave {name!r}. {suggest(name, sorted(offered))}")
     return columns, labels
+
+
+def _unlabel_where_ambiguous(columns: dict[str, _Column], labels: dict[str, _Column]) -> None:
+    """Runs cannot be aligned on labels that repeat or are NaN. Their values keep their order, beside DIM_label."""
+    for dim, label in list(labels.items()):
+        distinct = {id(values): values for values in label.values.values()}.values()
+        if len(distinct) > 1 and any(pd.Series(values).nunique() < len(values) for values in distinct):
+            name = f"{dim}_label"
+            while name in columns or name in labels:
+                name += "_"
+            warn(
+                f"The labels of {dim} repeat or are NaN, so runs are not aligned on them. Each run's own are in {name}."
+            )
+            columns[name] = labels.pop(dim)
+
+
+def _constant_if_possible(stacked: Any, column: _Column) -> Any:
+    """A coordinate of its own dimension alone if all runs agree on it, and else of the runs too."""
+    first = next(iter(column.values.values()))
+    is_constant = all(own is first for own in column.values.values())
+    return (column.dims, first, column.attrs) if is_constant else stacked
+
+
+def _warn_of_identical_trials(plan: Plan, columns: dict[str, _Column]) -> None:
+    if plan.trials < 2 or "model" not in plan.provenance or "spike_count" not in columns:
+        return
+    spikes = columns["spike_count"].values
+    later = [
+        index for index, counts in spikes.items() if index[-1] and counts.any() and (*index[:-1], 0) in spikes
+    ]
+
+    def is_as_first_trial(column: _Column, index: tuple[int, ...]) -> bool:
+        own, first = (column.values.get(place, np.empty(0)) for place in (index, (*index[:-1], 0)))
+        return own.tobytes() == first.tobytes()
+
+    judged = [columns[name] for name in ("spike_count", "cv_isi", "isi_mean_ms") if name in columns]
+    if later and all(is_as_first_trial(column, index) for index in later for column in judged):
+        warn(
+            f"All trials of each point have the same spike counts and intervals. Either {plan.provenance['model']} "
+            "does not use its seed, which it should pass on as Case(..., seed=seed), or nothing in it is random."
+        )
+
+
+def _processors(plan: Plan) -> str:
+    """How many runs each kind of processor has simulated."""
+    receipts = (RunFolder(plan.folder, run.id).analysis_receipt(plan.analysis.keys) for run in plan.runs)
+    return to_json(Counter(receipt.get("processor") or "unknown" for receipt in receipts if receipt))
 
 
 def _union(labels: Iterable[np.ndarray]) -> np.ndarray:

@@ -5,6 +5,7 @@ import inspect
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from spikenet_core.sweep.existing import plan_files
 from spikenet_core.sweep.identity import Identifier, as_data, run_id_of
 from spikenet_core.sweep.plan import RESULTS, AnalysisPlan, JobSettings, Plan, Run
 from spikenet_core.sweep.sources import is_reference, load_function, load_model
+from spikenet_core.sweep.undeclared import UndeclaredFiles
 
 _MODEL_KEYS = ("model", "parameters", "sweep", "trials", "seed", "paired")
 _KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases", "extra")
@@ -111,7 +113,11 @@ def _name(document: Entry, path: Path | None) -> str:
             raise document.error("the sweep needs a `name`, for its folder under results/.")
         entry = Entry(path.stem, str(path), "name")
     name = entry.as_type(str)
-    if not re.fullmatch(r"\w([\w.+ -]*\w)?", name) or len(name.encode()) > 100:
+    # Vowel signs, accents and joiners belong to their letters, though to a pattern they are none.
+    letters = "".join(
+        c for c in name if not unicodedata.category(c).startswith("M") and c not in "\u200c\u200d"
+    )
+    if not re.fullmatch(r"\w([\w.+ -]*\w)?", letters) or len(name) > 100 or len(name.encode()) > 240:
         raise entry.error(
             f"name = {name!r} cannot name a folder under results/. Use up to 100 letters, digits, spaces "
             "and . + - _, with a letter or digit at each end."
@@ -163,7 +169,7 @@ def _plan_model(
     paired = _value(keys, "paired", bool, True)
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
-    runs, earlier = [], EarlierRuns(common["folder"], model)
+    runs, earlier, undeclared = [], EarlierRuns(common["folder"], model), UndeclaredFiles(data)
     with keys["model"].blamed():
         for index in itertools.product(*(range(len(axis)) for axis in axes)):
             given = fixed | {
@@ -181,8 +187,11 @@ def _plan_model(
                     "paired": paired,
                 }
                 id_under = functools.partial(run_id_of, point, seed, trial, paired)
-                if (run_id := earlier.choose(id_under)) != (usual := id_under(model.digest)):
+                run_id, changed_files = undeclared.follow(common["folder"], earlier.choose(id_under))
+                if run_id != (usual := id_under(model.digest)):
                     recipe["same_as"] = usual
+                if changed_files:
+                    recipe["changed_files"] = changed_files
                 runs.append(Run(run_id, (*index, trial), recipe))
     swept = {name for axis in axes for name in axis.values}
     provenance = {

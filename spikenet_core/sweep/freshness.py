@@ -27,6 +27,10 @@ def mark_current(plan: Plan, names: Sequence[str]) -> None:
     write_text(plan.folder / _RECEIPT, json.dumps({"plan": fingerprint(plan), "checksums": sums}))
 
 
+def mark_stale(plan: Plan) -> None:
+    (plan.folder / _RECEIPT).unlink(missing_ok=True)
+
+
 def is_current(plan: Plan, names: Sequence[str]) -> bool:
     try:
         receipt = json.loads((plan.folder / _RECEIPT).read_text(encoding="utf-8"))

@@ -11,7 +11,9 @@ from spikenet_core.formats.atomic import write_text
 from spikenet_core.sweep import store
 from spikenet_core.sweep.batches import STEPS, Batches, outcome_file
 from spikenet_core.sweep.config import Config, read_plan
+from spikenet_core.sweep.doubts import Doubts
 from spikenet_core.sweep.earlier import remember_sources
+from spikenet_core.sweep.freshness import mark_stale
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.reasons import describe
 from spikenet_core.sweep.schedule import Schedule, runs_to_do
@@ -33,8 +35,13 @@ def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
     if order.data_may_change and (final := _plan_again(order)) != plan:
         plan, to_do = final, runs_to_do(final)
         say(describe(plan, to_do))
+    if to_do["analyse"]:
+        mark_stale(plan)
+    doubts = Doubts(plan)
     for place in to_do["analyse"]:
-        _prepare(RunFolder(plan.folder, plan.runs[place].id), plan.runs[place].recipe)
+        run = RunFolder(plan.folder, plan.runs[place].id)
+        doubts.mark(run)
+        _prepare(run, plan.runs[place].recipe)
     remember_sources(plan)
     batches = order.schedule.record(plan)
     _forget_other_batches(plan.folder, batches)

@@ -10,6 +10,7 @@ from spikenet_core.sweep.plan import Plan, Run
 
 TARGET_JOB_SECONDS = 900
 """On a cluster, short runs are batched up to this estimated time, since a job costs 10 s or more."""
+SUBMIT_SECONDS = 0.5
 JOBS_PER_CORE = 2
 MAX_BATCH = 500
 SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
@@ -19,8 +20,9 @@ SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
 class Packer:
     """Runs are given by their places in `plan.runs`."""
 
-    def __init__(self, plan: Plan, cores: int, on_cluster: bool) -> None:
-        self.plan, self.cores, self.on_cluster = plan, cores, on_cluster
+    def __init__(self, plan: Plan, slots: int, on_cluster: bool) -> None:
+        """`slots` are this machine's cores, or the jobs that may be in a cluster's queue."""
+        self.plan, self.slots, self.on_cluster = plan, slots, on_cluster
 
     def pack(self, step: Step, places: list[int]) -> list[list[int]]:
         if not places:
@@ -42,9 +44,7 @@ class Packer:
         return estimator(self.plan)
 
     def _cost(self, step: Step, place: int) -> Cost:
-        settings = self.plan.jobs
-        # With all three given, no case need be built on the login node, where it may not fit.
-        if settings.mem_mb and settings.runtime_min and settings.batch_size:
+        if self.plan.jobs.is_sized:
             return Cost(0, 0)
         return self._estimate(self.plan.runs[place])[step]
 
@@ -53,21 +53,26 @@ class Packer:
         if size := self.plan.jobs.batch_size:
             count = math.ceil(len(places) / size)
         else:
-            slots = max(1, self.cores // self.plan.jobs.threads)
+            slots = max(1, self.slots // self.plan.jobs.threads)
             count = min(len(places), slots * (JOBS_PER_CORE if len(places) > 8 * slots else 1))
             count = max(count, len(places) // MAX_BATCH)
         return [places[k::count] for k in range(count)]
 
     def _for_cluster(self, step: Step, places: list[int]) -> list[list[int]]:
         settings = self.plan.jobs
-        most = settings.batch_size or min(MAX_BATCH, math.ceil(len(places) / self.cores))
-        longest = math.inf if settings.batch_size else TARGET_JOB_SECONDS
-        if settings.runtime_min and not settings.batch_size:
-            longest = min(longest, 30 * settings.runtime_min)
+        costs = [self._cost(step, place).seconds for place in places]
+        # With n jobs, the last ends after n × SUBMIT_SECONDS + the work / n. That is least at this n.
+        count = min(self.slots, math.ceil(math.sqrt(sum(costs) / SUBMIT_SECONDS)))
+        if settings.batch_size:
+            most, longest = settings.batch_size, math.inf
+        else:
+            most = min(MAX_BATCH, math.ceil(len(places) / count))
+            longest = min(
+                TARGET_JOB_SECONDS, 30 * (settings.runtime_min or math.inf), 1.5 * sum(costs) / count
+            )
         batches: list[list[int]] = []
         total = 0.0
-        for place in places:
-            seconds = self._cost(step, place).seconds
+        for place, seconds in zip(places, costs, strict=True):
             if not batches or len(batches[-1]) >= most or total + seconds > longest:
                 batches.append([])
                 total = 0.0

@@ -21,7 +21,8 @@ class Run:
     recipe: dict[str, Any]
     """All that building its case needs. It is kept as `run.json` in the run's folder.
 
-    If the run has kept an id from release 0.1, `same_as` is the one that it would get today.
+    `same_as` is the usual id of a run that has another: one from release 0.1, or one that it got
+    because of `changed_files`, which its model reads without declaring them.
     """
 
 
@@ -51,6 +52,11 @@ class JobSettings:
     runtime_min: int | None = None
     checkpoint_every_s: float = 300.0
     keep_cases: bool = False
+
+    @property
+    def is_sized(self) -> bool:
+        """With all three given, no case need be built on the login node, where it may not fit."""
+        return bool(self.mem_mb and self.runtime_min and self.batch_size)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 from spikenet_core.errors import SpikeNetError
 from spikenet_core.sweep import store
 from spikenet_core.sweep.axes import canonical
+from spikenet_core.sweep.doubts import Doubts
 from spikenet_core.sweep.freshness import PICTURES, TABLES, fingerprint, is_current
 from spikenet_core.sweep.meaning import meanings
 from spikenet_core.sweep.plan import Plan, Run, load_plan
@@ -38,17 +39,23 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
         return []
     last_ids, last_points = {run.id for run in last.runs}, {_point(last, run) for run in last.runs}
     to_simulate, change, reasons = set(to_do["simulate"]), _change(plan, last), Counter[str]()
+    doubts = Doubts(plan)
     for place in to_do["analyse"]:
         run = plan.runs[place]
         folder = RunFolder(plan.folder, run.id)
         if place not in to_simulate:
-            is_changed = folder.receipt(store.ANALYSIS) is not None
-            reasons["the analysis has changed" if is_changed else _mishap(folder, store.ANALYSIS)] += 1
+            receipt = folder.receipt(store.ANALYSIS)
+            reason = receipt and (doubts.about_analysis(receipt) or "the analysis has changed")
+            reasons[reason or _mishap(folder, store.ANALYSIS)] += 1
+        elif doubts.about_result(folder) or folder.is_in_doubt():
+            reasons["runs of release 0.1 are checked, and simulated again only if they were wrong"] += 1
         elif run.id in last_ids:
             lacks_case = plan.jobs.keep_cases and folder.is_simulated()
             reasons["keep_cases needs the network" if lacks_case else _mishap(folder, store.RESULT)] += 1
+        elif _point(plan, run) not in last_points:
+            reasons["new points or trials"] += 1
         else:
-            reasons[change if _point(plan, run) in last_points else "new points or trials"] += 1
+            reasons[change or _have_changed(run.recipe.get("changed_files", []))] += 1
     return [f"{reason} ({count_runs(count)})" for reason, count in reasons.most_common()]
 
 
@@ -82,8 +89,8 @@ def _mishap(run: RunFolder, name: str) -> str:
     )
 
 
-def _change(plan: Plan, last: Plan) -> str:
-    """Why a point that was run before has another id now."""
+def _change(plan: Plan, last: Plan) -> str | None:
+    """Why a point that was run before has another id now, if the plans show it."""
     now, then = plan.provenance, last.provenance
     if "model" not in now or "model" not in then:
         return "the file has changed"
@@ -98,7 +105,10 @@ def _change(plan: Plan, last: Plan) -> str:
         *_differing(now["parameters"], then["parameters"]),
         *(key for key in ("seed", "paired") if now[key] != then[key]),
     ]
-    changed = list(dict.fromkeys(changed))
+    return _have_changed(list(dict.fromkeys(changed))) if changed else None
+
+
+def _have_changed(changed: list[str]) -> str:
     if not changed:
         return "a data file, or this release's engine, has changed"
     names = ", ".join(changed[:5]) + (" and more" if len(changed) > 5 else "")

@@ -1,7 +1,9 @@
 """A finished sweep: its dataset, its runs, and values collected across them."""
 
+import contextlib
+import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from spikenet_core.network.limits import require_memory
 from spikenet_core.network.summaries import summary
 from spikenet_core.network.summaries import table as html_table
 from spikenet_core.sweep import store
+from spikenet_core.sweep.identity import as_data
 from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
 
@@ -89,9 +92,14 @@ class Sweep:
         """The one run with these values. `trial` is 0 unless given."""
         rows = self.runs
         for name, value in where.items():
+            # The config knows a parameter by its own name, also where a result has taken that.
+            name = f"{name}_parameter" if f"{name}_parameter" in rows else name
             if name not in rows:
-                raise ConfigError(f"The sweep has no parameter {name!r}. {suggest(name, self.parameters)}")
+                self._require_fixed(name, value)
+                continue
             matches = rows[name].map(lambda own, value=value: _same(own, value))
+            if not matches.any():
+                matches = rows[name].map(lambda own, value=value: _same_file(own, value))
             if not matches.any():
                 raise ConfigError(
                     f"No run has {name} = {value!r}. The values are {rows[name].unique().tolist()!r:.300}."
@@ -102,6 +110,13 @@ class Sweep:
             open_names = [name for name in self.parameters if rows[name].nunique() > 1]
             raise ConfigError(f"{len(rows)} runs match. Give {' and '.join(open_names[:5])} as well.")
         return str(rows["run_id"].iloc[0])
+
+    def _require_fixed(self, name: str, value: Any) -> None:
+        fixed = json.loads(self.dataset.attrs.get("parameters", "{}"))
+        if name not in fixed:
+            raise ConfigError(f"The sweep has no parameter {name!r}. {suggest(name, self.parameters)}")
+        if not (_same(fixed[name], value) or _same_file(fixed[name], value)):
+            raise ConfigError(f"No run has {name} = {value!r}. It is {fixed[name]!r:.300} in all.")
 
     def _file(self, run_id: str, name: str) -> Path:
         run = RunFolder(self.folder, run_id)
@@ -136,6 +151,11 @@ class Sweep:
         if callable(what):
             if (value := what(recording)) is None:
                 raise ConfigError(f"{name_of(what)} returned nothing for run {run_id}.")
+            if isinstance(value, xr.Dataset | Mapping):
+                raise ConfigError(
+                    f"{name_of(what)} is an analysis, which gives several variables: {', '.join(map(str, value))}. "
+                    f"Choose one, as in lambda recording: {name_of(what)}(recording)[{next(iter(value), '')!r}]."
+                )
             if isinstance(value, xr.DataArray):
                 return value
             array = np.asarray(value)
@@ -160,9 +180,15 @@ def _some(values: np.ndarray) -> str:
 
 
 def _from_analysis(path: Path, name: str) -> xr.DataArray:
+    from spikenet_core.analysis.suite import ANALYSES
     from spikenet_core.formats.analysis_file import AnalysisFile
 
     file = AnalysisFile(path)
+    if name in ANALYSES and name not in file.dims:
+        raise ConfigError(
+            f"{name} is an analysis, not a variable. List it under `analysis:` in the config, and give one of "
+            f"its variables. Run {path.parent.name} has: {', '.join(file.dims)}."
+        )
     if name not in file.dims:
         raise ConfigError(
             f"The analyses of run {path.parent.name} gave no {name!r}. {suggest(name, file.dims)} "
@@ -182,8 +208,24 @@ def _from_analysis(path: Path, name: str) -> xr.DataArray:
 
 
 def _same(own: Any, value: Any) -> bool:
-    numeric = all(isinstance(x, int | float | np.number) for x in (own, value))
-    return math.isclose(own, value, rel_tol=1e-11) if numeric else str(own) == str(value)
+    """`own` is from sweep.nc. There an axis that is not all numbers has text, with JSON for what was none."""
+    own, value = as_data(own), as_data(value)
+    if isinstance(own, str) and not isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            own = json.loads(own)
+            if isinstance(own, bool) != isinstance(value, bool):
+                return False
+    if isinstance(own, int | float) and isinstance(value, int | float):
+        return math.isclose(own, value, rel_tol=1e-11)
+    return own == value or str(own) == str(value) or json.dumps(own) == value
+
+
+def _same_file(own: Any, value: Any) -> bool:
+    """A config names a file from its own folder, and sweep.nc from the study's."""
+    if not (isinstance(own, str) and isinstance(value, str | PathLike)):
+        return False
+    parts = tuple(part for part in Path(value).parts if part != "..")
+    return bool(parts) and (Path(own).parts[-len(parts) :] == parts or Path(own).absolute() == Path(value))
 
 
 def name_of(what: What) -> str:

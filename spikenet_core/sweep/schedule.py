@@ -12,6 +12,7 @@ from pathlib import Path
 from spikenet_core.sweep import batches
 from spikenet_core.sweep.batches import STEPS, Batches, Step, outcome_file
 from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.doubts import Doubts
 from spikenet_core.sweep.freshness import PICTURES, TABLES, fingerprint, is_current
 from spikenet_core.sweep.packing import Packer
 from spikenet_core.sweep.plan import Plan
@@ -23,20 +24,24 @@ Places = dict[Step, list[int]]
 def runs_to_do(plan: Plan) -> Places:
     """A run that is to be simulated is also to be analysed."""
     to_do: Places = {"simulate": [], "analyse": []}
+    doubts = Doubts(plan)
     for place, run in enumerate(plan.runs):
         folder = RunFolder(plan.folder, run.id)
-        if not folder.is_simulated(plan.jobs.keep_cases and run.recipe.get("role") != "result"):
+        keep_case = plan.jobs.keep_cases and run.recipe.get("role") != "result"
+        if not folder.is_simulated(keep_case) or doubts.about_result(folder):
             to_do["simulate"].append(place)
-        elif folder.analysed_status(plan.analysis.keys):
+        elif (receipt := folder.analysis_receipt(plan.analysis.keys)) and not doubts.about_analysis(receipt):
             continue
         to_do["analyse"].append(place)
     return to_do
 
 
 class Schedule:
-    def __init__(self, plan: Plan, packer: Packer, data_may_change: bool = False, since: float = 0.0) -> None:
+    def __init__(
+        self, plan: Plan, to_do: Places, packer: Packer, data_may_change: bool = False, since: float = 0.0
+    ) -> None:
         """What jobs wrote before the time `since` does not count, but their runs do."""
-        self.plan, self.to_do = plan, runs_to_do(plan)
+        self.plan, self.to_do = plan, to_do
         self.batches: dict[Step, dict[str, list[int]]] = {step: {} for step in STEPS}
         recorded = Batches.load(plan.folder / batches.FILE)
         if recorded is not None:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from spikenet_core.errors import ConfigError, suggest
+from spikenet_core.sweep.chance import seeded
 from spikenet_core.sweep.digests import DataFiles, digest_of, portable
 from spikenet_core.sweep.meaning import meanings
 
@@ -41,6 +42,8 @@ class Code:
     """Where each of the sources is, unless it is one of ours."""
     data_digests: list[str]
     """Of the files that its modules list in DATA_FILES."""
+    modules: list[types.ModuleType]
+    """Its own, and those of the local ones that have been imported."""
 
     @functools.cached_property
     def digest(self) -> str:
@@ -70,7 +73,8 @@ def load_function(reference: str, folder: Path = Path(), data: DataFiles | None 
         raise ConfigError(
             f"{portable(path)} does not exist. Paths in a config start from the config's folder."
         )
-    module = _execute(path)
+    with seeded(0):  # what a module draws as it is loaded is then the same in every job
+        module = _execute(path)
     if not callable(function := getattr(module, name, None)):
         own = [
             key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
@@ -116,13 +120,14 @@ def _describe(
     reference: str, function: Callable[..., Any], module: types.ModuleType, data: DataFiles
 ) -> Code:
     root = Path(str(module.__file__))
-    sources, files, data_digests = {}, {}, []
+    sources, files, data_digests, modules = {}, {}, [], []
     seen, waiting = {root}, [("model", root, module)]
     while waiting:
         name, path, loaded = waiting.pop()
         sources[name] = importlib.util.decode_source(path.read_bytes())
         if not path.is_relative_to(_PACKAGE):
             files[name] = portable(path)
+            modules.append(loaded)
         declared = getattr(loaded, "DATA_FILES", ())
         data_digests += [
             data.digest(path.parent / file)
@@ -134,7 +139,7 @@ def _describe(
             if (found := _local_file(other, root.parent)) is not None and found not in seen:
                 seen.add(found)
                 waiting.append((f"module {other}", found, sys.modules.get(other, types.ModuleType(other))))
-    return Code(reference, function, dict(sorted(sources.items())), files, sorted(data_digests))
+    return Code(reference, function, dict(sorted(sources.items())), files, sorted(data_digests), modules)
 
 
 def _imported_names(name: str, path: Path, source: str, module: types.ModuleType) -> Iterator[str]:

@@ -17,6 +17,9 @@ from spikenet_core.formats.atomic import write_text
 
 RESULT, ANALYSIS, CASE = "result.nc", "analysis.nc", "case.h5"
 RECIPE, CHECKPOINT, LOG, FAILED, RUNNING = "run.json", "checkpoint.h5", "log.txt", "failed.txt", "running.txt"
+READS = "reads.json"
+REVISION = 1
+"""In each receipt, so that a later release can tell which results to check. Those of release 0.1 have none."""
 
 
 class Activity(NamedTuple):
@@ -73,16 +76,31 @@ class RunFolder:
             "size": stat.st_size,
             "times": [stat.st_mtime_ns, stat.st_ctime_ns],
             "checksum": checksum(self / name),
+            "revision": REVISION,
         }
         write_text(self / f"{name}.json", json.dumps(receipt | facts), sync=False)
 
+    def withdraw(self, name: str) -> None:
+        """The file counts as done no more. It stays until it is replaced."""
+        self.remove(f"{name}.json")
+
+    def is_in_doubt(self) -> bool:
+        """Whether it has a result that a job must look at before it counts."""
+        return (self.receipt(RESULT) or {}).get("in_doubt", False)
+
     def is_simulated(self, keep_case: bool = False) -> bool:
-        return self.receipt(RESULT) is not None and (not keep_case or self.receipt(CASE) is not None)
+        receipt = self.receipt(RESULT)
+        if receipt is None or receipt.get("in_doubt"):
+            return False
+        return not keep_case or self.receipt(CASE) is not None
+
+    def analysis_receipt(self, keys: Collection[str]) -> dict[str, Any] | None:
+        receipt = self.receipt(ANALYSIS)
+        return receipt if receipt is not None and receipt.get("key") in keys else None
 
     def analysed_status(self, keys: Collection[str]) -> str | None:
         """Such as "ok", if the run has been analysed under one of these keys."""
-        receipt = self.receipt(ANALYSIS)
-        return receipt["status"] if receipt is not None and receipt.get("key") in keys else None
+        return (self.analysis_receipt(keys) or {}).get("status")
 
     def failure(self) -> str | None:
         """Why the last attempt failed, in one line."""

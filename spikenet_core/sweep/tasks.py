@@ -1,6 +1,5 @@
 """What is done for one run: build its case, simulate it, analyse it."""
 
-import functools
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -17,12 +16,15 @@ from spikenet_core.network import Case, Recording
 from spikenet_core.runner import StateSaver
 from spikenet_core.signature import Signature
 from spikenet_core.sweep import store
-from spikenet_core.sweep.digests import DataFiles
+from spikenet_core.sweep.corrections import settle_doubt
 from spikenet_core.sweep.existing import file_run_id
-from spikenet_core.sweep.identity import Identifier, run_id_of
+from spikenet_core.sweep.identity import run_id_of
+from spikenet_core.sweep.loaded import calling, load
 from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
-from spikenet_core.sweep.sources import is_reference, load_function, load_model, user_errors
+from spikenet_core.sweep.reads import Reads
+from spikenet_core.sweep.sources import is_reference, user_errors
 from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.undeclared import note_reads, noted_reads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,26 +32,24 @@ if TYPE_CHECKING:
 _CHANGED = "has changed since this sweep was planned. Start the sweep again."
 
 
-@functools.cache
-def _identifier(reference: str) -> Identifier:
-    return Identifier(load_model(reference), DataFiles())
-
-
-def build_case(run_id: str, recipe: dict[str, Any]) -> Case:
+def build_case(run_id: str, recipe: dict[str, Any], reads: Reads | None = None) -> Case:
+    """The undeclared files that the model reads are added to `reads`."""
     if "file" in recipe:
         # An input.txt without a seed would give a new network each time.
         is_unseeded = "SIM_TIME" in recipe["parameters"] and "seed" not in recipe["parameters"]
         return _load_file(
             run_id, recipe, lambda file: load_case(file, seed=int(run_id[:7], 16) if is_unseeded else None)
         )
-    identifier, draw = _identifier(recipe["model"]), (recipe["seed"], recipe["trial"], recipe["paired"])
+    loaded = load(recipe["model"])
+    identifier, draw = loaded.identifier, (recipe["seed"], recipe["trial"], recipe["paired"])
     point, model = identifier.point(recipe["parameters"]), identifier.model
     # A run of release 0.1 has an id of its own kind; see earlier.py.
     ids = [run_id_of(point, *draw, digest) for digest in (model.digest, model.text_digest(model.sources))]
     if recipe.get("same_as", run_id) not in ids:
         raise ConfigError(f"{model.reference}, or a file that it uses, {_CHANGED}")
     seed = identifier.model_seed(point, *draw)
-    case = model.function(**_arguments(identifier.signature, recipe["parameters"]), seed=seed)
+    with calling([loaded], seed, {} if reads is None else reads):
+        case = model.function(**_arguments(identifier.signature, recipe["parameters"]), seed=seed)
     if not isinstance(case, Case):
         raise CaseError(
             f"{model.reference} returned {type(case).__name__}, but a model must return its Case."
@@ -79,10 +79,10 @@ def _arguments(signature: Signature, values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _load_file(run_id: str, recipe: dict[str, Any], load: Callable[[str], Any]) -> Any:
+def _load_file(run_id: str, recipe: dict[str, Any], read: Callable[[str], Any]) -> Any:
     if file_run_id(Path(recipe["file"])) != run_id:
         raise ConfigError(f"{recipe['file']} {_CHANGED}")
-    loaded = load(recipe["file"])
+    loaded = read(recipe["file"])
     loaded.provenance["run_id"] = run_id
     return loaded
 
@@ -96,12 +96,18 @@ def simulate_run(
         save_recording(_load_file(run.id, recipe, load_recording), run / store.RESULT)
         run.write_receipt(store.RESULT)
         return True
-    case = build_case(run.id, recipe)
+    reads: Reads = {}
+    case = build_case(run.id, recipe, reads)
+    if run.is_in_doubt():
+        settle_doubt(run, case)
+    if not run.is_simulated() and reads != noted_reads(run):
+        remove_checkpoint_file(run / store.CHECKPOINT)  # it is of another network
+        note_reads(run, reads)
     if jobs.keep_cases:
         save_case(case, run / store.CASE)
         run.write_receipt(store.CASE)
-        if run.is_simulated():
-            return True
+    if run.is_simulated():
+        return True
     simulation, saver = (
         _resume(run, case, threads),
         StateSaver(run / store.CHECKPOINT, None, jobs.checkpoint_every_s),
@@ -141,22 +147,27 @@ def _resume(run: RunFolder, case: Case, threads: int) -> Simulation:
     return Simulation(case, threads=threads, scratch=path.parent)
 
 
-_load_function = functools.cache(load_function)
-
-
-def apply_analyses(recording: Recording, plan: AnalysisPlan, discard_ms: float | None = None) -> "xr.Dataset":
+def apply_analyses(
+    recording: Recording, plan: AnalysisPlan, discard_ms: float | None = None, reads: Reads | None = None
+) -> "xr.Dataset":
+    """The undeclared files that the user's analyses read are added to `reads`."""
     from spikenet_core.analysis import analyse
 
     analyses: dict[Any, dict[str, Any]] = {}
+    functions = {name: load(name) for name in plan.digests}
     for name, settings in plan.analyses.items():
         if not is_reference(name):
             analyses[name] = settings
             continue
-        if (code := _load_function(name)).digest != plan.digests[name]:
+        if (code := functions[name].code).digest != plan.digests[name]:
             raise ConfigError(f"{name} {_CHANGED}")
         analyses[code.function] = _arguments(Signature(code.function, skip=1), settings)
     discard_ms = plan.discard_ms if discard_ms is None else discard_ms
-    with user_errors(plan.digests):
+    seed = int(recording.provenance.get("seed", 0))
+    with (
+        user_errors(plan.digests),
+        calling([*functions.values()], seed, {} if reads is None else reads, plan.data_files),
+    ):
         dataset = analyse(recording, analyses, discard_ms=discard_ms)
     dataset.attrs["analysis_settings"] = to_json({"discard_ms": discard_ms} | plan.analyses)
     dataset.attrs["parameters"] = to_json(recording.parameters)
@@ -164,6 +175,14 @@ def apply_analyses(recording: Recording, plan: AnalysisPlan, discard_ms: float |
 
 
 def analyse_run(run: RunFolder, plan: AnalysisPlan) -> None:
-    dataset = apply_analyses(read_recording_file(run / store.RESULT, lazy=True), plan)
+    reads: Reads = {}
+    recording = read_recording_file(run / store.RESULT, lazy=True)
+    dataset = apply_analyses(recording, plan, reads=reads)
     write_analysis_file(dataset, run / store.ANALYSIS)
-    run.write_receipt(store.ANALYSIS, key=plan.key, status=str(dataset.variables["status"].values))
+    run.write_receipt(
+        store.ANALYSIS,
+        key=plan.key,
+        status=recording.status,
+        reads=reads,
+        processor=recording.provenance.get("processor", ""),
+    )

@@ -1,6 +1,7 @@
 """Keeping Snakemake's account of our many jobs off the console. Its log file still has all of it."""
 
 import logging
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ class Console:
         self.streams = [h for h in handlers if getattr(h, "stream", None) is sys.stderr]
         """Snakemake's handlers that write where the progress bar is."""
         self._routine_jobs: set[int] = set()
+        self._unsubmitted: set[int] = set()
         if not (settings.dryrun or settings.verbose):
             for handler in self.streams:
                 # In front of Snakemake's own filter, which may hide the line that says whose a job is.
@@ -44,9 +46,15 @@ class Console:
             print(text, file=sys.stderr, flush=True)
 
     def _is_shown(self, record: logging.LogRecord) -> bool:
+        event, facts = getattr(record, "event", None), vars(record)
+        if event == "job_error" and "Error submitting jobscript" in str(facts.get("rule_msg", facts)):
+            # Our command has given the scheduler's reason, once. Snakemake says nothing new, for each attempt.
+            self._unsubmitted.add(facts["jobid"])
+            return False
         if record.levelno > logging.INFO:
             return True
-        event, facts = getattr(record, "event", None), vars(record)
+        if restart := re.match(r"Trying to restart job (\d+)", str(record.msg)):
+            return int(restart[1]) not in self._unsubmitted
         if event == "job_info":
             rule = self._workflow.get_rule(facts["rule_name"])
             if rule.norun or Path(rule.snakefile).parent == RULES:

@@ -22,6 +22,7 @@ from spikenet_core.sweep.digests import digest_of
 from spikenet_core.sweep.locks import SWEEP_LOCK, try_lock
 from spikenet_core.sweep.reasons import describe
 from spikenet_core.workflow.chatter import Console
+from spikenet_core.workflow.leftovers import Leftovers
 from spikenet_core.workflow.planned import PlannedSweep
 from spikenet_core.workflow.progress import follow
 from spikenet_core.workflow.watch import Watch
@@ -35,12 +36,15 @@ class Controller:
         if resources.cores is None and not self.on_cluster:
             # So that `snakemake` works alone. In profiles/default it would also cap a cluster's jobs.
             resources.cores = workflow.global_resources["_cores"] = available_cores()
-        # The PBS profile's commands must be found even if the environment was never activated.
+        # The cluster profiles' commands must be found even if the environment was never activated.
         os.environ["PATH"] = os.pathsep.join(
             [os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts")]
         )
         _give_python_a_plain_path()
         self._console = Console(workflow)
+        self._leftovers = Leftovers(self._console.say)
+        if self.on_cluster:
+            self._leftovers.cancel_at_interrupt()
         self._locks: list[IO[bytes]] = []
         self._watches: list[Watch] = []
         self._ended = threading.Event()
@@ -52,9 +56,8 @@ class Controller:
         if is_real:
             self._lock(folder)
         try:
-            sweep = PlannedSweep(
-                config, self._has_rule, workflow.resource_settings.cores or 1, self.on_cluster
-            )
+            slots = workflow.resource_settings.nodes if self.on_cluster else workflow.resource_settings.cores
+            sweep = PlannedSweep(config, self._has_rule, slots, self.on_cluster)
         except SpikeNetError:
             if is_real and list(folder.iterdir()) == [folder / SWEEP_LOCK]:  # a mistake leaves no folder
                 (folder / SWEEP_LOCK).unlink()
@@ -90,7 +93,7 @@ class Controller:
     def _lock(self, folder: Path) -> None:
         """A second call on a sweep waits for the first, and then finds its work done."""
         folder.mkdir(parents=True, exist_ok=True)
-        file, waited_s = (folder / SWEEP_LOCK).open("ab"), 0
+        file, waited_s = (folder / SWEEP_LOCK).open("ab+"), 0
         while not try_lock(file):
             if waited_s == 1:  # not at once, since `spikenet status` tries the lock too
                 if self._locks:  # two calls might each wait for the other
@@ -101,6 +104,7 @@ class Controller:
             time.sleep(1)
             waited_s += 1
         self._locks.append(file)
+        self._leftovers.take_over(file)
 
     def _follow(self) -> None:
         if not self._console.is_silent:
@@ -110,6 +114,8 @@ class Controller:
         """Say how each sweep stands. A run that has failed fails the call, though every job has succeeded."""
         self._ended.set()
         self._follower.join()
+        if not self._workflow.remote_execution_settings.immediate_submit:
+            self._leftovers.end()
         for watch in self._watches:
             watch.look()
             self._console.say(watch.closing_words(), is_error=watch.has_failed)

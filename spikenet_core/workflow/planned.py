@@ -12,11 +12,12 @@ from spikenet_core.sweep.generate import Order
 from spikenet_core.sweep.packing import Packer
 from spikenet_core.sweep.plan import load_plan
 from spikenet_core.sweep.schedule import Schedule, runs_to_do
+from spikenet_core.sweep.sizes import require_within_limits
 from spikenet_core.workflow.watch import version_of
 
 
 class PlannedSweep:
-    def __init__(self, config: Config, has_rule: Callable[[str], bool], cores: int, on_cluster: bool) -> None:
+    def __init__(self, config: Config, has_rule: Callable[[str], bool], slots: int, on_cluster: bool) -> None:
         """`has_rule` says whether some rule has an output of this name."""
         self._rule_output = functools.cache(lambda name: next(filter(has_rule, _spellings(name)), None))
         self.plan = plan = read_plan(config, lambda name: self._rule_output(name) is not None)
@@ -27,10 +28,13 @@ class PlannedSweep:
         plain_data = [name for name in names if self._rule_output(name) is None]
         self.source_files = [*map(str, filter(None, [config.path])), *plan.code_files.values(), *plain_data]
         """The other files that decide the plan."""
-        self._packer = Packer(plan, cores, on_cluster)
+        self._packer = Packer(plan, slots, on_cluster)
+        to_do = runs_to_do(plan)
+        if not (on_cluster and plan.jobs.is_sized):
+            require_within_limits(plan, to_do["simulate"], runs_here=not on_cluster)
         # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
         newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
-        self.schedule = Schedule(plan, self._packer, bool(self.made_files), since=newest_script)
+        self.schedule = Schedule(plan, to_do, self._packer, bool(self.made_files), since=newest_script)
         self.order = Order(config, self.schedule, bool(self.made_files))
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
         self._plan_version = version_of(plan.folder / "plan.json")
@@ -62,7 +66,7 @@ class PlannedSweep:
         file = self.plan.folder / "plan.json"
         if self.made_files and (version := version_of(file)) != self._plan_version:
             final, self._plan_version = load_plan(file), version
-            self._packer = Packer(final, self._packer.cores, self._packer.on_cluster)
+            self._packer = Packer(final, self._packer.slots, self._packer.on_cluster)
             self._to_do = {step: set(places) for step, places in runs_to_do(final).items()}
         places = self.schedule.batches[step][batch]
         return self._packer.request(step, [place for place in places if place in self._to_do[step]])
