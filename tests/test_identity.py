@@ -65,6 +65,16 @@ def test_any_change_to_the_code_gives_a_new_id(before, after):
     assert id_of(MODEL.replace(before, after)) != id_of(MODEL)
 
 
+@pytest.mark.parametrize("home", ["other/site-packages", "target"])
+def test_a_package_of_another_environment_is_no_part_of_the_model(home, monkeypatch):
+    Path(home, "library-1.0.dist-info" if home == "target" else "").mkdir(parents=True)
+    monkeypatch.syspath_prepend(home)
+    Path(home, "library.py").write_text("X = 1")
+    before = id_of(f"def g():\n    import library\n{MODEL}")
+    Path(home, "library.py").write_text("X = 2")
+    assert id_of(f"def g():\n    import library\n{MODEL}") == before
+
+
 def test_a_docstring_counts_where_the_code_reads_it():
     source = 'def f(seed=0):\n    """{}"""\n    return float(f.__doc__)'
     assert id_of(source.format(1)) != id_of(source.format(2))

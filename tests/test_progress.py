@@ -4,10 +4,14 @@ import contextlib
 import os
 import pty
 import re
+from pathlib import Path
 
 import pytest
 from helpers import wait_until
 
+from spikenet_core.sweep import store
+from spikenet_core.sweep.locks import try_lock
+from spikenet_core.sweep.store import Activity, RunFolder
 from spikenet_core.workflow.progress import Pace, Tally
 
 # Numba compiles this anew in each job, for as long as the file "slow" is there.
@@ -89,3 +93,13 @@ def test_the_time_left_counts_neither_waiting_nor_compiling():
     pace = Pace()
     assert [words(0.1, 0), words(0.1, 500), words(0.1, 530, True)] == ["", "", "compiling the simulator"]
     assert [words(0.2, 600), words(0.3, 610), words(0.6, 1200)] == ["", "70 s left", "10 min left"]
+
+
+def test_a_run_counts_as_running_only_while_its_job_lives():
+    run = RunFolder(Path(), "id")
+    (run / store.RECIPE).parent.mkdir(parents=True)
+    with (run / store.RECIPE).open("wb") as lock:
+        try_lock(lock)
+        run.mark_running(Activity(0.5, is_compiling=True))
+        assert run.activity() == (0.5, True)
+    assert run.activity() is None and run.was_interrupted()

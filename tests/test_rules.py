@@ -35,7 +35,7 @@ def test_a_rule_downstream_is_right_after_any_change(study):
         return dataset
 
     def assert_at_rest(*options):
-        assert "Nothing to be done" in study.run("copy.nc", *options)
+        assert "Nothing to be done" in (said := study.run("copy.nc", *options)) and "Why" not in said
 
     add_rules(study, DOWNSTREAM)
     study.configure("sweep: {drive: [0.4, 0.5]}")
@@ -75,7 +75,7 @@ def test_a_rule_downstream_is_right_after_any_change(study):
 
 def test_a_rule_upstream_makes_a_data_file(study):
     def rates(new):
-        said = study.run("copy.nc")
+        said = study.run("copy.nc", "--cores", 1)
         assert study.new_calls() == new
         return xr.load_dataset(study.folder / "copy.nc").rate_hz.values.ravel().tolist(), said
 
@@ -108,10 +108,17 @@ def test_a_rule_upstream_makes_a_data_file(study):
     assert silent == 0 < firing and "Nothing to be done" in rates(new=0)[1]
 
     study.write("a.txt", "0.8")  # data/a is still the old one when the sweep is planned
+    assert "data/a will be made again" in study.run("copy.nc", "-n")
     (faster, same), said = rates(new=1)
     assert faster > same == firing and "Why: data/a has changed (1 run)." in said
     shutil.rmtree(study.folder / "data")
     assert rates(new=0)[0] == [faster, firing] and "Nothing to be done" in rates(new=0)[1]
+
+    study.write("c.txt", "0.7")  # in place of b, which was in one batch with a
+    study.write(
+        "config/config.yaml", (study.folder / "config/config.yaml").read_text().replace("data/b", "data/c")
+    )
+    assert rates(new=1)[0][0] == faster and "Nothing to be done" in rates(new=0)[1]
 
 
 JOIN = """

@@ -86,6 +86,7 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Follow the sweeps until they end.")] = False,
 ) -> None:
     """Show the progress and the failures of sweeps, also while they run."""
+    from spikenet_core.display import is_terminal
     from spikenet_core.sweep.plan import load_plan
     from spikenet_core.workflow.progress import follow
     from spikenet_core.workflow.watch import Watch
@@ -99,13 +100,15 @@ def status(
     most = sys.maxsize if everything else 20
     if watch and (active := [each for each in watches if not each.is_at_rest]):
         watches = active
+        if not is_terminal():  # where there is no bar to show it
+            print(*(each.status.summary() for each in watches), sep="\n", flush=True)
         follow(watches, have_ended)
     for each in watches:
         if watch:
             each.look()
             print(each.closing_words(most))
         else:
-            print(each.status.summary(), *each.status.details(most), sep="\n")
+            print(each.status.summary(), *each.status.details(most), *each.advice(), sep="\n")
 
 
 def collate(sweep: SweepFolder = None) -> None:

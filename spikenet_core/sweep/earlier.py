@@ -43,7 +43,12 @@ class EarlierRuns:
 
     def __init__(self, folder: Path, model: Code) -> None:
         self.folder = folder
-        same = [texts for texts in _remembered(folder) if meanings(texts) == meanings(model.sources)]
+        # Release 0.1 also took in the packages of an environment that this one builds on.
+        same = [
+            texts
+            for texts in _remembered(folder)
+            if meanings(model.sources).items() <= meanings(texts).items()
+        ]
         # A run that is nowhere gets the first, so that one which is rebuilt has its id again.
         digests = [*map(model.text_digest, same), model.digest, model.text_digest(model.sources)]
         self._digests = list(dict.fromkeys(digests))

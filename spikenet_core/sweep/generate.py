@@ -33,8 +33,9 @@ class Order:
 def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
     plan, to_do = order.schedule.plan, order.schedule.to_do
     if order.data_may_change and (final := _plan_again(order)) != plan:
-        plan, to_do = final, runs_to_do(final)
-        say(describe(plan, to_do))
+        said, plan, to_do = describe(plan, to_do), final, runs_to_do(final)
+        if (description := describe(plan, to_do)) != said:
+            say(description)
     if to_do["analyse"]:
         mark_stale(plan)
     doubts = Doubts(plan)

@@ -33,7 +33,14 @@ _SOFTWARE = tuple(
         site.getusersitepackages(),
     )
 )
-_NO_DATA = ("/__pycache__/", "/.snakemake/", ".egg-info/", ".dist-info/")
+_NO_DATA = (
+    "/__pycache__/",
+    "/.snakemake/",
+    ".egg-info/",
+    ".dist-info/",
+    "/site-packages/",
+    "/dist-packages/",
+)
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _PASSING_ON = ("os", "glob", "pathlib", __name__)
 """Modules that list folders and open files only on behalf of their callers."""

@@ -2,13 +2,14 @@
 
 import contextlib
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from spikenet_core.errors import SpikeNetError
 from spikenet_core.sweep import store
 from spikenet_core.sweep.axes import canonical
 from spikenet_core.sweep.doubts import Doubts
-from spikenet_core.sweep.freshness import PICTURES, TABLES, fingerprint, is_current
+from spikenet_core.sweep.freshness import TABLES, fingerprint, is_current
 from spikenet_core.sweep.meaning import meanings
 from spikenet_core.sweep.plan import Plan, Run, load_plan
 from spikenet_core.sweep.schedule import Places
@@ -60,15 +61,25 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
 
 
 def _reasons_to_collate(plan: Plan, last: Plan, must_generate: bool) -> list[str]:
+    if fingerprint(plan) != fingerprint(last):
+        return [f"{_what_is_shown_differently(plan, last)}, so the runs are collated again"]
     if not is_current(plan, TABLES):
-        if fingerprint(plan) != fingerprint(last):
-            return ["the config or the model's text has changed, so the runs are collated again"]
         return ["sweep.nc or summary.csv is missing or out of date"]
     if must_generate:
         return [
             "the rules are newer than the results, or the record of jobs is lost, so the runs are collated again"
         ]
-    return [] if is_current(plan, PICTURES) else ["the report is missing or out of date"]
+    return []
+
+
+def _what_is_shown_differently(plan: Plan, last: Plan) -> str:
+    if (plan.axes, plan.trials) != (last.axes, last.trials):
+        return "the sweep's values or trials have changed"
+    if [run.id for run in plan.runs] != [run.id for run in last.runs]:
+        return "the sweep is back at runs that are done"
+    if plan.provenance.get("model_source") != last.provenance.get("model_source"):
+        return "the model's text, which sweep.nc holds, has changed"
+    return "the config has changed"
 
 
 def _point(plan: Plan, run: Run) -> str:
@@ -100,12 +111,20 @@ def _change(plan: Plan, last: Plan) -> str | None:
         return f"{awaited[0]} is yet to be made"
     code = _differing(meanings(now["model_source"]), meanings(then["model_source"]))
     changed = [
-        *(plan.code_files.get(name, "the model's code") for name in code),
+        *(_name_of_code(plan, name) for name in code),
         *(name for name in _differing(plan.data_files, last.data_files) if name in last.data_files),
         *_differing(now["parameters"], then["parameters"]),
         *(key for key in ("seed", "paired") if now[key] != then[key]),
     ]
     return _have_changed(list(dict.fromkeys(changed))) if changed else None
+
+
+def _name_of_code(plan: Plan, source: str) -> str:
+    file = plan.code_files.get(source, "the model's code")
+    is_written_out = Path(file).is_relative_to(plan.folder / "code")  # by run_sweep
+    return (
+        f"{plan.provenance['model'].rpartition(':')[2]} or something that it uses" if is_written_out else file
+    )
 
 
 def _have_changed(changed: list[str]) -> str:

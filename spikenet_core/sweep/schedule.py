@@ -45,7 +45,7 @@ class Schedule:
         self.batches: dict[Step, dict[str, list[int]]] = {step: {} for step in STEPS}
         recorded = Batches.load(plan.folder / batches.FILE)
         if recorded is not None:
-            self._keep(recorded, since)
+            self._keep(recorded, since, data_may_change)
         self.kept = {step: set(self.batches[step]) for step in STEPS}
         """The names of the batches that are done."""
         to_simulate = packer.pack("simulate", self.to_do["simulate"])
@@ -65,15 +65,27 @@ class Schedule:
         """Whether the pipeline must run from its start. Batches that are kept are left out."""
         self.must_report = not is_current(plan, PICTURES)
 
-    def _keep(self, recorded: Batches, since: float) -> None:
+    def _keep(self, recorded: Batches, since: float, data_may_change: bool) -> None:
+        """Not a batch whose job would now have other inputs, since Snakemake would start it in some later call."""
+        was_simulated_in = {
+            run_id: name for name, ids in recorded.run_ids["simulate"].items() for run_id in ids
+        }
         for step in STEPS:
+            simulated_in = {
+                place: name for name, places in self.batches["simulate"].items() for place in places
+            }
             to_do, done = set(self.to_do[step]), defaultdict(list)
             for place, run in enumerate(self.plan.runs):
                 if place not in to_do:
                     done[run.id].append(place)
             for name, run_ids in recorded.run_ids[step].items():
                 places = [place for run_id in run_ids for place in done.get(run_id, ())]
-                if places and is_newer(outcome_file(self.plan.folder, step, name), since):
+                if step == "simulate":
+                    has_same_inputs = not data_may_change or all(run_id in done for run_id in run_ids)
+                else:
+                    now = {simulated_in.get(place) for place in places}
+                    has_same_inputs = now == {was_simulated_in.get(run_id) for run_id in run_ids}
+                if places and has_same_inputs and is_newer(outcome_file(self.plan.folder, step, name), since):
                     self.batches[step][name] = places
 
     def _add(self, step: Step, groups: Iterable[list[int]]) -> None:

@@ -160,7 +160,7 @@ def _imported_names(name: str, path: Path, source: str, module: types.ModuleType
     # A package gains its submodules as attributes whoever imports them, so those say nothing about this file.
     for value in vars(module).values() if path.name != "__init__.py" else ():
         if inspect.ismodule(value) or inspect.isfunction(value):
-            names.append(value.__name__ if inspect.ismodule(value) else value.__module__ or "")
+            names.append(str(getattr(value, "__name__" if inspect.ismodule(value) else "__module__", "")))
     for parts in (name.split(".") for name in names):
         yield from (".".join(parts[: k + 1]) for k in range(len(parts)))
 
@@ -173,11 +173,20 @@ def _local_file(name: str, folder: Path) -> Path | None:
         return file if parts[1:2] == ["models"] and len(parts) > 2 and file.is_file() else None
     if parts[0] in sys.stdlib_module_names or not parts[0]:
         return None
-    installed = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     top = getattr(sys.modules.get(parts[0]), "__file__", None)
     homes = [Path(top).parents[top.endswith("__init__.py")]] if top else [folder, *map(Path, sys.path)]
     for home in homes:
         for file in (home.joinpath(*parts, "__init__.py"), home.joinpath(*parts).with_suffix(".py")):
             if file.is_file():
-                return None if any(file.is_relative_to(place) for place in installed) else file.resolve()
+                return None if _is_installed(home, parts[0]) else file.resolve()
     return None
+
+
+def _is_installed(home: Path, package: str) -> bool:
+    """In this environment, or in another that it builds on, as those of a cluster's modules often do."""
+    places = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    return (
+        any(map(home.is_relative_to, places))
+        or home.name in ("site-packages", "dist-packages")
+        or any(home.glob(f"{package}-*.dist-info"))
+    )

@@ -7,6 +7,7 @@ a receipt, written after it, with its size and checksum: a file counts as done i
 import contextlib
 import json
 import os
+import platform
 import time
 import zlib
 from collections.abc import Collection
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spikenet_core.formats.atomic import write_text
+from spikenet_core.sweep.locks import is_free
 
 RESULT, ANALYSIS, CASE = "result.nc", "analysis.nc", "case.h5"
 RECIPE, CHECKPOINT, LOG, FAILED, RUNNING = "run.json", "checkpoint.h5", "log.txt", "failed.txt", "running.txt"
@@ -116,15 +118,17 @@ class RunFolder:
             file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text.rstrip()}\n")
 
     def mark_running(self, activity: Activity) -> None:
-        (self / RUNNING).write_text(
-            f"{activity.share_done:.4f} {'compiling' if activity.is_compiling else ''}"
-        )
+        note = "compiling" if activity.is_compiling else ""
+        (self / RUNNING).write_text(f"{activity.share_done:.4f} {note}\n{platform.node()}")
 
     def activity(self) -> Activity | None:
-        """Of a run that has been heard from in the last two minutes."""
+        """Of a run that has been heard from in the last two minutes. On this machine, its lock tells at once."""
         with contextlib.suppress(OSError, ValueError):
             if time.time() - os.stat(f"{self._name}/{RUNNING}").st_mtime < 120:  # noqa: PTH116
-                share, _, note = (self.text(RUNNING) or "0").partition(" ")
+                line, _, machine = (self.text(RUNNING) or "0").partition("\n")
+                if machine == platform.node() and is_free(self / RECIPE):
+                    return None
+                share, _, note = line.partition(" ")
                 return Activity(float(share), note == "compiling")
         return None
 

@@ -156,6 +156,7 @@ class Call:
         folder = sweep.plan.folder
         if sweep.schedule.must_report:
             self._force(folder / "report.html")
+            self._controller.tell_of_report(sweep)
         return {
             key: self._results_of(sweep, [folder / name], _oldest(folder, PICTURES))[0]
             for key, name in (("plan", "plan.json"), ("dataset", "sweep.nc"))

@@ -46,6 +46,9 @@ class Controller:
         if self.on_cluster:
             self._leftovers.cancel_at_interrupt()
         self._locks: list[IO[bytes]] = []
+        self._sweeps: list[PlannedSweep] = []
+        self._reported: list[PlannedSweep] = []
+        self._for_the_end: list[str] = []
         self._watches: list[Watch] = []
         self._ended = threading.Event()
         self._follower = threading.Thread(target=self._follow, daemon=True)
@@ -64,16 +67,40 @@ class Controller:
                 folder.rmdir()
             raise
         description = describe(sweep.plan, sweep.schedule.to_do, sweep.schedule.must_generate)
-        if workflow.dryrun:
-            atexit.register(self._console.say, description)  # below the list of jobs, where it is seen
-        else:
-            self._console.say(description)
+        self._tell(description)
+        self._sweeps.append(sweep)
         if is_real:
             if not self._watches:
                 atexit.register(self._end)
                 self._follower.start()
             self._watches.append(Watch(sweep.plan, from_next_plan=True))
         return sweep
+
+    def _tell(self, text: str) -> None:
+        if not self._workflow.dryrun:
+            self._console.say(text)
+            return
+        if not self._for_the_end:
+            atexit.register(self._end_dry_run)
+        self._for_the_end.append(text)
+
+    def _end_dry_run(self) -> None:
+        """Below the list of jobs, where it is seen."""
+        self._console.say("\n".join(self._for_the_end))
+        jobs = self._workflow.dag.needrun_jobs(exclude_finished=False)
+        to_be_made = {str(file) for job in jobs for file in job.output}
+        for sweep in self._sweeps:
+            if names := [name for name in sweep.made_files if name in to_be_made and Path(name).exists()]:
+                self._console.say(
+                    f"{', '.join(names[:5])} will be made again. If that changes its contents, "
+                    f"the runs of {sweep.plan.name} that use it are new."
+                )
+
+    def tell_of_report(self, sweep: PlannedSweep) -> None:
+        """Only if a target needs it, and nothing else is to be done."""
+        if not sweep.schedule.must_generate and sweep not in self._reported:
+            self._reported.append(sweep)
+            self._tell(f"Why: the report of {sweep.plan.name} is missing or out of date.")
 
     def accept_by_any_path(self, outputs: list[str]) -> None:
         """Let these be asked for by an absolute path too. Snakemake would find no rule for that."""

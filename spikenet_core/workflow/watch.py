@@ -61,6 +61,10 @@ class Watch:
         is_partial = self._is_new("sweep.nc") and not self.status.complete
         return self.has_started and (is_partial or self.status.counts["failed"] > 0)
 
+    def advice(self) -> list[str]:
+        is_unfinished = self.status.n_done + self.status.counts["failed"] < len(self.plan.runs)
+        return ["No call is running it. Run it again to go on."] if is_unfinished and self.is_at_rest else []
+
     def closing_words(self, most: int = 20) -> str:
         status, plan = self.status, self.plan
         lines = [status.summary(), *status.details(most)]

@@ -1,4 +1,4 @@
-"""A model to edit. Units are ms, mV, nA, nF and µS. A change to this file makes the sweep run again."""
+"""A model to edit. Units are ms, mV, nA, nF and µS. A change to its code makes the sweep run again."""
 
 from typing import Annotated
 

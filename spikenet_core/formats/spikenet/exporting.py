@@ -67,7 +67,7 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
     for k, population in enumerate(case.populations.values()):
         node = config.put(f"pops/pop{k}")
         if population.neuron.is_input:
-            node.put("poisson_pop", is_input=1)
+            node.put("poisson_pop", rate=0.0)  # it marks an input; the rate is set where that matters
         if (traces := population.traces) is not None:
             node.put("SAMP001", **sampling(population.name, traces))
             node.put("SAMP001/data_type", **{name: name in traces.variables for name in NEURON_VARIABLES})  # type: ignore[arg-type]
