@@ -82,6 +82,14 @@ def analyse(
     `analyses` maps a built-in name or a function to its settings. `discard_ms` defaults to the
     run's parameter `discard_transient`, as in SpikeNet, or else to 0.
     """
+    return xr.Dataset(*analyse_plainly(recording, analyses, discard_ms))
+
+
+def analyse_plainly(
+    recording: Recording,
+    analyses: Mapping[str | Analysis, Mapping[str, Any] | None] | None,
+    discard_ms: float | None,
+) -> Result:
     if not isinstance(recording, Recording):
         remedy = (
             "Call it for each." if isinstance(recording, list | tuple) else "Use simulate or load_recording."
@@ -114,7 +122,7 @@ def analyse(
         else:
             name = getattr(which, "__name__", "analysis")
             merged.add(name, _taken_apart(_as_dataset(name, which(kept, **(settings or {})))), detail=False)
-    return xr.Dataset(merged.variables, merged.coords)
+    return Result(merged.variables, merged.coords)
 
 
 def _about(recording: Recording, kept: Recording) -> Result:

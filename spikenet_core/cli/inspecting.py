@@ -23,6 +23,8 @@ Config = Annotated[
 def _analysed(
     result: Path, config: Path | None, discard_ms: float | None
 ) -> tuple["Recording", "xr.Dataset"]:
+    import xarray as xr
+
     from spikenet_core.formats import load_recording
     from spikenet_core.sweep.config import read_analysis
     from spikenet_core.sweep.plan import AnalysisPlan
@@ -31,7 +33,8 @@ def _analysed(
 
     plan = AnalysisPlan() if config is None else read_analysis(config)
     recording = load_recording(result / RESULT if (result / RESULT).is_file() else result)
-    return recording, apply_analyses(recording, plan, discard_ms)
+    found, attrs = apply_analyses(recording, plan, discard_ms)
+    return recording, xr.Dataset(*found, attrs)
 
 
 def analyse(

@@ -1,8 +1,9 @@
 """The analysis of one run, as netCDF4."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,25 +14,31 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+Parts = Mapping[str, tuple[tuple[str, ...], np.ndarray, Mapping[str, Any]]]
+"""The dimensions, values and attributes of each variable."""
+
+
 def write_analysis_file(dataset: "xr.Dataset", path: Path) -> None:
-    variables = {
-        str(name): netcdf.Variable(tuple(map(str, variable.dims)), variable.values, variable.attrs)
-        for name, variable in dataset.variables.items()
-    }
+    variables, coords = (
+        {str(name): (tuple(map(str, v.dims)), v.values, v.attrs) for name, v in part.items()}
+        for part in (dataset.data_vars, dataset.coords)
+    )
+    write_analysis_parts(variables, coords, dataset.attrs, path)
+
+
+def write_analysis_parts(variables: Parts, coords: Parts, attrs: dict[str, Any], path: Path) -> None:
+    """For sweeps, where making a dataset would take as long as analysing a short run."""
+    joined = {name: netcdf.Variable(*parts) for name, parts in (*variables.items(), *coords.items())}
     # A table of contents with copies of the small variables, so that collating thousands of these
     # need not visit each variable.
-    coordinates = set(dataset.coords)
     contents = {
-        name: [v.dims, dict(v.attrs), name in coordinates, *_copy_if_small(v.values)]
-        for name, v in variables.items()
+        name: [v.dims, dict(v.attrs), name in coords, *_copy_if_small(v.values)] for name, v in joined.items()
     }
-    with hdf5.create(path) as file:
-        hdf5.write_attributes(
-            file["/"].id, stamp("analysis") | dataset.attrs | {"contents": to_json(contents)}
-        )
-        if extra := [str(name) for name in dataset.coords if name not in dataset.dims]:
-            file.attrs["coordinates"] = " ".join(extra)
-        netcdf.write_variables(file, variables)
+    with hdf5.create(path, is_small=sum(v.values.nbytes for v in joined.values()) < hdf5.SMALL_BYTES) as file:
+        hdf5.write_attributes(file["/"].id, stamp("analysis") | attrs | {"contents": to_json(contents)})
+        if extra := [name for name in coords if joined[name].dims != (name,)]:
+            hdf5.write_attributes(file["/"].id, {"coordinates": " ".join(extra)})
+        netcdf.write_variables(file, joined)
 
 
 def _copy_if_small(values: np.ndarray) -> list[object]:
@@ -45,8 +52,9 @@ class AnalysisFile:
     def __init__(self, path: Path) -> None:
         self._source = hdf5.Source(path)
         with self._source.reading():
-            require_kind(self._source.file.attrs, "analysis", path)
-            contents = from_json(self._source.file.attrs, "contents")
+            attributes = hdf5.Attributes(self._source.file["/"])
+            require_kind(attributes, "analysis", path)
+            contents = from_json(attributes, "contents")
         self.dims: dict[str, tuple[str, ...]] = {name: tuple(entry[0]) for name, entry in contents.items()}
         self.attrs: dict[str, dict[str, str]] = {name: entry[1] for name, entry in contents.items()}
         self.coordinates = {name for name, entry in contents.items() if entry[2]}

@@ -5,6 +5,7 @@ import functools
 import gzip
 import io
 import math
+import secrets
 import shutil
 import tempfile
 import weakref
@@ -34,6 +35,7 @@ _DAMAGE = (
     EOFError,
     zlib.error,
 )
+SMALL_BYTES = 1 << 20
 _TEXT = h5py.string_dtype()
 _TEXT_IN_FILE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
 _UNTIMED, _UTF8_LINK = h5py.h5p.create(h5py.h5p.DATASET_CREATE), h5py.h5p.create(h5py.h5p.LINK_CREATE)
@@ -155,7 +157,16 @@ class _Sink(io.FileIO):
 
 
 @contextlib.contextmanager
-def create(path: Path) -> Iterator[h5py.File]:
+def create(path: Path, *, is_small: bool = False) -> Iterator[h5py.File]:
+    """A small file is made in memory, which spares hundreds of small writes."""
+    if is_small:
+        with h5py.File(secrets.token_hex(8), "w", "core", backing_store=False, track_order=True) as file:
+            yield file
+            file.flush()
+            image = file.id.get_file_image()
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(image)
+        return
     with atomic_path(path) as temporary, _Sink(temporary, "w+") as sink:
         try:
             with h5py.File(sink, "w", track_order=True) as file:
@@ -187,11 +198,14 @@ def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> 
     values = np.asarray(array[:] if array.shape else array, order="C")
     if options or values.dtype.kind not in "iuf":
         return group.create_dataset(name, data=values, **options).id
-    kind = _memory_type(values.dtype)
-    dataset = h5py.h5d.create(group.id, name.encode(), kind, _space(values.shape), _UNTIMED, _UTF8_LINK)
+    dataset = create_plain(group, name, values.shape, values.dtype)
     if values.size:
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, kind)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(values.dtype))
     return dataset
+
+
+def create_plain(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.h5d.DatasetID:
+    return h5py.h5d.create(group.id, name.encode(), _memory_type(dtype), _space(shape), _UNTIMED, _UTF8_LINK)
 
 
 def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
@@ -205,6 +219,29 @@ def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
             h5py.HLObject(target).attrs[name] = value
             continue
         h5py.h5a.create(target, name.encode(), in_file, _space(())).write(array, in_memory)
+
+
+class Attributes:
+    """Reads the attributes that `write_attributes` writes in its quick way, in half the time that h5py takes."""
+
+    def __init__(self, owner: h5py.HLObject) -> None:
+        self._owner = owner
+
+    def __contains__(self, name: str) -> bool:
+        return h5py.h5a.exists(self._owner.id, name.encode())
+
+    def __getitem__(self, name: str) -> Any:
+        attribute = h5py.h5a.open(self._owner.id, name.encode())
+        kind = attribute.get_type()
+        is_text = kind.get_class() == h5py.h5t.STRING and kind.is_variable_str()
+        if attribute.shape != () or not (is_text or kind.get_class() in (h5py.h5t.INTEGER, h5py.h5t.FLOAT)):
+            return self._owner.attrs[name]
+        value = np.empty((), _TEXT if is_text else kind.dtype)
+        attribute.read(value, _TEXT_IN_MEMORY if is_text else _memory_type(value.dtype))
+        return value[()]
+
+    def get(self, name: str, default: Any) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 @functools.lru_cache(32)

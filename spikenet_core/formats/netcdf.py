@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 
 from spikenet_core.formats import hdf5
 
@@ -30,12 +31,19 @@ def write_variables(group: h5py.Group, variables: Mapping[str, Variable]) -> Non
         if dim in datasets:
             h5py.h5ds.set_scale(datasets[dim], dim.encode())
         else:
-            datasets[dim] = group.create_dataset(dim, (size,), ">f4", **_growable((size,))).id
+            datasets[dim] = _create_dimension(group, dim, size)
             h5py.h5ds.set_scale(datasets[dim], f"{_ONLY_A_DIMENSION}{size:10}".encode())
     for name, variable in variables.items():
         for axis, dim in enumerate(variable.dims):
             if dim != name:
                 h5py.h5ds.attach_scale(datasets[name], datasets[dim], axis)
+
+
+def _create_dimension(group: h5py.Group, name: str, size: int) -> h5py.h5d.DatasetID:
+    """It holds no values, and so takes no room."""
+    if size:
+        return hdf5.create_plain(group, name, (size,), np.dtype(">f4"))
+    return group.create_dataset(name, (0,), ">f4", **_growable((0,))).id
 
 
 def _growable(shape: tuple[int, ...]) -> dict[str, Any]:

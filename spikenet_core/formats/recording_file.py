@@ -1,5 +1,6 @@
 """Our result file: netCDF4, with a group for each population and recorded connection."""
 
+import math
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -16,7 +17,11 @@ from spikenet_core.network.variables import VARIABLES
 
 
 def write_recording_file(recording: Recording, path: str | PathLike[str]) -> None:
-    with hdf5.create(Path(path)) as file:
+    groups = [*recording.populations.values(), *recording.connections.values()]
+    arrays = [array for group in groups for array in group.stored.values()]
+    n_values = sum(math.prod(np.shape(a.values)) for a in recording.attachments.values())
+    n_values += sum(math.prod(array.shape) for array in arrays)
+    with hdf5.create(Path(path), is_small=8 * n_values < hdf5.SMALL_BYTES) as file:
         write_recording_group(recording, file)
 
 
@@ -58,18 +63,18 @@ def _described(name: str, array: Stored) -> netcdf.Variable:
 def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) -> Recording:
     stored: Callable[..., Stored] = hdf5.Unopened if lazy else hdf5.Source.stored
 
-    def number(attributes: h5py.AttributeManager, name: str) -> float:
+    def number(attributes: hdf5.Attributes, name: str) -> float:
         return np.ravel(attributes[name])[0].item()
 
     def groups(section: str) -> dict[str, Group]:
-        found = sorted(source.file[section].values(), key=lambda group: number(group.attrs, "index"))
+        found = [(group, hdf5.Attributes(group)) for group in source.file[section].values()]
         return {
-            hdf5.text_of(group.attrs["name"]): Group(
-                int(number(group.attrs, "size")),
+            hdf5.text_of(about["name"]): Group(
+                int(number(about, "size")),
                 {name: stored(source, group, name) for name in group if name in VARIABLES},
-                "is_input" in group.attrs,
+                "is_input" in about,
             )
-            for group in found
+            for group, about in sorted(found, key=lambda pair: number(pair[1], "index"))
         }
 
     def attachment(dataset: h5py.Dataset) -> Attachment:
@@ -77,7 +82,7 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
         return Attachment(values, list(dims), attrs["units"], attrs["long_name"])
 
     with source.reading():
-        attributes = source.file.attrs
+        attributes = hdf5.Attributes(source.file["/"])
         require_kind(attributes, kind, source.path)
         return Recording(
             dt_ms=number(attributes, "dt_ms"),

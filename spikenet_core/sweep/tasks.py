@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from spikenet_core.engine import Simulation
 from spikenet_core.errors import CaseError, ConfigError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording, save_case, save_recording
-from spikenet_core.formats.analysis_file import write_analysis_file
+from spikenet_core.formats.analysis_file import write_analysis_parts
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, remove_checkpoint_file
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.formats.stamp import to_json
@@ -27,7 +27,7 @@ from spikenet_core.sweep.store import RunFolder
 from spikenet_core.sweep.undeclared import note_reads, noted_reads
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from spikenet_core.analysis.common import Result
 
 _CHANGED = "has changed since this sweep was planned. Start the sweep again."
 
@@ -149,9 +149,9 @@ def _resume(run: RunFolder, case: Case, threads: int) -> Simulation:
 
 def apply_analyses(
     recording: Recording, plan: AnalysisPlan, discard_ms: float | None = None, reads: Reads | None = None
-) -> "xr.Dataset":
-    """The undeclared files that the user's analyses read are added to `reads`."""
-    from spikenet_core.analysis import analyse
+) -> tuple["Result", dict[str, str]]:
+    """The result and its attributes. The undeclared files that the user's analyses read are added to `reads`."""
+    from spikenet_core.analysis.suite import analyse_plainly
 
     analyses: dict[Any, dict[str, Any]] = {}
     functions = {name: load(name) for name in plan.digests}
@@ -168,17 +168,18 @@ def apply_analyses(
         user_errors(plan.digests),
         calling([*functions.values()], seed, {} if reads is None else reads, plan.data_files),
     ):
-        dataset = analyse(recording, analyses, discard_ms=discard_ms)
-    dataset.attrs["analysis_settings"] = to_json({"discard_ms": discard_ms} | plan.analyses)
-    dataset.attrs["parameters"] = to_json(recording.parameters)
-    return dataset
+        result = analyse_plainly(recording, analyses, discard_ms)
+    return result, {
+        "analysis_settings": to_json({"discard_ms": discard_ms} | plan.analyses),
+        "parameters": to_json(recording.parameters),
+    }
 
 
 def analyse_run(run: RunFolder, plan: AnalysisPlan) -> None:
     reads: Reads = {}
     recording = read_recording_file(run / store.RESULT, lazy=True)
-    dataset = apply_analyses(recording, plan, reads=reads)
-    write_analysis_file(dataset, run / store.ANALYSIS)
+    result, attrs = apply_analyses(recording, plan, reads=reads)
+    write_analysis_parts(result.variables, result.coords, attrs, run / store.ANALYSIS)
     run.write_receipt(
         store.ANALYSIS,
         key=plan.key,
