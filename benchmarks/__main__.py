@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import conductance, cultures, pipeline
+from benchmarks import conductance, cultures, equations, pipeline
 from benchmarks.bench import Bench, reporting_theft
 from benchmarks.figure import draw
 from spikenet_core.machine import available_cores
@@ -19,6 +19,7 @@ SECTIONS = {
     "variants": conductance.variants,
     "scale": conductance.scale,
     "threads": conductance.threads,
+    "equations": equations.equations,
     "culture": cultures.culture,
     "million": cultures.million,
     "start": pipeline.start,
@@ -35,6 +36,12 @@ def main(
     spikenet: Binary = None,
     neurosim: Binary = None,
     brian2: Annotated[bool, typer.Option(help="Also run Brian2; needs the `benchmark` extra.")] = False,
+    auryn: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, file_okay=False, resolve_path=True, help="The folder of Auryn's built examples."
+        ),
+    ] = None,
     repeats: Annotated[int, typer.Option(min=1)] = 3,
     quick: Annotated[bool, typer.Option(help="Tiny workloads, to see that the benchmark works.")] = False,
     save: Annotated[Path | None, typer.Option(help="Write every measurement here, as JSON.")] = None,
@@ -52,7 +59,7 @@ def main(
     for name in sections or SECTIONS:
         with tempfile.TemporaryDirectory() as folder:
             print(f"\n### {name}\n", flush=True)
-            bench = Bench(Path(folder), repeats, quick, spikenet, neurosim, brian2)
+            bench = Bench(Path(folder), repeats, quick, spikenet, neurosim, brian2, auryn)
             with reporting_theft():
                 SECTIONS[name](bench)
             measured[name] = bench.measured

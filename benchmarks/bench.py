@@ -39,6 +39,7 @@ class Bench:
     spikenet: Path | None
     neurosim: Path | None
     brian2: bool
+    auryn: Path | None
     measured: dict[str, Figures] = field(default_factory=dict)
 
     def size(self, full: int, quick: int) -> int:

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import json
 import os
+import random
 import sys
 import time
 from collections.abc import Callable
@@ -83,6 +84,15 @@ def analysis(n_spikes: int) -> dict[str, float]:
     group = sn.Group(size, {"spike_step": steps, "spike_neuron": neurons})
     recording = sn.Recording(dt_ms=0.1, n_steps=n_steps, planned_steps=n_steps, populations={"E": group})
     return {"task_s": _timed(lambda: sn.analyse(recording, discard_ms=100))[0]}
+
+
+def new_equations() -> dict[str, float]:
+    """Hodgkin-Huxley by rk4, with a number in its text that no earlier run has had."""
+    sn.simulate(models.demo())  # loads the kernel
+    neuron, case = sn.parts.hodgkin_huxley(), sn.Case(1)
+    neuron.equations, neuron.method = neuron.equations.replace("1.28", repr(1 + random.random())), "rk4"
+    case.add_population("E", 10, neuron)
+    return {"task_s": _timed(lambda: sn.Simulation(case))[0]}
 
 
 def read(path: str) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 import spikenet_core as sn
+from spikenet_core import parts
 from spikenet_core.models import culture
 
 
@@ -128,3 +129,47 @@ def culture_case(seed, *, noisy=True, N=300, SIM_TIME=250):
         all_outputs=True,
         **settings,
     )
+
+
+COUPLED = {
+    "equations": "dy/dt = -y/tau\ndz/dt = y/tau - z/30",
+    "on_pre": "released = U*(1 - y - z); y += released; g_e_post += weight*released; V_post += 0.1",
+    "on_post": "weight *= 1 + 0.01*y",
+}
+
+
+def equations_case(seed, *, most_neurons=300, duration_ms=60):
+    """A random case of the other parts, with equations among them."""
+    rng, case = (
+        np.random.default_rng([seed, 1]),
+        conductance_case(seed, most_neurons=most_neurons, duration_ms=duration_ms),
+    )
+    others, size = list(case.populations), int(rng.choice([3, 9, most_neurons]))
+    lif = parts.conductance_lif(
+        I_dc=sn.Uniform(0.3, 0.8), refractory_ms=rng.choice([0, 2]), initial={"V": sn.Uniform(-60, -50)}
+    )
+    lif.method = rng.choice(["euler", "rk2", "rk4", "exponential_euler"]).item()
+    if lif.method == "euler":
+        lif.equations = lif.equations.replace("dV/dt =", "dV/dt = 2*xi +")
+    cells = case.add_population("own", size, lif, adaptation=sn.Adaptation() if rng.random() < 0.5 else None)
+    cells.add_poisson_input(weight=-0.2, rate_hz=rng.choice([300, sn.Uniform(0, 500)]), synapse=sn.Jump("V"))
+    cells.add_current(0.05, 0.1)
+    cells.record_traces(["V", "g_e", "I_syn", "I", "I_AMPA"], [0, size - 1], every_ms=2 * case.dt_ms)
+    cells.record_statistics()
+    synapses = [
+        sn.Jump("g_e"),
+        sn.Jump("V"),
+        sn.Kinetic(),
+        parts.pair_stdp("g_i", A_plus=1e-4, A_minus=sn.Uniform(0, 2e-4), w_max=0.01),
+        parts.tsodyks_markram("g_e", tau_facilitation=50),
+        sn.SynapseEquations(**COUPLED, parameters={"tau": rng.choice([30, sn.Uniform(2, 40)]), "U": 0.3}),
+    ]
+    ends = [
+        (rng.choice([*others, "own"]).item(), "own", synapse) for synapse in synapses if rng.random() < 0.7
+    ]
+    for pre, post, synapse in [*ends, ("own", "A", sn.Jump("V")), ("own", "A", sn.Kinetic("GABA"))]:
+        weight, delay_ms = rng.choice([0.003, sn.Uniform(0, 0.006)]), rng.choice([0, 1.0, sn.Uniform(0, 4)])
+        wiring = sn.FixedTotal(5 * case.populations[post].size)
+        case.connect(pre, post, wiring, weight=weight, delay_ms=delay_ms, synapse=synapse)
+    case.check()
+    return case

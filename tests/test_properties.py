@@ -4,12 +4,13 @@ import numpy as np
 import plain_model
 import pytest
 from helpers import assert_same
-from random_cases import conductance_case, culture_case
+from random_cases import conductance_case, culture_case, equations_case
 
 import spikenet_core as sn
 from spikenet_core.engine import threads
 
-BOTH = [(conductance_case, seed) for seed in range(25)] + [(culture_case, seed) for seed in range(12)]
+ALL_KINDS = [(conductance_case, seed) for seed in range(25)] + [(culture_case, seed) for seed in range(12)]
+ALL_KINDS += [(equations_case, seed) for seed in range(12)]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -36,7 +37,7 @@ def test_fast_and_stepwise_delivery_agree(seed):
     )
 
 
-@pytest.mark.parametrize(("make", "seed"), BOTH)
+@pytest.mark.parametrize(("make", "seed"), ALL_KINDS)
 def test_resuming_is_identical(make, seed):
     case = make(seed)
     whole = sn.simulate(case)
@@ -48,7 +49,7 @@ def test_resuming_is_identical(make, seed):
     assert_same(sn.Simulation(state.case, start=middle.checkpoint()).run(), whole)
 
 
-@pytest.mark.parametrize(("make", "seed"), BOTH)
+@pytest.mark.parametrize(("make", "seed"), ALL_KINDS)
 def test_cases_and_recordings_survive_our_files(make, seed):
     case = make(seed)
     sn.save_case(case, "case.h5")
@@ -56,13 +57,13 @@ def test_cases_and_recordings_survive_our_files(make, seed):
     assert_same(sn.load_recording("result.nc"), sn.simulate(case))
 
 
-@pytest.mark.parametrize(("make", "seed"), BOTH[::2])
+@pytest.mark.parametrize(("make", "seed"), ALL_KINDS[::2])
 def test_threads_change_no_bit(make, seed, monkeypatch):
     monkeypatch.setattr(threads, "MIN_NEURONS_PER_THREAD", 1)
     monkeypatch.setattr(threads, "available_cores", lambda: 3)
     case = (
         make(seed, most_neurons=900, duration_ms=20)
-        if make is conductance_case
+        if make is not culture_case
         else make(seed, N=900, SIM_TIME=100)
     )
     start = sn.Simulation(case, threads=3)

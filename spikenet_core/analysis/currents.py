@@ -9,7 +9,6 @@ from spikenet_core.analysis.common import Result, analysis, choose, described, m
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording
 from spikenet_core.network.limits import require_memory
-from spikenet_core.network.variables import VARIABLES
 
 
 @analysis
@@ -77,9 +76,9 @@ def traces(recording: Recording, *, population: str | None = None, spikes: bool 
     if "sample_step" not in group:
         raise ConfigError("No traces were recorded. Call record_traces() on the population in the model.")
     steps, neurons = group["sample_step"], group["sampled_neuron"]
-    names = [name for name in group if VARIABLES[name].dims == ("sample", "sampled_neuron")]
+    names = [name for name in group if group.variable(name).dims == ("sample", "sampled_neuron")]
     require_memory(16 * len(names) * steps.size * neurons.size, "The traces")
-    variables = {name: described("cell time_ms", group[name].T, *VARIABLES[name][1:]) for name in names}
+    variables = {name: described("cell time_ms", group[name].T, *group.variable(name)[1:]) for name in names}
     if spikes:
         distinct, row = np.unique(neurons, return_inverse=True)
         column = np.searchsorted(steps, group["spike_step"], side="right") - 1

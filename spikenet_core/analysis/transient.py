@@ -8,7 +8,6 @@ from spikenet_core.errors import ConfigError, warn
 from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_ms, to_steps
 from spikenet_core.network.recording import Stored
-from spikenet_core.network.variables import VARIABLES
 
 LEAST_LEFT_MS = 100.0
 
@@ -48,13 +47,15 @@ def discard(recording: Recording, discard_ms: float) -> Recording:
 
 def _trim(group: Group, steps: int) -> Group:
     stored, first_kept = dict(group.stored), {"step": steps}
-    times = {name: VARIABLES[name].dims[0] for name in group if name == f"{VARIABLES[name].dims[0]}_step"}
+    times = {
+        name: group.variable(name).dims[0] for name in group if name == f"{group.variable(name).dims[0]}_step"
+    }
     for name, dim in times.items():
         when = group[name]
         first_kept[dim] = int(np.searchsorted(when, steps))
         stored[name] = when[first_kept[dim] :] - when.dtype.type(steps)
     for name, array in group.stored.items():
-        if name not in times and (first := first_kept.get(VARIABLES[name].dims[0])):
+        if name not in times and (first := first_kept.get(group.variable(name).dims[0])):
             stored[name] = _Tail(array, first)
     return replace(group, stored=stored)
 

@@ -21,7 +21,8 @@ def apply_change(case: Case, change: str) -> None:
     options: dict[str, Any] = {
         name: (part, None) for name, part in (case.populations | case.connections | case.mechanisms).items()
     }
-    owner, field = None, None
+    owner: Any = None
+    field = None
     for word in path.split("."):
         if word not in options:
             raise ConfigError(f"--set {change}: there is no {word!r} here. {suggest(word, options)}")
@@ -29,16 +30,21 @@ def apply_change(case: Case, change: str) -> None:
         options = _options(owner) if field is None else {}
     if field is None:
         raise ConfigError(f"--set {change}: name one of its fields: {', '.join(options)}.")
-    value = _value(text, change)
+    # The parameters of equations are in a dictionary.
+    is_named = field in getattr(owner, "parameters", ())
+    value, old = _value(text, change), owner.parameters[field] if is_named else getattr(owner, field)
     if operator == "*=":
-        if value is None or np.asarray(old := getattr(owner, field)).dtype.kind not in "iuf":
+        if value is None or np.asarray(old).dtype.kind not in "iuf":
             raise ConfigError(f"--set {change}: only numbers can be multiplied.")
         if np.shape(value) not in ((), np.shape(old)) and np.ndim(old):
             raise ConfigError(
                 f"--set {change}: the factors have shape {np.shape(value)}, not {np.shape(old)}."
             )
         value = np.multiply(old, value)
-    setattr(owner, field, value)
+    if is_named:
+        owner.parameters[field] = value
+    else:
+        setattr(owner, field, value)
 
 
 def _options(part: Component) -> dict[str, tuple[Component, str | None]]:
@@ -50,8 +56,10 @@ def _options(part: Component) -> dict[str, tuple[Component, str | None]]:
             options[field.name] = value, None
             if field.name in ("neuron", "synapse"):
                 options |= _options(value)
+        elif field.name == "parameters":
+            options |= {name: (part, name) for name in value}
         elif isinstance(value, dict):
-            options |= {name: (inner, None) for name, inner in value.items()}
+            options |= {name: (inner, None) for name, inner in value.items() if isinstance(inner, Component)}
         elif field.name == "plasticity":
             options |= {rule.kind().__name__: (rule, None) for rule in value}
         elif field.name not in _FIXED and not isinstance(value, str):

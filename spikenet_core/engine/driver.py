@@ -15,7 +15,6 @@ from spikenet_core.machine import processor_kind
 from spikenet_core.network import Case, Checkpoint, Group, Recording
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.recording import row_slices
-from spikenet_core.network.variables import VARIABLES
 
 Delivery = Literal["fast", "stepwise"]
 CHUNK_SECONDS = 0.1
@@ -92,7 +91,7 @@ class Simulation:
     def recording(self) -> Recording:
         """All that has been recorded so far."""
         groups = {
-            name: Group(size, {}, name in self._inputs)
+            name: Group(size, {}, name in self._inputs, dict(self._engine.described.get(name, {})))
             for name, size in (self._sizes | self._target_sizes).items()
         }
         views = {key: StreamView(stream) for key, stream in self._streams.items()}
@@ -122,7 +121,7 @@ class Simulation:
         """Carry over what was recorded in the same way before. A new series is NaN until now."""
         old, new = past.populations | past.connections, self.recording()
         for (owner, name), stream in self._streams.items():
-            first_dim = VARIABLES[name].dims[0]
+            first_dim = new[owner].variable(name).dims[0]
             before = old[owner].stored.get(name) if owner in old else None
             if before is not None and first_dim == "sample" and not _same_samples(old[owner], new[owner]):
                 before = None
@@ -134,7 +133,7 @@ class Simulation:
 
 
 def _same_samples(old: Group, new: Group) -> bool:
-    wanted = {name for name in new if VARIABLES[name].dims[0] == "sample"}
+    wanted = {name for name in new if new.variable(name).dims[0] == "sample"}
     return wanted <= set(old) and np.array_equal(old.get("sampled_neuron", ()), new.get("sampled_neuron", ()))
 
 
@@ -161,6 +160,8 @@ def _make_engine(
     from spikenet_core.engine.threads import useful_threads
 
     threads = useful_threads(threads, case.n_neurons)
+    if any(getattr(c.synapse, "uses_sources", False) for c in case.connections.values()):
+        threads = 1  # another thread might be changing the source's variables
     if case.engine_name == "tum":
         from spikenet_core.engine.tum import TumEngine
 

@@ -7,6 +7,7 @@ import numpy as np
 from spikenet_core.errors import SimulationError
 from spikenet_core.network.checkpoint import State
 from spikenet_core.network.clock import to_ms
+from spikenet_core.network.variables import Variable
 
 Outputs = dict[tuple[str, str], np.ndarray]
 """Arrays by (population or connection, variable)."""
@@ -21,6 +22,9 @@ class Chunk(NamedTuple):
 
 
 class Engine(Protocol):
+    described: dict[str, dict[str, Variable]]
+    """The recorded variables that equations have named, by population or connection."""
+
     def advance(self, first: int, stop: int) -> Chunk:
         """Simulate from step `first`: at least one step, and at most until before `stop`.
 

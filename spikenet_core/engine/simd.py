@@ -145,17 +145,6 @@ def run_length(e: Emitter, array: Any, index: Any, value: Any) -> Any:
 
 
 @primitive(lambda a, b: a)
-def evens(e: Emitter, a: Any, b: Any) -> Any:
-    """Elements 0, 2, 4, ... of two vectors laid end to end."""
-    return e.shuffle(a, b, range(0, 2 * LANES, 2))
-
-
-@primitive(lambda a, b: a)
-def odds(e: Emitter, a: Any, b: Any) -> Any:
-    return e.shuffle(a, b, range(1, 2 * LANES, 2))
-
-
-@primitive(lambda a, b: a)
 def zip_low(e: Emitter, a: Any, b: Any) -> Any:
     """a[0], b[0], a[1], b[1], ... of the vectors' first halves."""
     return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES)])
@@ -214,8 +203,13 @@ def total(e: Emitter, vector: Any) -> Any:
 
 @primitive(lambda vector: Vector(types.float64))
 def to_float(e: Emitter, vector: Any) -> Any:
-    convert = e.builder.sitofp if e.types[0].dtype.signed else e.builder.uitofp
-    return convert(vector, e.context.get_value_type(e.result))
+    """Of integers whose top bit, if they have no sign, is clear."""
+    return e.builder.sitofp(vector, e.context.get_value_type(e.result))
+
+
+@primitive(lambda vector: Vector(types.uint32))
+def to_count(e: Emitter, vector: Any) -> Any:
+    return e.builder.fptosi(vector, e.context.get_value_type(e.result))
 
 
 @primitive(lambda vector: Vector(types.uint64 if vector.dtype == types.float64 else types.float64))

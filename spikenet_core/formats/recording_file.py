@@ -13,7 +13,7 @@ from spikenet_core.formats.stamp import from_json, require_kind, stamp, to_json
 from spikenet_core.network import Group, Recording
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.recording import Stored
-from spikenet_core.network.variables import VARIABLES
+from spikenet_core.network.variables import VARIABLES, Variable
 
 
 def write_recording_file(recording: Recording, path: str | PathLike[str]) -> None:
@@ -48,16 +48,18 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
             hdf5.write_attributes(into.id, {"name": name, "index": index, "size": group.size})
             if group.is_input:
                 hdf5.write_attributes(into.id, {"is_input": 1})
-            netcdf.write_variables(into, {key: _described(key, array) for key, array in group.stored.items()})
+            if group.described:
+                hdf5.write_attributes(into.id, {"described": to_json(group.described)})
+            netcdf.write_variables(into, {key: _described(group, key) for key in group})
     for name, attachment in recording.attachments.items():
         attrs = {"units": attachment.units, "long_name": attachment.long_name}
         variable = netcdf.Variable(tuple(attachment.dims), np.asarray(attachment.values), attrs)
         netcdf.write_variables(file.require_group("attachments").create_group(name), {name: variable})
 
 
-def _described(name: str, array: Stored) -> netcdf.Variable:
-    dims, units, long_name = VARIABLES[name]
-    return netcdf.Variable(dims, array, {"units": units, "long_name": long_name})
+def _described(group: Group, name: str) -> netcdf.Variable:
+    dims, units, long_name = group.variable(name)
+    return netcdf.Variable(dims, group.stored[name], {"units": units, "long_name": long_name})
 
 
 def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) -> Recording:
@@ -66,16 +68,19 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
     def number(attributes: hdf5.Attributes, name: str) -> float:
         return np.ravel(attributes[name])[0].item()
 
+    def read_group(group: h5py.Group, about: hdf5.Attributes) -> Group:
+        own = from_json(about, "described") if "described" in about else {}
+        return Group(
+            int(number(about, "size")),
+            {name: stored(source, group, name) for name in group if name in VARIABLES or name in own},
+            "is_input" in about,
+            {name: Variable(tuple(dims), units, meaning) for name, (dims, units, meaning) in own.items()},
+        )
+
     def groups(section: str) -> dict[str, Group]:
         found = [(group, hdf5.Attributes(group)) for group in source.file[section].values()]
-        return {
-            hdf5.text_of(about["name"]): Group(
-                int(number(about, "size")),
-                {name: stored(source, group, name) for name in group if name in VARIABLES},
-                "is_input" in about,
-            )
-            for group, about in sorted(found, key=lambda pair: number(pair[1], "index"))
-        }
+        found.sort(key=lambda pair: number(pair[1], "index"))
+        return {hdf5.text_of(about["name"]): read_group(group, about) for group, about in found}
 
     def attachment(dataset: h5py.Dataset) -> Attachment:
         dims, values, attrs = netcdf.read_variable(source, dataset)

@@ -18,7 +18,7 @@ from spikenet_core.formats.neurosim.output import FolderWriter
 from spikenet_core.formats.spikenet import hdf5_files, text_export, text_input, text_output
 from spikenet_core.formats.stamp import kind_of, to_json
 from spikenet_core.formats.writer import ResultWriter, at_the_end
-from spikenet_core.network import Case, Recording
+from spikenet_core.network import Case, Equations, Jump, Recording, SynapseEquations
 
 AnyPath = str | PathLike[str]
 
@@ -172,7 +172,15 @@ def format_to_write(case: Case, path: Path, role: str) -> Format:
         raise FormatError(f"{path}: NeuroSim-TM's files go into a folder. Give that folder's name.")
     if case.engine_name not in found.engines:
         raise FormatError(f"{path}: {found.name} format cannot hold a case of the {case.engine_name} engine.")
+    if found is not OURS and (part := next(filter(_is_of_equations, case.parts()), None)):
+        raise FormatError(
+            f"{path}: {found.name} format cannot hold {type(part).__name__}. Use our own format."
+        )
     return found
+
+
+def _is_of_equations(part: object) -> bool:
+    return isinstance(part, Equations | SynapseEquations | Jump)
 
 
 def describe_file(path: Path) -> Description:

@@ -3,15 +3,52 @@
 from collections.abc import Callable
 
 from spikenet_core.models.balanced import balanced
+from spikenet_core.models.brunel import brunel
+from spikenet_core.models.coba import coba
+from spikenet_core.models.cobahh import cobahh
 from spikenet_core.models.cortex import cortex
+from spikenet_core.models.cuba import cuba
 from spikenet_core.models.culture import culture
 from spikenet_core.models.demo import demo
 from spikenet_core.models.inhibitory_plasticity import inhibitory_plasticity
+from spikenet_core.models.izhikevich import izhikevich
 from spikenet_core.models.mininet import mininet
+from spikenet_core.models.song_stdp import song_stdp
+from spikenet_core.models.wang_decision import wang_decision
 from spikenet_core.network import Case
 
 MODELS: dict[str, Callable[..., Case]] = {
-    model.__name__: model for model in (balanced, cortex, culture, demo, inhibitory_plasticity, mininet)
+    model.__name__: model
+    for model in (
+        balanced,
+        brunel,
+        coba,
+        cobahh,
+        cortex,
+        cuba,
+        culture,
+        demo,
+        inhibitory_plasticity,
+        izhikevich,
+        mininet,
+        song_stdp,
+        wang_decision,
+    )
 }
 
-__all__ = ["MODELS", "balanced", "cortex", "culture", "demo", "inhibitory_plasticity", "mininet"]
+__all__ = [
+    "MODELS",
+    "balanced",
+    "brunel",
+    "coba",
+    "cobahh",
+    "cortex",
+    "cuba",
+    "culture",
+    "demo",
+    "inhibitory_plasticity",
+    "izhikevich",
+    "mininet",
+    "song_stdp",
+    "wang_decision",
+]

@@ -4,6 +4,8 @@ from spikenet_core.network.case import Case
 from spikenet_core.network.checkpoint import Checkpoint
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.distributions import Distribution, LogNormal, Normal, Uniform
+from spikenet_core.network.equations.neuron import Equations
+from spikenet_core.network.equations.synapse import SynapseEquations
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, PoissonInput
 from spikenet_core.network.neurons import (
     LIF,
@@ -21,6 +23,7 @@ from spikenet_core.network.synapses import (
     DoubleExponential,
     Facilitation,
     InhibitorySTDP,
+    Jump,
     Kinetic,
 )
 from spikenet_core.network.tum import (
@@ -42,6 +45,7 @@ from spikenet_core.network.wiring import (
     Edges,
     FixedInDegree,
     FixedOutDegree,
+    FixedTotal,
     Hierarchical,
     OneToOne,
     Random,
@@ -68,15 +72,18 @@ __all__ = [
     "Distribution",
     "DoubleExponential",
     "Edges",
+    "Equations",
     "ExponentialLIF",
     "Facilitation",
     "FixedInDegree",
     "FixedOutDegree",
+    "FixedTotal",
     "Group",
     "Hierarchical",
     "Homeostasis",
     "InhibitionOff",
     "InhibitorySTDP",
+    "Jump",
     "Kinetic",
     "LogNormal",
     "Normal",
@@ -93,6 +100,7 @@ __all__ = [
     "ResourceMeans",
     "SpikeLimit",
     "StimulationOff",
+    "SynapseEquations",
     "TumNeuron",
     "TumSynapse",
     "Uniform",

@@ -13,8 +13,10 @@ from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import whole_steps
 from spikenet_core.network.component import POSITIVE, Component, Scope, Values, own_copy
 from spikenet_core.network.connection import Connection
+from spikenet_core.network.equations import agreement
+from spikenet_core.network.equations.synapse import SynapseEquations
 from spikenet_core.network.inputs import Pathway, PoissonInput
-from spikenet_core.network.neurons import LIF, Adaptation, Neuron, RandomV
+from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.population import Population, unused_name
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.summaries import summary, table
@@ -196,7 +198,7 @@ class Case(Component):
         if not all(isinstance(p.neuron, TumNeuron) for p in self.populations.values()):
             raise CaseError(
                 f"{type(mechanism).__name__} acts on networks of TumNeurons only. Connections onto LIF neurons "
-                "take plasticity=Depression(), Facilitation() or InhibitorySTDP()."
+                "take plasticity=Depression(), Facilitation() or InhibitorySTDP(), or synapse=parts.pair_stdp(...)."
             )
         if (name := mechanism.kind().__name__) in self.mechanisms:
             raise CaseError(f"The case already has {name}.")
@@ -266,6 +268,8 @@ class Case(Component):
             self._check_population(name, population, others=self.n_neurons - population.size)
         for name, connection in self.connections.items():
             self._check_connection(name, connection, scope)
+        for population in self.populations.values():
+            agreement.check_population(population, self.connections.values(), self.scope_of(population))
         for name, part in (*self.attachments.items(), *self.mechanisms.items()):
             part.check(scope.inside(name))
         inputs = [input_name(p, name) for p in self.populations.values() for name in p.inputs]
@@ -317,8 +321,12 @@ class Case(Component):
         scope = scope.inside(f"connection {name!r}")
         pre, post = self.population(connection.pre), self.population(connection.post)
         connection.check_between(scope, pre.size, post.size)
-        if not isinstance(post.neuron, LIF | TumNeuron):
+        # Equations can learn from the spikes of a target that has no variables.
+        if not isinstance(post.neuron, Membrane | TumNeuron) and not isinstance(
+            connection.synapse, SynapseEquations
+        ):
             raise scope.error(f"{type(post.neuron).__name__} neurons have no membrane to receive synapses.")
+        agreement.check_ends(connection, self.populations, scope)
 
 
 def _span(values: Values) -> str:
@@ -331,6 +339,8 @@ def _span(values: Values) -> str:
 
 
 def _shared(synapse: Synapse) -> Synapse:
+    if isinstance(synapse, SynapseEquations):
+        return replace(synapse, parameters=dict.fromkeys(synapse.parameters, 1.0), initial={})
     return TumSynapse() if isinstance(synapse, TumSynapse) else synapse
 
 

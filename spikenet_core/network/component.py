@@ -4,6 +4,7 @@ A component is a dataclass whose numeric fields are declared with `each`, `singl
 That declaration is all that checking, drawing from distributions and saving need to know.
 """
 
+import contextlib
 import copy
 import math
 from collections.abc import Iterator, Sequence
@@ -68,6 +69,14 @@ class Scope:
 
     def error(self, message: str) -> CaseError:
         return CaseError(": ".join([", ".join(self.path), message]) if self.path else message)
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this place in front of an error that does not know it."""
+        try:
+            yield
+        except CaseError as error:
+            raise self.error(str(error)) from None
 
     def numbers(self, name: str, value: Any, bounds: Bounds = FINITE) -> np.ndarray:
         """`value` as floats of any shape, all within `bounds`."""

@@ -68,7 +68,8 @@ class Connection(Pathway):
             if isinstance(rule, Mechanism):
                 raise scope.error(
                     f"{type(rule).__name__} is for whole networks of TumNeurons, through case.add_mechanism. "
-                    "A connection's plasticity is Depression, Facilitation or InhibitorySTDP."
+                    "A connection's plasticity is Depression, Facilitation or InhibitorySTDP. "
+                    "Or give it synapse=parts.pair_stdp(...)."
                 )
             scope.require_type("plasticity", rule, Plasticity, "Depression()")
             if not isinstance(self.synapse, Kinetic):

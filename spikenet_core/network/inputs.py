@@ -19,7 +19,7 @@ from spikenet_core.network.component import (
 )
 from spikenet_core.network.limits import MAX_POISSON_COUNT, require_at_most
 from spikenet_core.network.probes import Traces
-from spikenet_core.network.synapses import Kinetic
+from spikenet_core.network.synapses import Jump, Kinetic
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -64,17 +64,23 @@ class PoissonInput(Pathway):
 
     engine = "conductance"
 
-    weight: Values = each(bounds=NOT_NEGATIVE)
+    weight: Values = each()
     rate_hz: Values = each(bounds=NOT_NEGATIVE)
     n_inputs: float = single(1.0, NOT_NEGATIVE)
     rate_factor: ArrayLike | None = per_step(NOT_NEGATIVE)
     neurons: Indices | None = None
-    synapse: Kinetic = field(default_factory=Kinetic)
+    synapse: Kinetic | Jump = field(default_factory=Kinetic)
     real_spikes: bool = False
     seed: int | None = None
 
     def check_together(self, scope: Scope) -> None:
-        scope.require_type("synapse", self.synapse, Kinetic, '"AMPA" or Kinetic("AMPA", tau_decay=3)')
+        if not isinstance(self.synapse, Jump):
+            scope.require_type(
+                "synapse", self.synapse, Kinetic, '"AMPA", Kinetic("AMPA", tau_decay=3) or Jump("V")'
+            )
+            scope.numbers("weight", self.weight, NOT_NEGATIVE)
+        elif self.traces or self.statistics:
+            raise scope.error("a Jump gives no current to record. Record the variable in its population.")
         self.synapse.check(scope.inside("synapse"))
         if self.neurons is not None:
             self.neurons = scope.indices("neurons", self.neurons)
@@ -86,10 +92,13 @@ class PoissonInput(Pathway):
         require_at_most(self.peak_count(scope.dt_ms), MAX_POISSON_COUNT, what)
         self.check_traces(scope)
 
+    def pulse_steps(self, dt_ms: float) -> int:
+        return 1 if isinstance(self.synapse, Jump) else to_steps(self.synapse.Dt_trans, dt_ms)
+
     def peak_count(self, dt_ms: float) -> float:
         """The most spikes that a neuron expects during one transmitter pulse."""
         factor = 1.0 if self.rate_factor is None else np.max(self.rate_factor)
-        pulse_ms = to_steps(self.synapse.Dt_trans, dt_ms) * dt_ms
+        pulse_ms = self.pulse_steps(dt_ms) * dt_ms
         return float(self.n_inputs * as_array(self.rate_hz).max() * factor * pulse_ms / 1000)
 
 

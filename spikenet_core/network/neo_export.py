@@ -4,8 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spikenet_core.network.variables import VARIABLES
-
 try:
     import neo
     import quantities as pq
@@ -27,7 +25,7 @@ def to_neo(recording: "Recording") -> neo.Block:
                 neo.SpikeTrain(train, units="ms", t_start=start, t_stop=stop, population=name, neuron=neuron)
             )
         for key in group:
-            dims, units, _ = VARIABLES[key]
+            dims, units, _ = group.variable(key)
             if dims == ("sample", "sampled_neuron") and (steps := group["sample_step"]).size:
                 labels = {
                     "name": f"{name} {key}",

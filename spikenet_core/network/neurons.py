@@ -1,5 +1,6 @@
 """Neuron models of the conductance engine. Units: ms, mV, nA, nF, µS."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -20,6 +21,8 @@ from spikenet_core.network.component import (
     per_step,
     single,
 )
+from spikenet_core.network.equations.dynamics import CURRENT, Dynamics
+from spikenet_core.network.equations.expression import Expression, apply, parameter, variable
 
 
 @dataclass(slots=True, eq=False)
@@ -31,15 +34,29 @@ class Neuron(Component):
     """Whether its spikes come from outside the network."""
 
 
+@dataclass(slots=True, eq=False)
+class Membrane(Neuron):
+    """A neuron with variables. A new kind needs only its fields and `dynamics`: the engine generates the rest."""
+
+    is_abstract = True
+    engine = "conductance"
+
+    def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
+        """`written` are the names that synapses assign to."""
+        raise NotImplementedError
+
+    def writable(self) -> list[str]:
+        """The names that they may assign to."""
+        return ["V"]
+
+
 @dataclass(slots=True, eq=False, kw_only=True)
-class LIF(Neuron):
+class LIF(Membrane):
     """Leaky integrate-and-fire: Cm dV/dt = −g_lk (V − V_lk) + I, by Euler's method.
 
     At `V_th` the neuron spikes and rests at `V_rt` for `tau_ref`. `V_ext` is the reversal
     potential of conductances added with `Population.add_conductance`.
     """
-
-    engine = "conductance"
 
     Cm: Values = each(0.25, POSITIVE)
     tau_ref: Values = each(2.0, NOT_NEGATIVE)
@@ -55,6 +72,25 @@ class LIF(Neuron):
         if np.any(as_array(self.V_rt) >= as_array(self.V_th)):
             raise scope.error("V_rt must be below V_th, or the neuron fires for ever.")
 
+    def _drop(self, V: Expression) -> Expression:
+        """The leak current over g_lk."""
+        return parameter(self.V_lk) - V
+
+    def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
+        V = variable("V")
+        leak = parameter(self.g_lk) * self._drop(V)
+        return Dynamics(
+            initial={"V": self.V_lk, "I_leak": 0.0},
+            update={"V": V + (leak + CURRENT) * (dt_ms / parameter(self.Cm)), "I_leak": leak},
+            held=frozenset(["V", "I_leak"]),
+            # A potential that is not finite counts as a crossing, so that it is found at once.
+            threshold=~((parameter(self.V_th) > V) & (-np.inf < V)),
+            reset={"V": parameter(self.V_rt)},
+            refractory_ms=self.tau_ref,
+            names={"V": V, "I_leak": variable("I_leak")},
+            for_recording=frozenset(["I_leak"]),
+        )
+
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class ExponentialLIF(LIF):
@@ -62,6 +98,10 @@ class ExponentialLIF(LIF):
 
     V_T: Values = each(-52.0)
     delta_T: Values = each(2.0, POSITIVE)
+
+    def _drop(self, V: Expression) -> Expression:
+        slope = parameter(self.delta_T)
+        return parameter(self.V_lk) - V + slope * apply("exp", (V - parameter(self.V_T)) / slope)
 
 
 @dataclass(slots=True, eq=False)

@@ -18,9 +18,10 @@ from spikenet_core.network.component import (
     single,
 )
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, GaussianInput, Input, PoissonInput
-from spikenet_core.network.neurons import LIF, Adaptation, Neuron, RandomV
-from spikenet_core.network.probes import NEURON_VARIABLES, RunawayKiller, Traces
-from spikenet_core.network.synapses import Kinetic
+from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
+from spikenet_core.network.probes import CURRENTS, RunawayKiller, Traces
+from spikenet_core.network.synapses import Jump, Kinetic
+from spikenet_core.network.variables import TAKEN_NAMES
 
 AnyInput = TypeVar("AnyInput", bound=Input)
 
@@ -50,7 +51,7 @@ class Population(Component):
         weight: Values,
         rate_hz: Values,
         n_inputs: float = 1,
-        synapse: str | Kinetic = "AMPA",
+        synapse: str | Kinetic | Jump = "AMPA",
         neurons: Indices | None = None,
         rate_factor: ArrayLike | None = None,
         real_spikes: bool = False,
@@ -62,6 +63,7 @@ class Population(Component):
         By default the statistics are SpikeNet's, which draws a new count for every step of a
         transmitter pulse: the mean is right, but the variance is too small by about the number
         of steps in a pulse. With `real_spikes`, each spike is drawn once and gives a whole pulse.
+        With `synapse=Jump(...)`, spikes are always real.
         """
         source = PoissonInput(
             weight=weight,
@@ -128,7 +130,10 @@ class Population(Component):
         stop_ms: float | None = None,
         steps: Indices | None = None,
     ) -> None:
-        """Sample V, I_leak, I_AMPA, I_GABA, I_NMDA, I_ext or I_K: by default in all neurons at every step."""
+        """Sample variables, by default in all neurons at every step.
+
+        They are V, I_leak, I_AMPA, I_GABA, I_NMDA, I_ext and I_K. `Equations` have their own in place of the first two.
+        """
         if self.traces is not None:
             raise CaseError(
                 f"population {self.name!r} already records traces. List all variables in one call, "
@@ -172,13 +177,20 @@ class Population(Component):
             if not isinstance(source, PoissonInput | GaussianInput):
                 raise scope.error(f"input {name!r} is {source!r:.60}, which is no input.")
             source.check(scope.inside(f"input {name!r}"))
-        self._check_recordings(scope)
-        if not isinstance(self.neuron, LIF):
+        if not isinstance(self.neuron, Membrane):
             self._require_no_membrane_parts(scope)
+        elif isinstance(self.initial_V, RandomV) and not isinstance(self.neuron, LIF):
+            raise scope.error("RandomV is for LIF neurons. Give a distribution, such as Uniform(-60, -50).")
+        self._check_recordings(scope)
 
     def _check_recordings(self, scope: Scope) -> None:
         if self.traces is not None:
-            self.traces.require_variables(scope, NEURON_VARIABLES)
+            assert isinstance(self.neuron, Membrane)
+            self.traces.require_variables(scope, [*self.neuron.dynamics(scope.dt_ms).names, *CURRENTS])
+            for name in TAKEN_NAMES.intersection(self.traces.variables):
+                raise scope.error(
+                    f"{name} cannot be recorded, since a recording uses that name. Give it another."
+                )
         if self.lfp_weights is not None:
             weights = self.lfp_weights = np.atleast_2d(scope.numbers("lfp_weights", self.lfp_weights))
             if weights.shape[1:] != (self.size,) or not weights.size:

@@ -10,7 +10,8 @@ from spikenet_core.network.clock import to_steps, whole_steps
 from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Component, Indices, Scope, single
 from spikenet_core.network.limits import MAX_STEPS
 
-NEURON_VARIABLES = ("V", "I_leak", "I_AMPA", "I_GABA", "I_NMDA", "I_GJ", "I_ext", "I_K")
+CURRENTS = ("I_AMPA", "I_GABA", "I_NMDA", "I_GJ", "I_ext", "I_K")
+NEURON_VARIABLES = ("V", "I_leak", *CURRENTS)
 
 
 @dataclass(slots=True, eq=False, kw_only=True)

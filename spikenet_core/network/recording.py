@@ -11,7 +11,7 @@ from spikenet_core.errors import suggest
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import to_ms
 from spikenet_core.network.summaries import summary, table
-from spikenet_core.network.variables import VARIABLES
+from spikenet_core.network.variables import VARIABLES, Variable
 
 if TYPE_CHECKING:
     import neo
@@ -45,6 +45,12 @@ class Group(Mapping[str, np.ndarray]):
     stored: dict[str, Stored] = field(default_factory=dict)
     is_input: bool = False
     """Whether these are Poisson or replayed neurons, which drive the network and are no part of it."""
+    described: dict[str, Variable] = field(default_factory=dict)
+    """The variables that equations have named."""
+
+    def variable(self, name: str) -> Variable:
+        """Its dimensions, units and meaning."""
+        return self.described.get(name) or VARIABLES[name]
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.stored:
@@ -161,7 +167,7 @@ class Recording:
 
         group, dataset = self[name], xr.Dataset()
         for key in group if only is None else [only]:
-            values, (dims, units, long_name) = group[key], VARIABLES[key]
+            values, (dims, units, long_name) = group[key], group.variable(key)
             dataset[key] = (dims, values, {"units": units, "long_name": long_name})
         times = {"step": "time_ms", "sample": "sample_time_ms", "spike": "spike_time_ms"}
         for dim in times.keys() & dataset.sizes.keys():

@@ -21,6 +21,18 @@ class Synapse(Component):
     is_abstract = True
 
 
+@dataclass(slots=True, eq=False)
+class Jump(Synapse):
+    """Each spike adds the weight, which may be negative, to this variable of its target."""
+
+    engine = "conductance"
+
+    variable: str
+
+    def check_together(self, scope: Scope) -> None:
+        scope.require_type("variable", self.variable, str, '"V" or "g_e"')
+
+
 @dataclass(slots=True, eq=False, init=False)
 class ConductanceSynapse(Synapse):
     """A conductance g with current −g (V − V_rev). Values left out are those of the receptor."""

@@ -1,4 +1,4 @@
-"""Every variable that a recording can hold, described once."""
+"""Every variable that a recording can hold, described once. Those of `Equations` are described by their group."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ class Variable(NamedTuple):
 NETWORK = "network"
 """The group, among a recording's connections, of what belongs to the whole network."""
 
-_SAMPLED = ("sample", "sampled_neuron")
+SAMPLED = ("sample", "sampled_neuron")
 
 VARIABLES = {
     "spike_step": Variable(("spike",), "1", "step of each spike"),
@@ -21,14 +21,14 @@ VARIABLES = {
     "position": Variable(("neuron", "xy"), "1", "position"),
     "sample_step": Variable(("sample",), "1", "step of each sample"),
     "sampled_neuron": Variable(("sampled_neuron",), "1", "sampled neuron"),
-    "V": Variable(_SAMPLED, "mV", "membrane potential"),
-    "I_leak": Variable(_SAMPLED, "nA", "leak current at the last integration"),
-    "I_AMPA": Variable(_SAMPLED, "nA", "AMPA current"),
-    "I_GABA": Variable(_SAMPLED, "nA", "GABA current"),
-    "I_NMDA": Variable(_SAMPLED, "nA", "NMDA current"),
-    "I_GJ": Variable(_SAMPLED, "nA", "gap junction current (always 0)"),
-    "I_ext": Variable(_SAMPLED, "nA", "current from all inputs"),
-    "I_K": Variable(_SAMPLED, "nA", "adaptation current"),
+    "V": Variable(SAMPLED, "mV", "membrane potential"),
+    "I_leak": Variable(SAMPLED, "nA", "leak current at the last integration"),
+    "I_AMPA": Variable(SAMPLED, "nA", "AMPA current"),
+    "I_GABA": Variable(SAMPLED, "nA", "GABA current"),
+    "I_NMDA": Variable(SAMPLED, "nA", "NMDA current"),
+    "I_GJ": Variable(SAMPLED, "nA", "gap junction current (always 0)"),
+    "I_ext": Variable(SAMPLED, "nA", "current from all inputs"),
+    "I_K": Variable(SAMPLED, "nA", "adaptation current"),
     "V_mean": Variable(("step",), "mV", "mean potential over neurons"),
     "V_std": Variable(("step",), "mV", "standard deviation of the potential over neurons"),
     "I_input_mean": Variable(("step",), "nA", "mean over neurons of all currents but the leak"),
@@ -43,7 +43,7 @@ VARIABLES = {
     "I_ext_time_mean": Variable(("neuron",), "nA", "mean current from all inputs over time"),
     "IE_ratio": Variable(("neuron",), "1", "mean GABA current over mean AMPA, NMDA and input current"),
     "lfp": Variable(("step", "electrode"), "nA", "weighted sum of |I_AMPA| + |I_GABA|"),
-    "I": Variable(_SAMPLED, "nA", "current of this pathway"),
+    "I": Variable(SAMPLED, "nA", "current of this pathway"),
     "I_mean": Variable(("step",), "nA", "mean current over targets"),
     "I_std": Variable(("step",), "nA", "standard deviation of the current over targets"),
     "I_time_mean": Variable(("neuron",), "nA", "mean current over time"),
@@ -69,3 +69,24 @@ VARIABLES = {
     "target": Variable(("synapse",), "1", "target neuron"),
     "weight": Variable(("synapse",), "uS", "weight at the end of the run"),
 }
+
+TAKEN_NAMES = frozenset(
+    [
+        *(
+            "spike_step",
+            "spike_neuron",
+            "refractory_count",
+            "position",
+            "sample_step",
+            "sampled_neuron",
+            "lfp",
+        ),
+        *("spike", "step", "sample", "neuron", "xy", "electrode", "spikes", "cell", "time_ms", "IE_ratio"),
+        *(
+            f"{name}_{moment}"
+            for name in ("V", "I_input")
+            for moment in ("mean", "std", "time_mean", "time_var")
+        ),
+    ]
+)
+"""Those that a population's recording may need, and that a recorded variable of `Equations` therefore cannot have."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.conductance.tables import BATCH, END_OF_ROW, PERIOD, Net, Row
+from spikenet_core.engine.conductance.tables import BATCH, END_OF_ROW, PERIOD, Connection, Net, Tile
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import (
     LANES,
@@ -35,25 +35,25 @@ class Page(NamedTuple):
 
 
 @inline
-def seek(net: Net, tile: Row, t: int) -> None:
+def seek(net: Net, tile: Tile, t: int) -> None:
     """Set the cursors of the pulses in flight. They follow from the step, so no checkpoint holds them."""
     c = net.connections[tile.connection]
     tile.seen = c.head
-    _follow_new_pulses(net, tile, c)
+    follow_new_pulses(net, tile, c)
     for k in range(c.head, c.tail):
         cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
-        cursor.arriving = _skip(net.delays, cursor.arriving, min(t - cursor.start, END_OF_ROW))
+        cursor.arriving = skip(net.delays, cursor.arriving, min(t - cursor.start, END_OF_ROW))
 
 
 @inline
-def _skip(delays: np.ndarray, synapse: int, delay: int) -> int:
+def skip(delays: np.ndarray, synapse: int, delay: int) -> int:
     while at(delays, synapse) < delay:
         synapse += 1
     return synapse
 
 
 @inline
-def _follow_new_pulses(net: Net, tile: Row, c: Row) -> None:
+def follow_new_pulses(net: Net, tile: Tile, c: Connection) -> None:
     for k in range(tile.seen, c.tail):
         pulse = net.pulses[c.first_pulse + (k & c.pulse_mask)]
         cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
@@ -82,13 +82,13 @@ def _fetch_ahead(net: Net, synapse: int) -> None:
 
 
 @inline
-def deliver(net: Net, tile: Row, t: int) -> None:
+def deliver(net: Net, tile: Tile, t: int) -> None:
     """Take away what ends in this step, then add what arrives."""
     c = net.connections[tile.connection]
-    _follow_new_pulses(net, tile, c)
+    follow_new_pulses(net, tile, c)
     number = t % max(c.pulse_steps, 1)
     first, length_at = tile.ledger + number * (tile.page_size + LANES), tile.page_lengths + number
-    sums = net.state[net.terms[c.term].sums + 2 * tile.first :]
+    sums = net.state[c.sums + 2 * tile.first :]
     page = Page(net.ledger_targets[first:], net.ledger_amounts[2 * first :], sums)
     if c.pulse_steps:
         # B has been rescaled since then, perhaps once more than there are whole periods in a pulse.
@@ -110,7 +110,7 @@ def _add(page: Page, first: int, stop: int, a: float, b: float) -> None:
 
 @inline
 def _write_and_add(
-    net: Net, tile: Row, page: Page, k: int, stop: int, t: int, b_factor: float, arriving: np.int64
+    net: Net, tile: Tile, page: Page, k: int, stop: int, t: int, b_factor: float, arriving: np.int64
 ) -> int:
     """Enter the synapses of pulses `k` to `stop` whose delay ends at `t`.
 
@@ -130,7 +130,7 @@ def _write_and_add(
             if arriving:
                 _fetch(net, cursors[np.uint64((k + 4) & mask)].arriving)
             delay, factors = t - cursor.start, zip_low(splat(a), splat(b * cursor.b))
-            synapse = cursor.arriving if arriving else _skip(net.delays, cursor.ending, delay)
+            synapse = cursor.arriving if arriving else skip(net.delays, cursor.ending, delay)
             while True:
                 length, weights = run_length(net.delays, synapse, delay), load(net.weights, synapse)
                 store(page.targets, filled, load(net.targets, synapse))

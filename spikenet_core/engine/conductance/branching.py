@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.conductance.kinetics import Kinetics
-from spikenet_core.engine.conductance.tables import NEVER, PULSE, Net
+from spikenet_core.engine.conductance.tables import NEVER, Late, Net, Pulse, Tile
 from spikenet_core.errors import CaseError
-from spikenet_core.network import Connection
+from spikenet_core.network import Connection, SynapseEquations
 
 Saved = dict[str, np.ndarray]
 
@@ -32,17 +32,20 @@ def describe_pulses(saved: Saved, pulses: np.ndarray, kinetics: Kinetics, step: 
 
 
 def saved_pulses(saved: Saved) -> np.ndarray:
-    pulses = np.zeros(len(saved.get("pulse_s", ())), PULSE)
+    pulses = np.zeros(len(saved.get("pulse_s", ())), Pulse.dtype)
     for name in ("source", "start", "s"):
         pulses[name] = saved.get(f"pulse_{name}", 0)
     return pulses
 
 
 def require_compatible(
-    saved: Saved, connection: Connection, kinetics: Kinetics, ends: tuple[int, int]
+    saved: Saved, connection: Connection, kinetics: Kinetics | None, ends: tuple[int, int]
 ) -> None:
     where = f"connection {connection.name!r}"
-    if tuple(saved.get("ends", ())) != ends or ("s" in saved) != bool(kinetics.steps):
+    is_event, is_kinetic = kinetics is None, kinetics is not None and kinetics.steps > 0
+    is_rule = isinstance(connection.synapse, SynapseEquations)
+    now, then = (is_event, is_kinetic, is_rule), ("events" in saved, "s" in saved, "has_rule" in saved)
+    if tuple(saved.get("ends", ())) != ends or now != then:
         raise CaseError(
             f"{where}: a branch cannot change its populations or its synapse model. Give it a new name."
         )
@@ -62,14 +65,19 @@ class Flight(NamedTuple):
     delay: np.ndarray
 
 
+def _synapses_of(net: Net, tile: Tile, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of the tile's synapses from each pulse's source: the pulse's number, and the synapse's place."""
+    first, stop = (net.indices[tile.rows + pulses["source"] + k] - k for k in (0, 1))
+    pulse = np.repeat(np.arange(len(pulses)), stop - first)
+    return pulse, np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+
+
 def synapses_in_flight(net: Net, connection: int, saved: Saved, kinetics: Kinetics, step: int) -> Flight:
     pulses, parts = saved_pulses(saved), []
     for tile in net.tiles[net.tiles["connection"] == connection]:
-        first, stop = (net.indices[tile["rows"] + pulses["source"] + k] - k for k in (0, 1))
-        pulse = np.repeat(np.arange(len(pulses)), stop - first)
-        synapse = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+        pulse, synapse = _synapses_of(net, tile, pulses)
         b, age = kinetics.q * (kinetics.s_limit - pulses["s"][pulse]), step - pulses["start"][pulse]
-        target = net.targets[synapse].astype(np.int64) + tile["first"]
+        target = net.targets[synapse].astype(np.int64) + tile.first
         parts.append((target, net.weights[synapse], b, age, net.delays[synapse].astype(np.int64)))
     return Flight(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -104,6 +112,49 @@ class LateArrivals:
         np.add.at(sums.reshape(-1, 2), target.astype(int), weight[:, None] / kinetics.scale_before(step))
         self.rows = self.rows[self.rows[:, 0] > step]
         return int(self.rows[:, 0].min(initial=NEVER))
+
+
+def describe_events(
+    net: Net, connection: int, saved: Saved, pulses: np.ndarray, places: np.ndarray | None, step: int
+) -> None:
+    """Add the spikes in flight to a connection's saved state, and the events that they have yet to cause.
+
+    Each event is a row of `Late`'s fields. "late_events" are left from an earlier branch.
+    """
+    saved |= {f"pulse_{name}": pulses[name].copy() for name in ("source", "start", "s")}
+    coming, late = [], []
+    for tile in net.tiles[net.tiles["connection"] == connection]:
+        pulse, synapse = _synapses_of(net, tile, pulses)
+        due, target = (
+            pulses["start"][pulse] + net.delays[synapse],
+            net.targets[synapse].astype(int) + tile.first,
+        )
+        events = np.column_stack([due, pulses["source"][pulse], target, synapse, net.weights[synapse]])
+        coming.append(events[due >= step])
+        left = net.late[max(tile.next_late, 0) : max(tile.stop_late, 0)]
+        late.append(np.column_stack([left[name] for name in Late.__annotations__]))
+    for key, parts in (("events", coming), ("late_events", late)):
+        events = np.concatenate(parts)
+        due, _, target, synapse, _ = events.T
+        if places is None:
+            synapse[:] = 0
+        else:  # as the case numbers them, which does not depend on the threads
+            order = np.argsort(places)
+            synapse[:] = order[np.searchsorted(places, synapse, sorter=order)]
+        saved[key] = events[np.lexsort((target, due))]
+    if places is not None:
+        saved["has_rule"] = np.ones(1, int)
+
+
+def late_events(saved: Saved, places: np.ndarray | None, is_retimed: bool) -> np.ndarray:
+    """Rows of `Late`, in order of step."""
+    rows = np.concatenate([saved["late_events"], *([saved["events"]] if is_retimed else [])])
+    late = np.empty(len(rows), Late.dtype)
+    for name, column in zip(Late.__annotations__, rows.T, strict=True):
+        late[name] = column
+    if places is not None:
+        late["synapse"] = places[late["synapse"]]
+    return late[np.argsort(late["step"], kind="stable")]
 
 
 def rebuild_sums(sums: np.ndarray, saved: Saved, flight: Flight, kinetics: Kinetics, step: int) -> None:

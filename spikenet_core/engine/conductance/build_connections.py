@@ -11,17 +11,30 @@ import numpy as np
 
 from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded
 from spikenet_core.engine.conductance import tables
-from spikenet_core.engine.conductance.build_inputs import synaptic_term
+from spikenet_core.engine.conductance.build_events import RuleBuilder
+from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.build_probes import moments_over_time
 from spikenet_core.engine.conductance.kinetics import Kinetics
 from spikenet_core.engine.conductance.layout import Fields, Layout
 from spikenet_core.engine.conductance.sorting import sort_synapses
+from spikenet_core.engine.conductance.terms import Term, gain_of, synaptic_term
+from spikenet_core.engine.generated.routine import Place, load
 from spikenet_core.engine.simd import LANES
-from spikenet_core.network import Case, Connection, Depression, Facilitation, InhibitorySTDP
+from spikenet_core.network import (
+    Case,
+    Connection,
+    Depression,
+    Facilitation,
+    InhibitorySTDP,
+    Jump,
+    SynapseEquations,
+)
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import as_array
+from spikenet_core.network.equations.expression import number, parameter
 from spikenet_core.network.recording import row_slices
 from spikenet_core.network.synapses import ConductanceSynapse
+from spikenet_core.network.variables import VARIABLES
 
 
 def _delay_steps(connection: Connection, dt_ms: float) -> np.ndarray:
@@ -33,12 +46,14 @@ def _delay_steps(connection: Connection, dt_ms: float) -> np.ndarray:
 
 
 class ConnectionBuilder:
-    def __init__(self, layout: Layout, case: Case) -> None:
+    def __init__(self, layout: Layout, case: Case, membranes: dict[str, Membrane]) -> None:
+        self._membranes = membranes
         self.layout, self._sizes = layout, {name: p.size for name, p in case.populations.items()}
         self.names: list[str] = []
         self.rows: list[Fields] = []
         self.tiles: list[Fields] = []
-        self.kinetics: list[Kinetics] = []
+        self.kinetics: dict[str, Kinetics] = {}
+        """Of the connections that have conductances. The others act by events."""
         self.places: dict[str, np.ndarray] = {}
         """For connections that learn: where each of the case's synapses is in `weights`."""
         dummies = sum(
@@ -49,8 +64,35 @@ class ConnectionBuilder:
         self.targets, self.delays = aligned_zeros(size, np.uint16), aligned_zeros(size, np.uint16)
         self._used = self.ledger_size = 0
 
-    def add(self, connection: Connection, stepwise: bool, least_slots: int) -> Fields:
-        """Lay out a connection, and return its term. A queue gets at least `least_slots` steps."""
+    def _row(self, connection: Connection, delay: np.ndarray) -> Fields:
+        self.names.append(connection.name)
+        return {
+            "pre": list(self._sizes).index(connection.pre),
+            "post": list(self._sizes).index(connection.post),
+            "min_delay": int(delay.min(initial=tables.END_OF_ROW)),
+            "max_delay": int(delay.max(initial=0)),
+        }
+
+    def add_events(self, connection: Connection) -> None:
+        name, synapse, first = connection.name, connection.synapse, self._used
+        delay, weight = _delay_steps(connection, self.layout.dt_ms), as_array(connection.weight)
+        row = self._row(connection, delay) | {"has_ring": True, "is_event": True, "pulse_steps": 0}
+        is_rule = isinstance(synapse, SynapseEquations)
+        self._add_tiles(
+            connection, delay, None, has_places=is_rule, has_incoming=bool(getattr(synapse, "on_post", ""))
+        )
+        if isinstance(synapse, SynapseEquations):
+            ends = {"pre": self._membranes.get(connection.pre), "post": self._membranes.get(connection.post)}
+            row |= RuleBuilder(self.layout, name, ends, first, self.places[name] - first).fields(synapse)
+            self.layout.described[name] = {"weight": VARIABLES["weight"]._replace(units="1")}
+        else:
+            assert isinstance(synapse, Jump)
+            row |= self._membranes[connection.post].jump_fields(synapse.variable)
+            row["shares_weight"] = not weight.size or weight.min() == weight.max()
+        self.rows.append(row | {"first_synapse": first})
+
+    def add_conductances(self, connection: Connection, stepwise: bool, least_slots: int) -> None:
+        """A queue gets at least `least_slots` steps."""
         layout, name, synapse = self.layout, connection.name, connection.synapse
         assert isinstance(synapse, ConductanceSynapse)
         n_pre, n_post = self._sizes[connection.pre], self._sizes[connection.post]
@@ -58,35 +100,39 @@ class ConnectionBuilder:
         fast = not kinetics.steps or (
             kinetics.suits_fast_delivery and not (stepwise or connection.plasticity)
         )
-        term = synaptic_term(layout, name, n_post, synapse)
-        row: Fields = {
-            "pre": list(self._sizes).index(connection.pre),
-            "post": list(self._sizes).index(connection.post),
-            "term": len(layout.terms),
-            "fast": fast,
+        row: Fields = self._row(connection, delay) | {
+            "has_ring": fast,
+            "is_event": False,
             "pulse_steps": kinetics.steps,
-            "min_delay": int(delay.min(initial=tables.END_OF_ROW)),
-            "max_delay": int(delay.max(initial=0)),
             "decay": kinetics.decay,
             "decay_rate": layout.dt_ms / synapse.tau_decay,
             "q": kinetics.q,
         }
         if fast:
-            row |= self._pulses(name, n_pre, kinetics)
-            term |= self._pulse_sums(name, n_post, kinetics, synapse, term["gain"])
+            row |= self._pulses(name, n_pre, kinetics) | {
+                "sums": layout.state.add(2 * n_post, name=(name, "sums"))
+            }
+            term = self._from_sums(name, n_post, kinetics, synapse, row["sums"])
         else:
-            slots = max(row["max_delay"] + 1, least_slots)
-            queue = layout.state.add(slots * padded(n_post), name=(name, "queue"))
-            term |= {"kind": tables.QUEUE, "queue": queue, "slots": slots, "stride": padded(n_post)}
-        if not fast or (connection.statistics and kinetics.steps):
-            row |= self._release(connection, n_pre, kinetics) | self._plasticity(
-                connection, n_pre, n_post, kinetics.q
+            slots, stride = max(row["max_delay"] + 1, least_slots), padded(n_post)
+            row |= {
+                "queue": layout.state.add(slots * stride, name=(name, "queue")),
+                "slots": slots,
+                "stride": stride,
+            }
+            due = Place("state", row["queue"], period=slots, stride=stride)
+            term = synaptic_term(
+                layout, name, n_post, synapse, parameter(gain_of(layout, synapse)) * load(due)
             )
-        self._add_tiles(connection, delay, kinetics if fast else None)
-        self.names.append(name)
+            term.stores.append((due, number(0.0)))
+        if not fast or (connection.statistics and kinetics.steps):
+            row |= self._release(connection, n_pre, kinetics)
+            row |= self._plasticity(connection, n_pre, n_post, kinetics.q)
+        learns = connection.rule(InhibitorySTDP) is not None
+        self._add_tiles(connection, delay, kinetics if fast else None, has_places=learns, has_incoming=learns)
+        self._membranes[connection.post].terms.append(term)
         self.rows.append(row)
-        self.kinetics.append(kinetics)
-        return term
+        self.kinetics[name] = kinetics
 
     def _pulses(self, name: str, n_pre: int, kinetics: Kinetics) -> Fields:
         layout = self.layout
@@ -104,16 +150,21 @@ class ConnectionBuilder:
             "b_pulse": b_period ** (kinetics.steps // tables.PERIOD),
         }
 
-    def _pulse_sums(
-        self, name: str, n_post: int, kinetics: Kinetics, synapse: ConductanceSynapse, gain: float
-    ) -> Fields:
-        gains = gain if kinetics.steps else np.array([1, -1]) / (synapse.tau_decay - synapse.Dt_trans)
-        return {
-            "kind": tables.PULSE_SUMS,
-            "sums": self.layout.state.add(2 * n_post, name=(name, "sums")),
-            "powers": self.layout.constants.array(gains * kinetics.powers(np.arange(tables.PERIOD))),
-            "keep": kinetics.decay if kinetics.steps else 0.0,
-        }
+    def _from_sums(
+        self, name: str, n_post: int, kinetics: Kinetics, synapse: ConductanceSynapse, sums: int
+    ) -> Term:
+        layout = self.layout
+        gains = (
+            gain_of(layout, synapse)
+            if kinetics.steps
+            else np.array([1, -1]) / (synapse.tau_decay - synapse.Dt_trans)
+        )
+        powers = layout.constants.array(gains * kinetics.powers(np.arange(tables.PERIOD)))
+        a, b = (load(Place("constants", powers + k, "fixed", period=tables.PERIOD, stride=2)) for k in (0, 1))
+        arriving = a * load(Place("state", sums, form="even")) + b * load(Place("state", sums, form="odd"))
+        term = synaptic_term(layout, name, n_post, synapse, arriving, decays=kinetics.steps > 0)
+        term.usual = None if synapse.receptor == "NMDA" else "pulses"
+        return term
 
     def _release(self, connection: Connection, n_pre: int, kinetics: Kinetics) -> Fields:
         layout, name = self.layout, connection.name
@@ -170,12 +221,20 @@ class ConnectionBuilder:
         firsts = np.concatenate([np.arange(*ends, tables.MAX_TILE) for ends in itertools.pairwise(shares)])
         return np.append(firsts, shares[-1]), np.searchsorted(shares, firsts, side="right") - 1
 
-    def _add_tiles(self, connection: Connection, delay: np.ndarray, pulses: Kinetics | None) -> None:
+    def _add_tiles(
+        self,
+        connection: Connection,
+        delay: np.ndarray,
+        pulses: Kinetics | None,
+        *,
+        has_places: bool,
+        has_incoming: bool,
+    ) -> None:
         factor = pulses.a if pulses and pulses.steps else None
         bounds, threads = self._tile_bounds(connection)
-        n_pre, learns = self._sizes[connection.pre], connection.rule(InhibitorySTDP) is not None
+        n_pre = self._sizes[connection.pre]
         rows = np.zeros(threads.size * n_pre + 1, np.int64)
-        places = np.empty(connection.size * learns, np.int64)
+        places = np.empty(connection.size if has_places else 0, np.int64)
         sort_synapses(
             _read_only(connection.source),
             _read_only(connection.target),
@@ -194,8 +253,9 @@ class ConnectionBuilder:
             places,
         )
         first_row = self.layout.indices.array(rows + self._used)
-        if learns:
+        if has_places:
             self.places[connection.name] = places + self._used
+        if has_incoming:
             incoming = self._incoming(connection, self.places[connection.name])
         self._used += int(rows[-1])
         for k, thread in enumerate(threads):
@@ -203,7 +263,7 @@ class ConnectionBuilder:
             tile["rows"] = first_row + k * n_pre
             if pulses is not None:
                 tile |= self._ledger(int(rows[(k + 1) * n_pre] - rows[k * n_pre]), pulses.steps)
-            self.tiles.append(tile | ({"incoming": incoming + bounds[k]} if learns else {}))
+            self.tiles.append(tile | ({"incoming": incoming + bounds[k]} if has_incoming else {}))
 
     def _ledger(self, n_synapses: int, pulse_steps: int) -> Fields:
         """Pages that hold nothing yet, so that pulses from before a checkpoint are looked up."""

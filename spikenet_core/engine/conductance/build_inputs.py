@@ -1,4 +1,4 @@
-"""Terms for a population's inputs and adaptation."""
+"""Terms and draws for a population's inputs and adaptation."""
 
 import math
 
@@ -7,105 +7,123 @@ import numpy as np
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance import tables
-from spikenet_core.engine.conductance.build_neurons import add_generators
+from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.layout import Fields, Layout
-from spikenet_core.network import LIF, Adaptation, ConductanceInput, PoissonInput, Population
+from spikenet_core.engine.conductance.terms import Term, V, gain_of, synaptic_term
+from spikenet_core.engine.generated.routine import Place, load
+from spikenet_core.network import LIF, Adaptation, ConductanceInput, Jump, PoissonInput
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import Values, as_array
+from spikenet_core.network.equations.dynamics import STEP
+from spikenet_core.network.equations.expression import Expression, parameter, where
 from spikenet_core.network.inputs import GaussianInput
-from spikenet_core.network.synapses import ConductanceSynapse
 
 
-def synaptic_term(layout: Layout, owner: str, size: int, synapse: ConductanceSynapse) -> Fields:
-    """In each step g becomes keep × g + gain × what arrives."""
-    decay = math.exp(-layout.dt_ms / synapse.tau_decay)
-    return {
-        "category": tables.VARIABLE_CODES.index(f"I_{synapse.receptor}"),
-        "nmda": synapse.receptor == "NMDA",
-        "g": layout.state.add(size, name=(owner, "g")),
-        "V_rev": layout.constants.parameter(synapse.V_rev),
-        "keep": decay,
-        "gain": decay if layout.decay_before_current else 1.0,
-    }
+def _is_shared(*arrays: Values) -> bool:
+    return all(np.ptp(as_array(values)) == 0 for values in arrays)
 
 
-def poisson_term(layout: Layout, owner: str, population: Population, source: PoissonInput) -> Fields:
-    size, n = population.size, to_steps(source.synapse.Dt_trans, layout.dt_ms)
-    term = synaptic_term(layout, owner, size, source.synapse)
+def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: PoissonInput) -> None:
+    size, n, synapse = cells.size, source.pulse_steps(layout.dt_ms), source.synapse
     per_step = as_array(source.rate_hz, size) * (source.n_inputs * layout.dt_ms / 1000)
     driven = per_step > 0
     if source.neurons is not None:
         driven &= np.isin(np.arange(size), source.neurons)
     # Undriven neurons get the others' rate and no weight, so that one table can serve all.
     per_step = np.where(driven, per_step, per_step[driven].max(initial=0))
-    term |= {
-        "kind": tables.POISSON,
-        "category": tables.I_EXT,
-        "weight": layout.constants.parameter(as_array(source.weight) * driven * term["gain"] / n),
-        "mean": layout.constants.parameter(per_step),
-        "generators": add_generators(layout, owner, size, source.seed),
-        "slots": n,
-        "stride": padded(size),
-    }
+    draw = _poisson_draw(layout, owner, per_step, source)
+    if isinstance(synapse, Jump):
+        draw["weight"] = layout.constants.parameter(as_array(source.weight) * driven)
+        cells.add_draw(draw | cells.jump_fields(synapse.variable))
+        return
+    spikes = load(cells.add_draw(draw)._replace(form="count"))
+    stores = []
     if source.real_spikes:
-        term["mean_column"] = layout.add_factor(source.rate_factor)
         # One array, so that a branch takes over either both the ring of counts and their sums, or neither.
-        term["sums"] = layout.state.add((n + 1) * padded(size), name=(owner, "spikes_in_pulse"))
-        term["history"] = term["sums"] + padded(size)
+        in_pulse = Place("state", layout.state.add((n + 1) * padded(size), name=(owner, "spikes_in_pulse")))
+        oldest = Place("state", in_pulse.offset + padded(size), period=n, stride=padded(size))
+        begun, spikes = spikes, load(in_pulse) + spikes - load(oldest)
+        stores = [(in_pulse, spikes), (oldest, begun)]
+    weight = as_array(source.weight) * driven * gain_of(layout, synapse) / n
+    term = synaptic_term(layout, owner, size, synapse, spikes * parameter(weight))
+    is_usual = synapse.receptor != "NMDA" and not source.real_spikes and _is_shared(weight, per_step)
+    cells.terms.append(
+        Term(owner, "I_ext", term.current, term.stores + stores, "poisson" if is_usual else None)
+    )
+
+
+def _poisson_draw(layout: Layout, owner: str, per_step: np.ndarray, source: PoissonInput) -> Fields:
+    n, peak = source.pulse_steps(layout.dt_ms), source.peak_count(layout.dt_ms)
+    draw = {
+        "kind": tables.POISSON,
+        "mean": layout.constants.parameter(per_step),
+        "generators": layout.add_generators(owner, per_step.size, source.seed),
+    }
+    if source.real_spikes or isinstance(source.synapse, Jump):
+        draw["mean_column"] = layout.add_factor(source.rate_factor)
     elif source.rate_factor is None:
-        term["mean_column"] = layout.add_schedule(
+        draw["mean_column"] = layout.add_schedule(
             lambda first, stop: np.minimum(np.arange(first, stop) + 1, n)[:, None]
         )
     else:
-        term["mean_column"] = layout.add_factor(np.convolve(np.asarray(source.rate_factor), np.ones(n)))
-    peak = source.peak_count(layout.dt_ms)
-    if (per_step == per_step[0]).all():
-        return term | {"table": layout.poisson_tables.add(noise.poisson_table_size(peak))}
-    return term | {"pieces": max(1, math.ceil(peak / noise.MAX_DIRECT_MEAN))}
+        draw["mean_column"] = layout.add_factor(np.convolve(np.asarray(source.rate_factor), np.ones(n)))
+    if _is_shared(per_step):
+        return draw | {"table": layout.poisson_tables.add(noise.poisson_table_size(peak))}
+    return draw | {"pieces": max(1, math.ceil(peak / noise.MAX_DIRECT_MEAN))}
 
 
-def gaussian_term(layout: Layout, owner: str, population: Population, source: GaussianInput) -> Fields:
+def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: GaussianInput) -> None:
+    population, is_noisy = cells.population, as_array(source.std).any()
     rows = max(np.atleast_2d(np.asarray(f)).shape[0] for f in (source.mean_factor, source.std_factor))
-    term: Fields = {
-        "kind": tables.CURRENT,
-        "category": tables.I_EXT,
-        "mean": layout.constants.parameter(as_array(source.mean)),
-        "std": layout.constants.parameter(as_array(source.std) / math.sqrt(layout.dt_ms)),
-        "mean_column": layout.add_factor(source.mean_factor, rows),
-        "std_column": layout.add_factor(source.std_factor, rows),
-    }
-    if source.groups is not None:
-        term["groups"] = layout.indices.array(source.groups)
-    if as_array(source.std).any():
-        term["generators"] = add_generators(layout, owner, population.size, population.seed)
-    if isinstance(source, ConductanceInput):
-        assert isinstance(population.neuron, LIF)
-        term |= {
-            "kind": tables.CONDUCTANCE,
-            "V_rev": layout.constants.parameter(as_array(population.neuron.V_ext)),
+    # Equations always get a draw, so that turning the noise on compiles nothing.
+    is_steady = cells.is_lif and not is_noisy and source.mean_factor is None and rows == 1
+    if is_steady:
+        value = parameter(source.mean)
+    else:
+        draw = {
+            "kind": tables.GAUSSIAN,
+            "mean": layout.constants.parameter(as_array(source.mean)),
+            "std": layout.constants.parameter(as_array(source.std) / math.sqrt(layout.dt_ms)),
+            "mean_column": layout.add_factor(source.mean_factor, rows),
+            "std_column": layout.add_factor(source.std_factor, rows),
         }
-    return term
+        if source.groups is not None:
+            draw["groups"] = layout.indices.array(source.groups)
+        if is_noisy:
+            draw["generators"] = layout.add_generators(owner, cells.size, population.seed)
+        value = load(cells.add_draw(draw))
+    if not isinstance(source, ConductanceInput):
+        cells.terms.append(Term(owner, "I_ext", value, usual="steady" if is_steady else None))
+        return
+    neuron = population.neuron
+    V_ext = (
+        parameter(neuron.V_ext)
+        if isinstance(neuron, LIF)
+        else cells.dynamics.names.get("V_ext", parameter(0.0))
+    )
+    cells.terms.append(Term(owner, "I_ext", value * (V_ext - V)))
 
 
-def adaptation_term(layout: Layout, population: Population, adaptation: Adaptation) -> Fields:
-    parameter = layout.constants.parameter
+def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> Fields:
+    """Gives the fields by which a spike raises it."""
 
-    def decay(tau_K: Values) -> int:
+    def decay_of(tau_K: Values) -> Expression:
         return parameter(np.exp(-layout.dt_ms / as_array(tau_K)))
 
-    term = {
-        "kind": tables.ADAPTATION,
-        "category": tables.I_K,
-        "g": layout.state.add(population.size, name=(population.name, "g_K")),
-        "V_rev": parameter(as_array(adaptation.V_K)),
-        "jump": parameter(as_array(adaptation.dg_K)),
-        "decay": decay(adaptation.tau_K),
-    }
-    if (window := adaptation.window) is not None:
-        term |= {
-            "window_jump": parameter(as_array(window.dg_K)),
-            "window_decay": decay(window.tau_K),
-            "window_start": to_steps(window.start_ms, layout.dt_ms),
-            "window_stop": to_steps(window.stop_ms, layout.dt_ms),
+    name, window = cells.population.name, adaptation.window
+    place = Place("state", layout.state.add(cells.size, name=(name, "g_K")))
+    row = {"g_K": place.offset, "dg_K": layout.constants.parameter(as_array(adaptation.dg_K))}
+    decays = [decay := decay_of(adaptation.tau_K)]
+    if window is not None:
+        start, stop = (to_steps(time_ms, layout.dt_ms) for time_ms in (window.start_ms, window.stop_ms))
+        row |= {
+            "window_dg_K": layout.constants.parameter(as_array(window.dg_K)),
+            "window_start": start,
+            "window_stop": stop,
         }
-    return term
+        decays.append(decay_of(window.tau_K))
+        decay = where((parameter(start) <= STEP) & (parameter(stop) > STEP), decays[1], decay)
+    g, is_usual = load(place) * decay, _is_shared(adaptation.V_K, *(each.value for each in decays))
+    current = g * (parameter(adaptation.V_K) - V)
+    cells.terms.append(Term(name, "I_K", current, [(place, g)], "adaptation" if is_usual else None))
+    return row

@@ -6,44 +6,67 @@ import functools
 import numpy as np
 
 from spikenet_core.engine.arena import BLOCK, padded
-from spikenet_core.engine.conductance import tables
+from spikenet_core.engine.conductance.build_membrane import Membrane, Stores
 from spikenet_core.engine.conductance.layout import Fields, Layout, n_blocks
+from spikenet_core.engine.conductance.terms import sum_of
+from spikenet_core.engine.generated.routine import Place, load
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.engine.simd import LANES
-from spikenet_core.network import Population
+from spikenet_core.network.equations.dynamics import CURRENT
+from spikenet_core.network.equations.expression import Expression, apply, total
 from spikenet_core.network.inputs import Pathway
-from spikenet_core.network.probes import Traces
+from spikenet_core.network.probes import CURRENTS, Traces
+from spikenet_core.network.variables import SAMPLED, Variable
+
+_SUMMED = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext")
 
 
-def population_probes(layout: Layout, population: Population) -> Fields:
-    name, size = population.name, population.size
-    row: Fields = {}
+def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:
+    """Of a population, and of the connections and inputs onto it. Gives the fields of its row."""
+    population, name, size = cells.population, cells.population.name, cells.size
+    row = {"first_probe": len(layout.probes), "first_statistic": len(layout.statistics)}
     if (traces := population.traces) is not None:
-        row["probe"] = _traces(layout, name, size, traces)
-        if "I_leak" in traces.variables:
-            row["stale_leak"] = layout.state.add(size, name=(name, "I_leak"))
+        values = {key: sum_of(cells.terms, key) for key in CURRENTS} | cells.dynamics.names
+        _add_traces(layout, name, cells, traces, values)
+        units = cells.dynamics.units
+        layout.described[name] = {
+            key: Variable(SAMPLED, units[key], key) for key in traces.variables if key in units
+        }
     if population.statistics:
-        row["V_moments"] = moments_over_time(layout, name, size, "V", "I_input")
-        row["I_moments"] = row["V_moments"] + 2 * padded(size) + LANES
-        row["V_column"] = _moments_over_neurons(layout, name, size, "V")
-        row["I_column"] = _moments_over_neurons(layout, name, size, "I_input")
-        row["category_sums"] = _mean_currents(layout, name, size)
+        moments = moments_over_time(layout, name, size, "V", "I_input")
+        _add_statistic(layout, name, cells, "V", None, moments)
+        _add_statistic(layout, name, cells, "I_input", CURRENT, moments + 2 * padded(size) + LANES)
+        _add_mean_currents(layout, cells)
     if population.lfp_weights is not None:
+        field = total(apply("abs", sum_of(cells.terms, key)) for key in ("I_AMPA", "I_GABA"))
         row |= _local_field(layout, name, np.asarray(population.lfp_weights))
-    return row
+        row["lfp_row"] = _stored_in_row(cells, cells.observed, field)
+    for term in cells.terms:
+        if (pathway := pathways.get(term.owner)) and pathway.traces is not None:
+            _add_traces(layout, term.owner, cells, pathway.traces, {"I": term.current})
+        if pathway and pathway.statistics:
+            moments = moments_over_time(layout, term.owner, size, "I")
+            _add_statistic(layout, term.owner, cells, "I", term.current, moments)
+    return row | {"stop_probe": len(layout.probes), "stop_statistic": len(layout.statistics)}
 
 
-def pathway_probes(layout: Layout, name: str, size: int, pathway: Pathway) -> Fields:
-    term: Fields = {}
-    if pathway.traces is not None:
-        term["probe"] = _traces(layout, name, size, pathway.traces)
-    if pathway.statistics:
-        term["moments"] = moments_over_time(layout, name, size, "I")
-        term["statistics_column"] = _moments_over_neurons(layout, name, size, "I")
-    return term
+def _stored_in_row(cells: Membrane, stores: Stores, value: Expression) -> int:
+    stores.append((row := cells.new_row(), value))
+    return row.offset // BLOCK
 
 
-def _traces(layout: Layout, owner: str, size: int, traces: Traces) -> int:
+def _add_statistic(
+    layout: Layout, owner: str, cells: Membrane, name: str, value: Expression | None, moments: int
+) -> None:
+    """Without a value, of the potentials after the step."""
+    row = -1 if value is None else _stored_in_row(cells, cells.observed, value)
+    column = _moments_over_neurons(layout, owner, cells.size, name)
+    layout.statistics.append({"row": row, "moments": moments, "column": column})
+
+
+def _add_traces(
+    layout: Layout, owner: str, cells: Membrane, traces: Traces, values: dict[str, Expression]
+) -> None:
     traces, dt_ms = copy.deepcopy(traces), layout.dt_ms
     neurons = np.asarray(traces.neurons)
 
@@ -67,7 +90,7 @@ def _traces(layout: Layout, owner: str, size: int, traces: Traces) -> int:
     layout.series_readers.append(read)
     layout.summaries.append(lambda _: {(owner, "sampled_neuron"): neurons.copy()})
     order = np.argsort(neurons, kind="stable")
-    codes = [tables.VARIABLE_CODES.index(name) for name in traces.variables if name != "I"]
+    rows = [_stored_in_row(cells, cells.sampled, values[name]) for name in traces.variables]
     layout.probes.append(
         {
             "flag_column": flag_column,
@@ -76,13 +99,12 @@ def _traces(layout: Layout, owner: str, size: int, traces: Traces) -> int:
             "neurons": layout.indices.array(neurons[order]),
             "slots": layout.indices.array(order),
             "bounds": layout.indices.array(
-                np.searchsorted(neurons[order], np.arange(n_blocks(size) + 1) * BLOCK)
+                np.searchsorted(neurons[order], np.arange(n_blocks(cells.size) + 1) * BLOCK)
             ),
-            "variables": layout.indices.array(codes),
-            "n_variables": len(codes),
+            "rows": layout.indices.array(rows),
+            "n_variables": len(rows),
         }
     )
-    return len(layout.probes) - 1
 
 
 def _in_order(parts: np.ndarray) -> np.ndarray:
@@ -132,19 +154,24 @@ def moments_over_time(layout: Layout, owner: str, size: int, *variables: str) ->
     return layout.state.add(initial.size, initial.ravel(), key)
 
 
-def _mean_currents(layout: Layout, owner: str, size: int) -> int:
-    names, stride = tables.VARIABLE_CODES[: tables.I_K], padded(size)
+def _add_mean_currents(layout: Layout, cells: Membrane) -> None:
+    owner, size, stride = cells.population.name, cells.size, padded(cells.size)
 
     def summary(step: int) -> Outputs:
         count = step - layout.state.views[owner, "moments_V"][2 * stride]
         with np.errstate(divide="ignore", invalid="ignore"):
             means = layout.state.views[owner, "current_sums"].reshape(-1, stride)[:, :size] / count
-            ratio = means[tables.I_GABA] / (means[tables.I_AMPA] + means[tables.I_NMDA] + means[tables.I_EXT])
-        outputs = {(owner, f"{name}_time_mean"): mean for name, mean in zip(names, means, strict=True)}
+            AMPA, GABA, NMDA, external = means
+            ratio = GABA / (AMPA + NMDA + external)
+        outputs = {(owner, f"{name}_time_mean"): mean for name, mean in zip(_SUMMED, means, strict=True)}
         return outputs | {(owner, "IE_ratio"): ratio}
 
     layout.summaries.append(summary)
-    return layout.state.add(len(names) * stride, name=(owner, "current_sums"))
+    first = layout.state.add(len(_SUMMED) * stride, name=(owner, "current_sums"))
+    for k, name in enumerate(_SUMMED):
+        if any(term.category == name for term in cells.terms):
+            place = Place("state", first + k * stride)
+            cells.observed.append((place, load(place) + sum_of(cells.terms, name)))
 
 
 def _local_field(layout: Layout, owner: str, weights: np.ndarray) -> Fields:

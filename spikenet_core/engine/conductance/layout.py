@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.engine.arena import BLOCK, Arena
+from spikenet_core.engine.conductance.routines import Routines
+from spikenet_core.engine.noise import seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
+from spikenet_core.network.variables import Variable
 
 Fields = dict[str, Any]
 Schedule = Callable[[int, int], ArrayLike]
@@ -29,12 +32,14 @@ class Layout:
     constants: Arena = field(default_factory=lambda: Arena(np.float64))
     indices: Arena = field(default_factory=lambda: Arena(np.int64))
     state: Arena = field(default_factory=lambda: Arena(np.float64))
+    synapse_state: Arena = field(default_factory=lambda: Arena(np.float64))
     counters: Arena = field(default_factory=lambda: Arena(np.int32))
     generators: Arena = field(default_factory=lambda: Arena(np.uint64))
     poisson_tables: Arena = field(default_factory=lambda: Arena(np.uint32))
     populations: list[Fields] = field(default_factory=list)
     blocks: list[Fields] = field(default_factory=list)
-    terms: list[Fields] = field(default_factory=list)
+    draws: list[Fields] = field(default_factory=list)
+    statistics: list[Fields] = field(default_factory=list)
     probes: list[Fields] = field(default_factory=list)
     schedules: list[tuple[slice, Schedule]] = field(default_factory=list)
     drive_columns: int = 1  # column 0 is always 1
@@ -43,6 +48,11 @@ class Layout:
     """From (first step, drive, series) of a chunk to new rows of the recording."""
     summaries: list[Callable[[int], Outputs]] = field(default_factory=list)
     """From the number of steps done to the variables that do not grow."""
+    described: dict[str, dict[str, Variable]] = field(default_factory=dict)
+    routines: Routines = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.routines = Routines(self.constants)
 
     @classmethod
     def of(cls, case: Case, first_step: int, threads: int) -> "Layout":
@@ -60,6 +70,12 @@ class Layout:
             return 0 if rows == 1 else self.add_schedule(lambda first, stop: 1.0, rows)
         series = np.atleast_2d(np.array(factor))
         return self.add_schedule(lambda first, stop: series[:, first:stop].T, rows)
+
+    def add_generators(self, owner: str, size: int, seed: int | None) -> int:
+        """Generators are named after their seed, so that a branch with a new seed starts new ones."""
+        seed = self.seed if seed is None else seed
+        words = seed_generators(seed, size, owner)
+        return self.generators.add(words.size, words, (owner, f"generators_{seed}"))
 
     def add_series(self, columns: int) -> int:
         self.series_columns += columns

@@ -16,14 +16,28 @@ This module follows the pulses of the sources, and `arrivals` brings them to the
 
 import math
 
-from spikenet_core.engine.conductance.tables import PERIOD, Net, Row
+from spikenet_core.engine.conductance.tables import PERIOD, Connection, Net, Population
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, lane_numbers, load, splat, store, where
 
 
 @inline
-def start(net: Net, c: Row, t: int) -> None:
+def start(net: Net, c: Connection, t: int) -> None:
     """Begin the pulses of this step, forget the finished, and find those that arrive or end anywhere."""
+    pre = net.populations[c.pre]
+    if c.is_event:
+        for k in range(pre.first_spike, pre.stop_spike):
+            _append(net, c, net.spikes[k].neuron, t, 0.0)
+    else:
+        _begin_pulses(net, c, pre, t)
+    c.head = _first_since(net, c, c.head, t - c.max_delay - c.pulse_steps)
+    c.stop_ending = _first_since(net, c, c.stop_ending, t - c.min_delay - c.pulse_steps + 1)
+    c.first_arriving = _first_since(net, c, c.first_arriving, t - c.max_delay)
+    c.stop_arriving = _first_since(net, c, c.stop_arriving, t - c.min_delay + 1)
+
+
+@inline
+def _begin_pulses(net: Net, c: Connection, pre: Population, t: int) -> None:
     if t % PERIOD == 0:
         _rescale(net, c)
     if c.n_waiting:
@@ -33,22 +47,17 @@ def start(net: Net, c: Row, t: int) -> None:
                 net.counters[c.waiting + source] -= 1
                 c.n_waiting -= 1
                 _begin_pulse(net, c, source, t)
-    pre = net.populations[c.pre]
     for k in range(pre.first_spike, pre.stop_spike):
-        source = net.spikes[k, 2]
+        source = net.spikes[k].neuron
         if net.counters[c.pulse_end + source] > t:
             net.counters[c.waiting + source] += 1
             c.n_waiting += 1
         else:
             _begin_pulse(net, c, source, t)
-    c.head = _first_since(net, c, c.head, t - c.max_delay - c.pulse_steps)
-    c.stop_ending = _first_since(net, c, c.stop_ending, t - c.min_delay - c.pulse_steps + 1)
-    c.first_arriving = _first_since(net, c, c.first_arriving, t - c.max_delay)
-    c.stop_arriving = _first_since(net, c, c.stop_arriving, t - c.min_delay + 1)
 
 
 @inline
-def _first_since(net: Net, c: Row, k: int, step: int) -> int:
+def _first_since(net: Net, c: Connection, k: int, step: int) -> int:
     """The first pulse from `k` on that began at `step` or later."""
     k = max(k, c.head)
     while k < c.tail and net.pulses[c.first_pulse + (k & c.pulse_mask)].start < step:
@@ -57,17 +66,22 @@ def _first_since(net: Net, c: Row, k: int, step: int) -> int:
 
 
 @inline
-def _begin_pulse(net: Net, c: Row, source: int, t: int) -> None:
+def _begin_pulse(net: Net, c: Connection, source: int, t: int) -> None:
     s = net.state[c.s_end + source] * math.exp((net.counters[c.pulse_end + source] - t) * c.decay_rate)
     net.state[c.s_end + source] = c.s_limit + (s - c.s_limit) * c.r_n
     net.counters[c.pulse_end + source] = t + c.pulse_steps
+    _append(net, c, source, t, s)
+
+
+@inline
+def _append(net: Net, c: Connection, source: int, t: int, s: float) -> None:
     pulse = net.pulses[c.first_pulse + (c.tail & c.pulse_mask)]
     pulse.source, pulse.start, pulse.s = source, t, s
     c.tail += 1
 
 
 @inline
-def _rescale(net: Net, c: Row) -> None:
-    sums, factors = net.terms[c.term].sums, where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
+def _rescale(net: Net, c: Connection) -> None:
+    sums, factors = c.sums, where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
     for i in range(sums, sums + 2 * net.populations[c.post].size, LANES):
         store(net.state, i, load(net.state, i) * factors)

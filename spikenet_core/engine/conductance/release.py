@@ -6,13 +6,13 @@ and serves as the check on the fast delivery.
 """
 
 from spikenet_core.engine.conductance import moments
-from spikenet_core.engine.conductance.tables import Net, Row
+from spikenet_core.engine.conductance.tables import Connection, Net, Population, Tile
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
 
 
 @inline
-def update(net: Net, c: Row, t: int) -> None:
+def update(net: Net, c: Connection, t: int) -> None:
     """Advance the state of every source, and list those that release in this step."""
     pre = net.populations[c.pre]
     if 0 <= c.depression_start <= t:
@@ -24,7 +24,7 @@ def update(net: Net, c: Row, t: int) -> None:
         _update_trace(net, c.post_trace, c.trace_decay, net.populations[c.post])
     state, s_at, left_at, release, decay = net.state, c.s, c.steps_left, c.release, c.decay
     for k in range(pre.first_spike, pre.stop_spike):
-        state[left_at + net.spikes[k, 2]] += c.pulse_steps
+        state[left_at + net.spikes[k].neuron] += c.pulse_steps
     c.n_active = 0
     for i in range(0, pre.size, LANES):
         s, left = load(state, s_at + i), load(state, left_at + i)
@@ -47,10 +47,10 @@ def update(net: Net, c: Row, t: int) -> None:
 
 
 @inline
-def _depress(net: Net, c: Row, pre: Row) -> None:
+def _depress(net: Net, c: Connection, pre: Population) -> None:
     state, resource, decay = net.state, c.resource, c.depression_decay
     for k in range(pre.first_spike, pre.stop_spike):
-        source = net.spikes[k, 2]
+        source = net.spikes[k].neuron
         state[c.release + source] = c.q * state[resource + source]
         if c.depressed >= 0:
             state[c.depressed + source] = state[c.release + source]
@@ -60,10 +60,10 @@ def _depress(net: Net, c: Row, pre: Row) -> None:
 
 
 @inline
-def _facilitate(net: Net, c: Row, pre: Row) -> None:
+def _facilitate(net: Net, c: Connection, pre: Population) -> None:
     state = net.state
     for k in range(pre.first_spike, pre.stop_spike):
-        source = net.spikes[k, 2]
+        source = net.spikes[k].neuron
         state[c.u + source] += c.U * (1.0 - state[c.u + source])
         state[c.x + source] *= 1.0 - state[c.u + source]
     for i in range(0, pre.size, LANES):
@@ -76,20 +76,19 @@ def _facilitate(net: Net, c: Row, pre: Row) -> None:
 
 
 @inline
-def _update_trace(net: Net, trace: int, decay: float, population: Row) -> None:
+def _update_trace(net: Net, trace: int, decay: float, population: Population) -> None:
     for i in range(trace, trace + population.size, LANES):
         store(net.state, i, load(net.state, i) * decay)
     for k in range(population.first_spike, population.stop_spike):
-        net.state[trace + net.spikes[k, 2]] += 1.0
+        net.state[trace + net.spikes[k].neuron] += 1.0
 
 
 @inline
-def deliver(net: Net, tile: Row, t: int) -> None:
+def deliver(net: Net, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     if 0 <= c.stdp_start <= t:
         _learn(net, c, tile)
-    term, state = net.terms[c.term], net.state
-    queue, slots, stride, now = term.queue + tile.first, term.slots, term.stride, t % term.slots
+    state, queue, slots, stride, now = net.state, c.queue + tile.first, c.slots, c.stride, t % c.slots
     for k in range(c.n_active):
         row, amount = tile.rows + net.indices[c.active_sources + k], state[c.active_amounts + k]
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
@@ -99,18 +98,18 @@ def deliver(net: Net, tile: Row, t: int) -> None:
 
 
 @inline
-def _learn(net: Net, c: Row, tile: Row) -> None:
+def _learn(net: Net, c: Connection, tile: Tile) -> None:
     """Inhibitory STDP. `tile.incoming` lists, for each target, pairs of (synapse, source)."""
     pre, post, weights = net.populations[c.pre], net.populations[c.post], net.weights
     eta, alpha, least, post_trace = c.eta, c.alpha, c.min_weight, c.post_trace + tile.first
     for k in range(pre.first_spike, pre.stop_spike):
-        row = tile.rows + net.spikes[k, 2]
+        row = tile.rows + net.spikes[k].neuron
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
             change = eta * (at(net.state, post_trace + at(net.targets, synapse)) - alpha)
             put(weights, synapse, max(at(weights, synapse) + change, least))
     for k in range(post.first_spike, post.stop_spike):
-        if tile.first <= net.spikes[k, 2] < tile.stop:
-            row = tile.incoming + net.spikes[k, 2] - tile.first
+        if tile.first <= net.spikes[k].neuron < tile.stop:
+            row = tile.incoming + net.spikes[k].neuron - tile.first
             for pair in range(net.indices[row], net.indices[row + 1], 2):
                 synapse, source = at(net.indices, pair), at(net.indices, pair + 1)
                 put(weights, synapse, at(weights, synapse) + eta * at(net.state, c.pre_trace + source))

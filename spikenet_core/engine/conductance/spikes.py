@@ -1,17 +1,15 @@
-"""Which neurons spike in a step: resets, the perturbation, adaptation's jump and the runaway killer."""
+"""Which neurons spike in a step: refractory times, the perturbation, adaptation's jump and the runaway killer."""
 
 import math
 
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import BLOCK, parameter, parameter_of
 from spikenet_core.engine.conductance.tables import (
-    KILLED,
-    N_SPIKES,
     NEVER,
     POISSON_NEURON,
     REPLAY,
     Net,
-    Row,
+    Population,
     Workspace,
 )
 from spikenet_core.engine.jit import inline
@@ -22,20 +20,20 @@ from spikenet_core.engine.simd import LANES, bits, load, lowest_bit
 def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
     """Record the spikes of population `p`. False if one of its potentials is not finite."""
     population = net.populations[p]
-    population.first_spike = net.status[N_SPIKES]
+    population.first_spike = net.status[0].n_spikes
     net.refractory[row, p] = 0
-    if population.model == POISSON_NEURON:
+    if population.kind == POISSON_NEURON:
         _fire_at_random(net, work, p, t, row)
-    elif population.model == REPLAY:
+    elif population.kind == REPLAY:
         _replay(net, p, t)
-    elif not _reset_crossed(net, p, t, row):
+    elif not _record_crossed(net, p, t, row):
         return False
-    any_spike = net.status[N_SPIKES] > population.first_spike
+    any_spike = net.status[0].n_spikes > population.first_spike
     if any_spike and net.counters[population.perturbed] < population.perturb_step <= t:
         net.counters[population.perturbed] = t
-        net.status[N_SPIKES] -= 1
-    population.stop_spike = net.status[N_SPIKES]
-    if population.adaptation >= 0:
+        net.status[0].n_spikes -= 1
+    population.stop_spike = net.status[0].n_spikes
+    if population.g_K >= 0:
         _adapt(net, population, t)
     if population.kill_window > 0:
         _watch_rate(net, population, t)
@@ -44,24 +42,23 @@ def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
 
 @inline
 def _record(net: Net, t: int, p: int, neuron: int) -> None:
-    k = net.status[N_SPIKES]
-    net.spikes[k, 0], net.spikes[k, 1], net.spikes[k, 2] = t, p, neuron
-    net.status[N_SPIKES] = k + 1
+    spike = net.spikes[net.status[0].n_spikes]
+    spike.step, spike.population, spike.neuron = t, p, neuron
+    net.status[0].n_spikes += 1
 
 
 @inline
-def _reset_crossed(net: Net, p: int, t: int, row: int) -> bool:
+def _record_crossed(net: Net, p: int, t: int, row: int) -> bool:
     population = net.populations[p]
     for b in range(population.first_block, population.stop_block):
         block = net.blocks[b]
         net.refractory[row, p] += block.n_frozen
         for k in range(block.n_crossed):
             i = net.indices[block.crossed + k]
-            if not math.isfinite(net.state[population.V + i]):
+            if population.needs_finite_V and not math.isfinite(net.state[population.V + i]):
                 return False
             steps = int(parameter_of(net.constants, population.refractory_steps, i))
-            net.state[population.V + i] = parameter_of(net.constants, population.V_rt, i)
-            net.counters[population.ready + i] = min(t + steps, NEVER)
+            net.counters[population.ready + i] = min(t + max(steps, 1), NEVER)
             net.refractory[row, p] += steps > 0
             _record(net, t, p, i)
     return True
@@ -95,16 +92,17 @@ def _replay(net: Net, p: int, t: int) -> None:
 
 
 @inline
-def _adapt(net: Net, population: Row, t: int) -> None:
-    term = net.terms[population.adaptation]
-    jump = term.window_jump if term.window_start <= t < term.window_stop else term.jump
+def _adapt(net: Net, population: Population, t: int) -> None:
+    jump = (
+        population.window_dg_K if population.window_start <= t < population.window_stop else population.dg_K
+    )
     for k in range(population.first_spike, population.stop_spike):
-        i = net.spikes[k, 2]
-        net.state[term.g + i] += parameter_of(net.constants, jump, i)
+        i = net.spikes[k].neuron
+        net.state[population.g_K + i] += parameter_of(net.constants, jump, i)
 
 
 @inline
-def _watch_rate(net: Net, population: Row, t: int) -> None:
+def _watch_rate(net: Net, population: Population, t: int) -> None:
     """The history is a ring of counts, followed by their sum."""
     slot, total = (
         population.kill_history + t % population.kill_window,
@@ -114,4 +112,4 @@ def _watch_rate(net: Net, population: Row, t: int) -> None:
     net.indices[total] += count - net.indices[slot]
     net.indices[slot] = count
     if t > population.kill_after and net.indices[total] / population.kill_divisor >= population.kill_rate_hz:
-        net.status[KILLED] = 1
+        net.status[0].is_killed = 1

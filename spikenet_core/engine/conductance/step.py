@@ -6,8 +6,8 @@ own targets and advances them. Only spikes pass from one thread's neurons to ano
 
 import numpy as np
 
-from spikenet_core.engine.conductance import arrivals, currents, membrane, observe, pulses, release, spikes
-from spikenet_core.engine.conductance.tables import KILLED, N_SPIKES, PERIOD, STOP, Net, Row, Workspace
+from spikenet_core.engine.conductance import arrivals, draws, events, membrane, pulses, release, spikes
+from spikenet_core.engine.conductance.tables import PERIOD, Net, Workspace
 from spikenet_core.engine.jit import inline, kernel
 from spikenet_core.engine.simd import LANES, fabs, load, store, where
 from spikenet_core.engine.threads import meet
@@ -21,35 +21,41 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
         if block.thread == thread:
             membrane.find_crossings(net, work, block, first)
     for tile in net.tiles:
-        if tile.thread == thread and net.connections[tile.connection].fast:
+        if tile.thread == thread and net.connections[tile.connection].has_ring:
             arrivals.seek(net, tile, first)
+    status = net.status[0]
     for t in range(first, stop):
         if not meet(team):
             return t
         if thread == 0:
-            net.status[STOP] = net.status[KILLED] or not _has_room(net) or not _begin(net, work, t, t - first)
-        if not meet(team) or net.status[STOP]:
+            status.must_stop = status.is_killed or not _has_room(net) or not _begin(net, work, t, t - first)
+        if not meet(team) or status.must_stop:
             return t
         for tile in net.tiles:
             if tile.thread == thread:
-                if net.connections[tile.connection].fast:
+                if net.connections[tile.connection].is_event:
+                    events.deliver(net, work, tile, t)
+                elif net.connections[tile.connection].has_ring:
                     arrivals.deliver(net, tile, t)
                 else:
                     release.deliver(net, tile, t)
+        for tile in net.tiles:
+            if tile.thread == thread and net.connections[tile.connection].on_post >= 0:
+                events.follow_targets(net, work, tile, t)
         for block in net.blocks:
             if block.thread == thread:
-                _advance_block(net, work, block, t, t - first)
+                membrane.advance(net, work, block, t, t - first)
     return stop
 
 
 @inline
 def _has_room(net: Net) -> bool:
     """Whether the buffers would last if every neuron spiked."""
-    free = net.spikes.shape[0] - net.status[N_SPIKES]
+    free = net.spikes.size - net.status[0].n_spikes
     for population in net.populations:
         free -= population.size
     for c in net.connections:
-        if c.fast and c.tail - c.head + net.populations[c.pre].size > c.pulse_mask + 1:
+        if c.has_ring and c.tail - c.head + net.populations[c.pre].size > c.pulse_mask + 1:
             return False
     return free >= 0
 
@@ -60,11 +66,11 @@ def _begin(net: Net, work: Workspace, t: int, row: int) -> bool:
         if not spikes.fire(net, work, p, t, row):
             return False
     for connection in net.connections:
-        if connection.fast:
+        if connection.has_ring:
             pulses.start(net, connection, t)
         if connection.s >= 0:
             release.update(net, connection, t)
-    currents.update_tables(net, row)
+    draws.update_tables(net, row)
     if t % (4 * PERIOD) == 0:
         _flush_tiny(net.state)
     return True
@@ -76,14 +82,3 @@ def _flush_tiny(state: np.ndarray) -> None:
     for i in range(0, state.size, LANES):
         values = load(state, i)
         store(state, i, where(fabs(values) < 1e-100, 0.0, values))
-
-
-@inline
-def _advance_block(net: Net, work: Workspace, block: Row, t: int, row: int) -> None:
-    population = net.populations[block.population]
-    currents.compute(net, work, population, block, t, row)
-    if population.observed:
-        observe.keep_potentials(net, work.rows, population, block)
-    membrane.integrate(net, work, population, block, t, row)
-    if population.observed:
-        observe.record(net, work, population, block, t, row)

@@ -1,29 +1,21 @@
 """The memory that the kernel works on.
 
-Integer fields of the tables are counts, offsets into an array of `Net`, or parameter codes
-(see `Arena.parameter`). An offset of −1 means that the mechanism is off.
+Integer fields are counts, numbers of rows in other tables, offsets into an array of `Net`, or parameter
+codes (see `Arena.parameter`). −1 means that the mechanism is off.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.arena import record_type
+from spikenet_core.engine.rows import NARROW, Row, Table
 
-Row: TypeAlias = Any
-
-# Neuron models
-LEAKY, EXPONENTIAL, POISSON_NEURON, REPLAY = range(4)
-# Kinds of term. A term is one of the currents that a population's neurons receive.
-# A BIAS is a steady current, which the membrane's loop adds itself.
-PULSE_SUMS, QUEUE, POISSON, CURRENT, CONDUCTANCE, ADAPTATION, BIAS = range(7)
-# Variables that can be sampled. Those up to I_K are also the categories of terms.
-VARIABLE_CODES = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext", "I_K", "I_GJ", "V", "I_leak")
-I_AMPA, I_GABA, I_NMDA, I_EXT, I_K, I_GJ, VOLTAGE, I_LEAK = range(8)
-# Rows of a thread's workspace. Row 0 is for intermediate results, and each term has one from the last on.
-INPUT_ROW, LEAK_ROW, OLD_V_ROW, ZERO_ROW, FIRST_TERM_ROW = range(1, 6)
-# Entries of `Net.status`
-N_SPIKES, STOP, KILLED = range(3)
+# Kinds of population
+MEMBRANE, POISSON_NEURON, REPLAY = range(3)
+# Kinds of draw
+POISSON, GAUSSIAN, NORMAL = range(3)
+# Rows of a thread's workspace. The first is for intermediate results. Each population numbers further ones.
+SCRATCH_ROW, MARK_ROW, FIRST_FREE_ROW = range(3)
 
 PERIOD = 64
 """Pulse sums are rescaled once in this many steps; see `pulses`."""
@@ -37,49 +29,250 @@ LEAST_ENTRIES = 1 << 14
 MAX_TILE = 65_536
 NEVER = 2**31 - 1
 
-POPULATION = record_type(
-    "model plain bias any_row size first_block stop_block first_term stop_term "
-    "fused_sums other_fused_sums fused_poisson fused_adaptation "
-    "V ready leak_gain step_gain V_lk V_th V_rt refractory_steps V_T delta_T "
-    "chance rate_column generators replay_steps replay_neurons replay_count "
-    "adaptation perturb_step perturbed kill_after kill_window kill_history "
-    "observed reads_rows probe stale_leak V_moments I_moments V_column I_column category_sums "
-    "lfp_weights lfp_count lfp_column "
-    "first_spike stop_spike",
-    "kill_rate_hz kill_divisor",
-)
-BLOCK_ROW = record_type("population index first count thread crossed n_crossed n_frozen")
-TERM = record_type(
-    "kind fused category nmda g V_rev "
-    "sums powers queue slots stride "
-    "mean std generators mean_column std_column groups "
-    "weight table pieces history "
-    "decay jump window_decay window_jump window_start window_stop "
-    "probe moments statistics_column",
-    "keep gain table_mean",
-)
-CONNECTION = record_type(
-    "pre post term fast pulse_steps min_delay max_delay "
-    "first_pulse pulse_mask head tail stop_ending first_arriving stop_arriving n_waiting pulse_end "
-    "waiting s_end inverse_powers "
-    "s steps_left release active_sources active_amounts n_active s_moments "
-    "depression_start resource depressed facilitation_start u x stdp_start pre_trace post_trace",
-    "decay decay_rate q a s_limit r_n a_period b_period b_pulse "
-    "depression_fraction depression_decay U u_rate x_rate eta alpha trace_decay min_weight",
-)
-TILE = record_type("connection thread first stop rows cursors seen ledger page_size page_lengths incoming")
-PROBE = record_type("flag_column column count neurons slots bounds variables n_variables")
-CURSOR = record_type("arriving ending start", "b")
-PULSE = np.dtype([("source", "i4"), ("start", "i4"), ("s", "f8")])
+
+class Routine(Row):
+    """The addresses of generated code, and of the table that it is called with."""
+
+    code: int
+    table: int
+
+
+class Population(Row):
+    kind: int
+    size: int
+    first_spike: int  # those of this step, in `Net.spikes`
+    stop_spike: int
+    # With a membrane
+    first_block: int
+    stop_block: int
+    first_draw: int
+    stop_draw: int
+    advance: int  # routines
+    find: int
+    reset: int
+    sample: int
+    V: int
+    needs_finite_V: int
+    ready: int  # the first step in which each neuron may spike
+    refractory_steps: int
+    g_K: int
+    dg_K: int
+    window_dg_K: int
+    window_start: int
+    window_stop: int
+    # Without one
+    chance: int
+    rate_column: int
+    generators: int
+    replay_steps: int
+    replay_neurons: int
+    replay_count: int
+    # Control
+    perturb_step: int
+    perturbed: int
+    kill_after: int
+    kill_window: int
+    kill_history: int
+    kill_rate_hz: float
+    kill_divisor: float
+    # Recording
+    first_probe: int
+    stop_probe: int
+    first_statistic: int
+    stop_statistic: int
+    lfp_row: int
+    lfp_weights: int
+    lfp_count: int
+    lfp_column: int
+
+
+class Block(Row):
+    population: int
+    index: int  # within its population
+    first: int
+    count: int
+    thread: int
+    crossed: int  # the neurons that spike in the coming step, in `Net.indices`
+    n_crossed: int
+    n_frozen: int
+
+
+class Draw(Row):
+    """Random or time-varying input, which is put in a row of the workspace before the neurons advance."""
+
+    kind: int
+    row: int
+    generators: int
+    mean: int
+    mean_column: int
+    std: int
+    std_column: int
+    groups: int
+    table: int
+    table_mean: float
+    pieces: int
+    jumped: int  # a variable to which Poisson counts times `weight` are added at once
+    weight: int
+    is_held: int
+
+
+class Connection(Row):
+    pre: int
+    post: int
+    min_delay: int
+    max_delay: int
+    # A ring of the spikes in flight, for the fast delivery and for events
+    has_ring: int
+    first_pulse: int
+    pulse_mask: int
+    head: int
+    tail: int
+    stop_ending: int
+    first_arriving: int
+    stop_arriving: int
+    # Events
+    is_event: int
+    jumped: int
+    is_held: int
+    shares_weight: int
+    first_synapse: int
+    on_pre: int  # routines
+    on_post: int
+    # Kinetics
+    pulse_steps: int
+    decay: float
+    decay_rate: float
+    q: float
+    # The fast delivery
+    sums: int
+    n_waiting: int
+    pulse_end: int
+    waiting: int
+    s_end: int
+    inverse_powers: int
+    a: float
+    s_limit: float
+    r_n: float
+    a_period: float
+    b_period: float
+    b_pulse: float
+    # The step-by-step delivery
+    queue: int
+    slots: int
+    stride: int
+    s: int
+    steps_left: int
+    release: int
+    active_sources: int
+    active_amounts: int
+    n_active: int
+    s_moments: int
+    # Its plasticity
+    depression_start: int
+    resource: int
+    depressed: int
+    depression_fraction: float
+    depression_decay: float
+    facilitation_start: int
+    u: int
+    x: int
+    U: float
+    u_rate: float
+    x_rate: float
+    stdp_start: int
+    pre_trace: int
+    post_trace: int
+    eta: float
+    alpha: float
+    trace_decay: float
+    min_weight: float
+
+
+class Tile(Row):
+    """The synapses of one connection onto one thread's range of targets."""
+
+    connection: int
+    thread: int
+    first: int
+    stop: int
+    rows: int  # where each source's synapses begin, in `Net.indices`
+    incoming: int  # the same for each target's pairs of (synapse, source)
+    cursors: int
+    seen: int
+    ledger: int
+    page_size: int
+    page_lengths: int
+    next_late: int
+    stop_late: int
+
+
+class Probe(Row):
+    """Samples of some neurons. `bounds` says where each block's are among `neurons`."""
+
+    flag_column: int
+    column: int
+    count: int
+    neurons: int
+    slots: int
+    bounds: int
+    rows: int
+    n_variables: int
+
+
+class Statistic(Row):
+    """Of the values in a row of the workspace, or else of the potentials."""
+
+    row: int
+    moments: int
+    column: int
+
+
+class Pulse(Row, formats=NARROW):
+    source: int
+    start: int
+    s: float
+
+
+class Cursor(Row):
+    """How far a pulse has come among a tile's synapses."""
+
+    arriving: int
+    ending: int
+    start: int
+    b: float
+
+
+class Late(Row):
+    """An event that keeps the delay which it had before a branch."""
+
+    step: int
+    source: int
+    target: int
+    synapse: int
+    weight: float
+
+
+class Spike(Row, formats=NARROW):
+    step: int
+    population: int
+    neuron: int
+
+
+class Status(Row):
+    n_spikes: int
+    must_stop: int
+    is_killed: int
 
 
 class Net(NamedTuple):
-    populations: np.ndarray  # POPULATION
-    blocks: np.ndarray  # BLOCK_ROW
-    terms: np.ndarray  # TERM
-    connections: np.ndarray  # CONNECTION
-    tiles: np.ndarray  # TILE: the synapses of one connection onto one thread's range of targets
-    probes: np.ndarray  # PROBE
+    populations: Table[Population]
+    blocks: Table[Block]
+    draws: Table[Draw]
+    connections: Table[Connection]
+    tiles: Table[Tile]
+    probes: Table[Probe]
+    statistics: Table[Statistic]
+    routines: Table[Routine]
     constants: np.ndarray  # float64
     indices: np.ndarray  # int64: constant, or rebuilt within each step
     state: np.ndarray  # float64
@@ -89,22 +282,23 @@ class Net(NamedTuple):
     weights: np.ndarray  # float64 per synapse, in order of tile, source and delay
     targets: np.ndarray  # uint16, counted from the tile's first
     delays: np.ndarray  # uint16
-    pulses: np.ndarray  # PULSE: for each connection, a ring of the pulses in flight
-    cursors: np.ndarray  # CURSOR: for each tile, the same ring with how far each pulse has come
+    pulses: Table[Pulse]  # for each connection, a ring of those in flight
+    cursors: Table[Cursor]  # for each tile, the same ring
+    late: Table[Late]  # for each tile, in order of step
     ledger_targets: np.ndarray  # uint16: for each tile, a page of arrivals for each step of a pulse
     ledger_amounts: np.ndarray  # float64: their pairs of additions to A and B
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings
     refractory: np.ndarray  # int32 (step of the chunk, population)
-    spikes: np.ndarray  # int32 (spike, [step, population, neuron])
-    status: np.ndarray  # int64
+    spikes: Table[Spike]
+    status: Table[Status]  # one row
 
 
 class Workspace(NamedTuple):
     """One thread's scratch memory."""
 
     rows: np.ndarray  # float64, BLOCK values per row
+    row_words: np.ndarray  # the same memory as uint64
+    row_counts: np.ndarray  # and as uint32
+    marks: np.ndarray  # its MARK_ROW as int64: a block's bits for "has crossed", then for "is free"
     words: np.ndarray  # uint64
-    half_words: np.ndarray  # the same memory as uint32
-    marks: np.ndarray  # int64: a block's bits for "has crossed", then for "is free"
-    mark_bytes: np.ndarray  # the same memory as uint8

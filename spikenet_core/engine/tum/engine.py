@@ -27,7 +27,7 @@ from spikenet_core.network import (
 )
 from spikenet_core.network.checkpoint import State
 from spikenet_core.network.clock import running_steps
-from spikenet_core.network.variables import NETWORK
+from spikenet_core.network.variables import NETWORK, Variable
 
 _NEURON_STATE = ("V", "ready", "n_spikes", "last_ms", "before_ms")
 _SYNAPSE_STATE = ("touched", "y", "z", "u", "w", "pulses", "pulse_end")
@@ -36,6 +36,7 @@ _SYNAPSE_STATE = ("touched", "y", "z", "u", "w", "pulses", "pulse_end")
 class TumEngine:
     def __init__(self, case: Case, start: Checkpoint | None, is_retimed: bool, threads: int) -> None:
         built = self._built = Builder(case, threads)
+        self.described: dict[str, dict[str, Variable]] = {}
         self._dt_ms, self._seed, self._n_synapses = case.dt_ms, case.seed, case.n_synapses
         self._limits = copy.copy(case.mechanism(SpikeLimit)), copy.copy(case.mechanism(PulseLimit))
         self._excitatory = [

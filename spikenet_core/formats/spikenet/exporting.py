@@ -273,6 +273,7 @@ class Exporter:
                 self.refuse(f"InhibitorySTDP, unless the case has decay_before_current={not self.text}")
 
     def poisson_input(self, node: Node, source: PoissonInput, size: int, name: str) -> None:
+        assert isinstance(source.synapse, Kinetic)
         if self.text:
             self.synapse(source.synapse)
         else:

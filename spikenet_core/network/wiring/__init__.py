@@ -3,7 +3,14 @@
 from spikenet_core.network.wiring.base import Edges, Wiring, WiringRule, wire
 from spikenet_core.network.wiring.modular import Clustered, Hierarchical, module_of
 from spikenet_core.network.wiring.spatial import DistanceDependent, distances, grid_positions
-from spikenet_core.network.wiring.uniform import AllToAll, FixedInDegree, FixedOutDegree, OneToOne, Random
+from spikenet_core.network.wiring.uniform import (
+    AllToAll,
+    FixedInDegree,
+    FixedOutDegree,
+    FixedTotal,
+    OneToOne,
+    Random,
+)
 
 __all__ = [
     "AllToAll",
@@ -12,6 +19,7 @@ __all__ = [
     "Edges",
     "FixedInDegree",
     "FixedOutDegree",
+    "FixedTotal",
     "Hierarchical",
     "OneToOne",
     "Random",

@@ -66,6 +66,27 @@ class FixedOutDegree(WiringRule):
         return Edges(*_choose(pre.size, post.size, self.degree, pre is post and not self.autapses, scope))
 
 
+@dataclass(frozen=True)
+class FixedTotal(WiringRule):
+    """Exactly `count` synapses, each between two neurons drawn at random. So a pair may have several."""
+
+    count: int
+    autapses: bool = False
+
+    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+        count, not_self = scope.count("count", self.count), pre is post and not self.autapses
+        if count and post.size == not_self:
+            raise scope.error("a lone neuron can connect only to itself, which needs autapses=True.")
+        expect(count, scope)
+        rng = scope.rng("wiring")
+        per_source = rng.multinomial(count, np.full(pre.size, 1 / pre.size))
+        source = np.repeat(np.arange(pre.size, dtype=np.int32), per_source)
+        target = rng.integers(max(1, post.size - not_self), size=count, dtype=np.int32)
+        if not_self:
+            target += target >= source
+        return Edges(source, target)
+
+
 def _choose(
     choosers: int, pool: int, degree: int, not_self: bool, scope: Scope
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,89 @@
+"""Random and time-varying input to one block of neurons. Each draw fills a row of the workspace."""
+
+from spikenet_core.engine import noise
+from spikenet_core.engine.arena import BLOCK, parameter
+from spikenet_core.engine.conductance.tables import NORMAL, POISSON, Block, Draw, Net, Population, Workspace
+from spikenet_core.engine.jit import inline
+from spikenet_core.engine.simd import LANES, load, splat, store, to_count, to_float, where
+
+
+@inline
+def update_tables(net: Net, row: int) -> None:
+    """Rebuild the Poisson tables whose rate has changed."""
+    for draw in net.draws:
+        if draw.table >= 0:
+            mean = net.constants[draw.mean >> 1] * net.drive[row, draw.mean_column]
+            if mean != draw.table_mean:
+                noise.build_poisson_table(net.poisson_tables, draw.table, mean)
+                draw.table_mean = mean
+
+
+@inline
+def fill(
+    net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int, row: int
+) -> None:
+    generators = draw.generators + block.index * noise.WORDS
+    if draw.kind == POISSON:
+        _count_spikes(net, work, draw, block, generators, row)
+        if draw.jumped >= 0:
+            _jump(net, work, draw, population, block, t)
+        return
+    if draw.generators >= 0:
+        normals = work.rows[draw.row * BLOCK if draw.kind == NORMAL else 0 :]
+        noise.fill_normal(net.generators, generators, work.words, normals, block.count)
+    if draw.kind != NORMAL:
+        _scale_normals(net, work, draw, block, row)
+
+
+@inline
+def _count_spikes(net: Net, work: Workspace, draw: Draw, block: Block, generators: int, row: int) -> None:
+    counts, count = work.row_counts[2 * draw.row * BLOCK :], block.count
+    if draw.table >= 0:
+        noise.fill_bits(net.generators, generators, work.row_words[draw.row * BLOCK :], (count + 1) // 2)
+        noise.look_up_poisson(net.poisson_tables, draw.table, counts, count + -count % LANES)
+        return
+    for piece in range(draw.pieces):
+        noise.fill_bits(net.generators, generators, work.words, count)
+        factor = net.drive[row, draw.mean_column] / draw.pieces
+        for i in range(0, count, LANES):
+            mean = parameter(net.constants, draw.mean, block.first + i) * factor
+            drawn = to_count(noise.poisson_counts(noise.uniform(load(work.words, i)), mean))
+            store(counts, i, drawn + load(counts, i) if piece else drawn)
+
+
+@inline
+def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int) -> None:
+    first, counts, weight, is_held = block.first, 2 * draw.row * BLOCK, draw.weight, draw.is_held
+    variable, ready = draw.jumped + first, population.ready + first
+    for i in range(0, block.count, LANES):
+        amount = to_float(load(work.row_counts, counts + i)) * parameter(net.constants, weight, first + i)
+        if is_held:
+            amount = where(load(net.counters, ready + i) <= t, amount, 0.0)
+        store(net.state, variable + i, load(net.state, variable + i) + amount)
+
+
+@inline
+def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, row: int) -> None:
+    """mean × its factor + std × its factor × the normal values in the scratch row."""
+    rows, constants, first, count = work.rows, net.constants, block.first, block.count
+    mean, std, groups, own, is_noisy = (
+        draw.mean,
+        draw.std,
+        draw.groups,
+        draw.row * BLOCK,
+        draw.generators >= 0,
+    )
+    mean_factor = splat(net.drive[row, draw.mean_column])
+    std_factor = splat(net.drive[row, draw.std_column])
+    if groups >= 0:
+        for i in range(count + -count % LANES):
+            group = net.indices[groups + first + i]
+            rows[own + i] = net.drive[row, draw.mean_column + group]
+            if is_noisy:
+                rows[i] *= net.drive[row, draw.std_column + group]
+        std_factor = splat(1.0)
+    for i in range(0, count, LANES):
+        value = parameter(constants, mean, first + i) * (load(rows, own + i) if groups >= 0 else mean_factor)
+        if is_noisy:
+            value += parameter(constants, std, first + i) * std_factor * load(rows, i)
+        store(rows, own + i, value)

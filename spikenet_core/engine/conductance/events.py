@@ -1,0 +1,95 @@
+"""Synapses that act at once when a spike arrives: a `Jump`, or the routines of `SynapseEquations`."""
+
+import numpy as np
+
+from spikenet_core.engine.conductance import arrivals
+from spikenet_core.engine.conductance.routines import run
+from spikenet_core.engine.conductance.tables import Connection, Net, Tile, Workspace
+from spikenet_core.engine.jit import inline
+from spikenet_core.engine.simd import at, prefetch, put
+
+_PER_CACHE_LINE = 32
+
+
+@inline
+def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
+    """The oldest spikes come first."""
+    c = net.connections[tile.connection]
+    _deliver_late(net, work, tile, c, t)
+    arrivals.follow_new_pulses(net, tile, c)
+    for k in range(c.first_arriving, c.stop_arriving):
+        cursor = net.cursors[np.uint64(tile.cursors + (k & c.pulse_mask))]
+        source, first = net.pulses[np.uint64(c.first_pulse + (k & c.pulse_mask))].source, cursor.arriving
+        if c.min_delay == c.max_delay:
+            cursor.arriving = at(net.indices, tile.rows + source + 1) - 1
+            _fetch_targets(net, net.cursors[np.uint64(tile.cursors + (k + 1 & c.pulse_mask))].arriving)
+        else:
+            cursor.arriving = arrivals.skip(net.delays, first, t - cursor.start + 1)
+        if c.jumped >= 0:
+            _jump(net, tile, c, first, cursor.arriving, t)
+        elif c.on_pre >= 0:
+            for synapse in range(first, cursor.arriving):
+                run(
+                    net,
+                    work,
+                    c.on_pre,
+                    tile.first + at(net.targets, synapse),
+                    synapse - c.first_synapse,
+                    source,
+                    t,
+                )
+
+
+@inline
+def _fetch_targets(net: Net, synapse: int) -> None:
+    """The start of the next spike's. The processor fetches the rest by itself."""
+    for line in range(6):
+        prefetch(net.targets, synapse + line * _PER_CACHE_LINE)
+
+
+@inline
+def _jump(net: Net, tile: Tile, c: Connection, first: int, stop: int, t: int) -> None:
+    values, targets, weights = net.state[np.uint64(c.jumped + tile.first) :], net.targets, net.weights
+    if c.is_held:
+        ready, each = (
+            net.counters[np.uint64(net.populations[c.post].ready + tile.first) :],
+            c.shares_weight - 1,
+        )
+        for synapse in range(first, stop):
+            target = at(targets, synapse)
+            weight = at(weights, first + (synapse - first & each))
+            put(values, target, at(values, target) + weight * (at(ready, target) <= t))
+    elif c.shares_weight:
+        weight = at(weights, first)
+        for synapse in range(first, stop):
+            put(values, at(targets, synapse), at(values, at(targets, synapse)) + weight)
+    else:
+        for synapse in range(first, stop):
+            put(values, at(targets, synapse), at(values, at(targets, synapse)) + at(weights, synapse))
+
+
+@inline
+def _deliver_late(net: Net, work: Workspace, tile: Tile, c: Connection, t: int) -> None:
+    while tile.next_late < tile.stop_late and net.late[tile.next_late].step == t:
+        late = net.late[tile.next_late]
+        tile.next_late += 1
+        if c.on_pre >= 0:
+            run(net, work, c.on_pre, late.target, late.synapse - c.first_synapse, late.source, t)
+        elif c.jumped >= 0 and not (
+            c.is_held and net.counters[net.populations[c.post].ready + late.target] > t
+        ):
+            net.state[c.jumped + late.target] += late.weight
+
+
+@inline
+def follow_targets(net: Net, work: Workspace, tile: Tile, t: int) -> None:
+    """Run `on_post` in the synapses onto the neurons that spike in this step."""
+    c = net.connections[tile.connection]
+    post = net.populations[c.post]
+    for k in range(post.first_spike, post.stop_spike):
+        target = net.spikes[k].neuron
+        if tile.first <= target < tile.stop:
+            row = tile.incoming + target - tile.first
+            for pair in range(net.indices[row], net.indices[row + 1], 2):
+                synapse, source = at(net.indices, pair), at(net.indices, pair + 1)
+                run(net, work, c.on_post, target, synapse - c.first_synapse, source, t)

@@ -1,0 +1,193 @@
+"""From a listing to LLVM instructions.
+
+Every routine is `void(table, rows, neuron, second, source, step)`. A loop works on the block that starts at
+`neuron`, from its place `source` until before `second`, a vector at a time. Any other routine works on
+one neuron, or on the synapse `second` from `source` onto it.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+
+from spikenet_core.engine.generated import elementary
+from spikenet_core.engine.generated.routine import Access, Index, Listing
+from spikenet_core.engine.generated.values import FLOAT, WORD, Value, constant, shaped
+from spikenet_core.engine.simd import LANES
+from spikenet_core.network.equations.expression import CONDITIONS
+
+HALF_WORD, BYTE = ir.IntType(32), ir.IntType(8)
+SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 6)
+
+
+def emit(module: Any, name: str, listing: Listing) -> None:
+    _Emitter(ir.Function(module, SIGNATURE, name), listing).write()
+
+
+class _Emitter:
+    def __init__(self, function: Any, listing: Listing) -> None:
+        function.attributes.add("nounwind")
+        self.listing, self.lanes = listing, LANES if listing.is_loop else 1
+        self.table, self.rows, self.first, self.second, source, self.step = function.args
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.indices: dict[Index, Any] = {"neuron": self.first, "synapse": self.second, "source": source}
+        self.in_block = WORD(0)
+        self.values: dict[int, Any] = {}
+
+    def write(self) -> None:
+        builder, steps = self.builder, self.listing.steps
+        accesses = [detail for kind, _, detail in steps if kind == "load"]
+        accesses += [detail[0] for kind, _, detail in steps if kind == "has_come"]
+        accesses += [access for access, _ in self.listing.stores]
+        self.starts = {access: self._start(access) for access in dict.fromkeys(accesses)}
+        self.parameters = {
+            k: (self._entry(steps[k][2][0]), self._entry(steps[k][2][0] + 1))
+            for k in sorted(self.listing.parameters)
+        }
+        for k, (kind, arguments, detail) in enumerate(steps):
+            is_alike = (
+                kind in ("number", "step")
+                or k in self.listing.shared
+                or (kind == "load" and detail.per == "fixed")
+            )
+            if is_alike or (arguments and all(each in self.values for each in arguments)):
+                self.values[k] = self._value(k)  # before the loop, since it is the same for all neurons
+        if self.listing.is_loop:
+            before, loop = builder.block, builder.append_basic_block()
+            builder.branch(loop)
+            builder.position_at_end(loop)
+            self.in_block = builder.phi(WORD)
+            self.in_block.add_incoming(self.indices["source"], before)
+            self.indices["neuron"] = builder.add(self.first, self.in_block)
+        for k in range(len(steps)):
+            if k not in self.values:
+                self.values[k] = self._value(k)
+        for access, k in self.listing.stores:
+            self._store(access, self.values[k].raw)
+        if self.listing.is_loop:
+            following, after = builder.add(self.in_block, WORD(LANES)), builder.append_basic_block()
+            self.in_block.add_incoming(following, builder.block)
+            builder.cbranch(builder.icmp_signed("<", following, self.second), loop, after)
+            builder.position_at_end(after)
+        builder.ret_void()
+
+    def _pointer(self, start: Any, index: Any, size: int, kind: Any) -> Any:
+        """To a `kind`, `index` times `size` bytes from the address `start`."""
+        first = self.builder.inttoptr(start, BYTE.as_pointer())
+        moved = self.builder.gep(first, [self.builder.mul(index, WORD(size))], inbounds=True)
+        return self.builder.bitcast(moved, kind.as_pointer())
+
+    def _read(self, start: Any, index: Any, size: int, kind: Any) -> Any:
+        return self.builder.load(self._pointer(start, index, size, kind), align=min(size, 8))
+
+    def _entry(self, number: int) -> Any:
+        return self._read(self.table, WORD(number), 8, WORD)
+
+    def _start(self, access: Access) -> Any:
+        builder = self.builder
+        if access.is_row:
+            return builder.add(self.rows, WORD(8 * access.entry))
+        if not access.moves:
+            return self._entry(access.entry)
+        phase = builder.urem(
+            *(builder.trunc(x, HALF_WORD) for x in (self.step, self._entry(access.entry + 1)))
+        )
+        moved = builder.mul(builder.zext(phase, WORD), builder.mul(self._entry(access.entry + 2), WORD(8)))
+        return builder.add(self._entry(access.entry), moved)
+
+    def _index(self, access: Access) -> Any:
+        return self.in_block if access.is_row else self.indices[access.per]
+
+    def _spread(self, raw: Any) -> Any:
+        if self.lanes == 1:
+            return raw
+        empty = ir.Constant(shaped(raw.type, self.lanes), ir.Undefined)
+        first = self.builder.insert_element(empty, raw, HALF_WORD(0))
+        return self.builder.shuffle_vector(first, empty, constant(HALF_WORD, 0, self.lanes))
+
+    def _load(self, access: Access) -> Any:
+        start, floats = self.starts[access], shaped(FLOAT, self.lanes)
+        if access.per == "fixed":
+            return self._spread(self._read(start, WORD(0), 8, FLOAT))
+        if access.form == "float":
+            return self._read(start, self._index(access), 8, floats)
+        if access.form in ("even", "odd"):
+            pairs = self._read(start, self._index(access), 16, shaped(FLOAT, 2 * LANES))
+            picked = ir.Constant(shaped(HALF_WORD, LANES), list(range(access.form == "odd", 2 * LANES, 2)))
+            return self.builder.shuffle_vector(pairs, pairs, picked)
+        whole = self._read(start, self._index(access), 4, shaped(HALF_WORD, self.lanes))
+        return self.builder.sitofp(whole, floats) if access.form == "count" else whole
+
+    def _store(self, access: Access, raw: Any) -> None:
+        builder, index, size = self.builder, self._index(access), 8
+        if access.form == "bits":
+            raw, index, size = builder.bitcast(raw, BYTE), builder.lshr(index, WORD(3)), 1
+        builder.store(raw, self._pointer(self.starts[access], index, size, raw.type), align=size)
+
+    def _value(self, k: int) -> Any:
+        kind, numbers, detail = self.listing.steps[k]
+        arguments = [self.values[each] for each in numbers]
+        if not arguments:
+            return self._leaf(k, kind, detail)
+        if kind == "repeat":
+            return self._repeat(arguments, detail)
+        if kind == "element":
+            return arguments[0][detail]
+        if kind == "**" and (exponent := self.listing.steps[numbers[1]])[0] == "number":
+            return elementary.fixed_power(arguments[0], float.fromhex(exponent[2]))
+        if kind in CONDITIONS and kind not in elementary.FUNCTIONS:
+            return arguments[0].compare(kind, arguments[1])
+        return elementary.FUNCTIONS[kind](*arguments)
+
+    def _wrap(self, raw: Any) -> Value:
+        return Value(self.builder, self.lanes, raw)
+
+    def _leaf(self, k: int, kind: str, detail: Any) -> Value:
+        builder = self.builder
+        if kind == "number" and isinstance(detail, bool):
+            return self._wrap(constant(ir.IntType(1), detail, self.lanes))
+        if kind == "number":
+            return self._wrap(constant(FLOAT, float.fromhex(detail), self.lanes))
+        if kind == "step":
+            return self._wrap(self._spread(builder.sitofp(self.step, FLOAT)))
+        if kind == "load":
+            return self._wrap(self._load(detail))
+        if kind == "has_come":
+            limit = self._spread(builder.trunc(builder.add(self.step, WORD(detail[1])), HALF_WORD))
+            return self._wrap(builder.icmp_signed("<=", self._load(detail[0]), limit))
+        assert kind == "parameter", kind
+        (start, mask), (_, index, is_condition) = self.parameters[k], detail
+        if k in self.listing.shared:
+            value = self._wrap(self._spread(self._read(start, WORD(0), 8, FLOAT)))
+        else:
+            value = self._wrap(
+                self._read(start, builder.and_(self.indices[index], mask), 8, shaped(FLOAT, self.lanes))
+            )
+        return value.compare("!=", 0.0) if is_condition else value
+
+    def _repeat(self, arguments: list[Value], pairs: tuple[tuple[int, int], ...]) -> list[Value]:
+        """Take x to P x + c a number of times, by squaring. The arguments are that number, x, c and P's entries."""
+        builder, n = self.builder, (len(arguments) - 1 - len(pairs)) // 2
+        starts = [builder.fptosi(arguments[0].raw, WORD), *(each.raw for each in arguments[1:])]
+        before, loop = builder.block, builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        left, *others = carried = [builder.phi(start.type) for start in starts]
+        values = list(map(self._wrap, others))
+        x, c, P = values[:n], values[n : 2 * n], dict(zip(pairs, values[2 * n :], strict=True))
+
+        def taken(vector: list[Value]) -> list[Value]:
+            return [sum((P[i, j] * vector[j] for j in range(n) if (i, j) in P), c[i]) for i in range(n)]
+
+        is_due, zero = self._wrap(builder.trunc(left, ir.IntType(1))), x[0].like(0.0)
+        new_x = [is_due.choose(new, old) for new, old in zip(taken(x), x, strict=True)]
+        square = [
+            sum((P[i, m] * P[m, j] for m in range(n) if (i, m) in P and (m, j) in P), zero) for i, j in pairs
+        ]
+        ends = [builder.lshr(left, WORD(1)), *(each.raw for each in (*new_x, *taken(c), *square))]
+        for phi, start, end in zip(carried, starts, ends, strict=True):
+            phi.add_incoming(start, before)
+            phi.add_incoming(end, loop)
+        after = builder.append_basic_block()
+        builder.cbranch(builder.icmp_unsigned(">", ends[0], WORD(0)), loop, after)
+        builder.position_at_end(after)
+        return new_x

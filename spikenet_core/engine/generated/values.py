@@ -1,0 +1,84 @@
+"""Numbers in generated code, with the usual operators. Each is a vector, or else a lone number."""
+
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils
+
+Operand: TypeAlias = "Value | float"
+FLOAT, WORD = ir.DoubleType(), ir.IntType(64)
+
+
+def shaped(element: Any, lanes: int) -> Any:
+    return ir.VectorType(element, lanes) if lanes > 1 else element
+
+
+def constant(element: Any, value: float, lanes: int) -> Any:
+    return ir.Constant(shaped(element, lanes), [element(value)] * lanes if lanes > 1 else value)
+
+
+class Value:
+    """A float or a condition. Using an operator writes its instruction."""
+
+    def __init__(self, builder: Any, lanes: int, raw: Any) -> None:
+        self.builder, self.lanes, self.raw = builder, lanes, raw
+
+    def _new(self, raw: Any) -> "Value":
+        return Value(self.builder, self.lanes, raw)
+
+    def like(self, other: Operand) -> "Value":
+        return other if isinstance(other, Value) else self._new(constant(FLOAT, other, self.lanes))
+
+    def __add__(self, other: Operand) -> "Value":
+        return self._new(self.builder.fadd(self.raw, self.like(other).raw))
+
+    def __sub__(self, other: Operand) -> "Value":
+        return self._new(self.builder.fsub(self.raw, self.like(other).raw))
+
+    def __mul__(self, other: Operand) -> "Value":
+        return self._new(self.builder.fmul(self.raw, self.like(other).raw))
+
+    def __truediv__(self, other: Operand) -> "Value":
+        return self._new(self.builder.fdiv(self.raw, self.like(other).raw))
+
+    def __neg__(self) -> "Value":
+        return self._new(self.builder.fneg(self.raw))
+
+    def __and__(self, other: "Value") -> "Value":
+        return self._new(self.builder.and_(self.raw, other.raw))
+
+    def __or__(self, other: "Value") -> "Value":
+        return self._new(self.builder.or_(self.raw, other.raw))
+
+    def __invert__(self) -> "Value":
+        return self._new(self.builder.xor(self.raw, constant(ir.IntType(1), 1, self.lanes)))
+
+    def compare(self, sign: str, other: Operand) -> "Value":
+        test = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        return self._new(test(sign, self.raw, self.like(other).raw))
+
+    def __lt__(self, other: Operand) -> "Value":
+        return self.compare("<", other)
+
+    def __gt__(self, other: Operand) -> "Value":
+        return self.compare(">", other)
+
+    def choose(self, if_true: Operand, if_false: Operand) -> "Value":
+        return self._new(self.builder.select(self.raw, self.like(if_true).raw, self.like(if_false).raw))
+
+    def call(self, name: str) -> "Value":
+        """One of LLVM's own functions, such as sqrt."""
+        full_name = f"llvm.{name}.{f'v{self.lanes}' if self.lanes > 1 else ''}f64"
+        kind = ir.FunctionType(self.raw.type, [self.raw.type])
+        return self._new(
+            self.builder.call(
+                cgutils.get_or_insert_function(self.builder.module, kind, full_name), [self.raw]
+            )
+        )
+
+    def with_bits(self, *changes: tuple[str, int]) -> "Value":
+        """The float whose bits come from these operations on this one's, such as ("shl", 52)."""
+        bits = self.builder.bitcast(self.raw, shaped(WORD, self.lanes))
+        for operation, operand in changes:
+            bits = getattr(self.builder, operation)(bits, constant(WORD, operand, self.lanes))
+        return self._new(self.builder.bitcast(bits, self.raw.type))

@@ -1,0 +1,48 @@
+"""The cortical network of Izhikevich (2003), stepped as his own program steps it."""
+
+from spikenet_core.network import AllToAll, Case, Equations, Jump, Uniform
+
+# In steps of 1 ms, V takes two half steps, and u then one from the new V. I_syn lasts for one step.
+EQUATIONS = """
+V_half = V + 0.5*(0.04*V**2 + 5*V + 140 - u + I + I_syn) : mV
+V_next = V_half + 0.5*(0.04*V_half**2 + 5*V_half + 140 - u + I + I_syn) : mV
+dV/dt = V_next - V : mV
+du/dt = a*(b*V_next - u)
+dI_syn/dt = -I_syn
+"""
+
+
+def izhikevich(
+    *,
+    n_e: int = 800,
+    n_i: int = 200,
+    w_e: float = 0.5,
+    w_i: float = 1.0,
+    noise_e: float = 5.0,
+    noise_i: float = 2.0,
+    duration_ms: float = 2000.0,
+    seed: int = 0,
+) -> Case:
+    """Izhikevich's (2003) network of varied neurons, connected all to all, in steps of 1 ms.
+
+    Weights are uniform up to w_e, and down to −w_i.
+    """
+    case = Case(duration_ms, dt_ms=1.0, seed=seed)
+    r_e, r_i = case.rng("E").random(n_e), case.rng("I").random(n_i)
+    for name, size, a, b, c, d, noise in (
+        ("E", n_e, 0.02, 0.2, -65 + 15 * r_e**2, 8 - 6 * r_e**2, noise_e),
+        ("I", n_i, 0.02 + 0.08 * r_i, 0.25 - 0.05 * r_i, -65.0, 2.0, noise_i),
+    ):
+        neuron = Equations(
+            EQUATIONS,
+            threshold="V >= 30",
+            reset="V = c; u += d",
+            method="euler",
+            parameters={"a": a, "b": b, "c": c, "d": d},
+            initial={"V": -65.0, "u": -65 * b},
+        )
+        case.add_population(name, size, neuron).add_current(std=noise)
+    for post in "EI":
+        for pre, weight in (("E", Uniform(0, w_e)), ("I", Uniform(-w_i, 0))):
+            case.connect(pre, post, AllToAll(autapses=True), weight=weight, synapse=Jump("I_syn"))
+    return case

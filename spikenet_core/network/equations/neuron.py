@@ -1,0 +1,115 @@
+"""`Equations`: a neuron that its user writes."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+from spikenet_core.errors import suggest
+from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, each
+from spikenet_core.network.equations import names as naming
+from spikenet_core.network.equations.dynamics import CURRENT, STEP, Dynamics, normal
+from spikenet_core.network.equations.expression import Expression, leaves_of, number, parameter, variable
+from spikenet_core.network.equations.methods import METHODS, System, integrate
+from spikenet_core.network.equations.names import Names
+from spikenet_core.network.equations.parser import (
+    Definition,
+    Line,
+    parse_condition,
+    parse_equations,
+    parse_statements,
+)
+from spikenet_core.network.neurons import Membrane
+
+
+@dataclass(slots=True, eq=False)
+class Equations(Membrane):
+    """A neuron as equations, in Brian2's notation, with plain numbers in ms, mV, nA, nF and µS.
+
+    A line of `equations` is `dx/dt = EXPRESSION` or `name = EXPRESSION`, and may end with `: UNIT` and
+    `(unless refractory)`. `t` is the time, `I` the current of ordinary inputs and synapses, and `xi` white
+    noise. The neuron spikes when `threshold` holds, and then runs the statements in `reset`.
+
+    `method` is euler, rk2, rk4, exact or exponential_euler; by default exact where that applies, and else euler.
+    Each value in `parameters` and `initial` is a number, an array or a distribution. Variables start at 0.
+    """
+
+    equations: str
+    _: KW_ONLY
+    threshold: str | None = None
+    reset: str | None = None
+    refractory_ms: Values = each(0.0, NOT_NEGATIVE)
+    method: str | None = None
+    parameters: Mapping[str, Values] = field(default_factory=dict)
+    initial: Mapping[str, Values] = field(default_factory=dict)
+
+    def check_together(self, scope: Scope) -> None:
+        naming.require_text(
+            scope, equations=self.equations, threshold=self.threshold or "", reset=self.reset or ""
+        )
+        if self.method is not None and not (isinstance(self.method, str) and self.method in METHODS):
+            raise scope.error(f"there is no method {self.method!r}. {suggest(self.method, METHODS)}")
+        if self.reset and not self.threshold:
+            raise scope.error("there is a reset, but no threshold at which it would run.")
+        self.parameters = naming.checked_values(scope, "parameters", self.parameters)
+        self.initial = naming.checked_values(scope, "initial", self.initial)
+        with scope.blamed():
+            self.dynamics(scope.dt_ms)
+
+    def writable(self) -> list[str]:
+        return [
+            *(each.name for each in parse_equations(self.equations) if each.is_derivative),
+            *self.parameters,
+        ]
+
+    def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
+        definitions, reset = parse_equations(self.equations), parse_statements(self.reset or "", "reset")
+        naming.require_own_names(definitions, self.parameters)
+        derivatives = {each.name: each for each in definitions if each.is_derivative}
+        naming.require_variables(self.initial, derivatives, self.parameters)
+        assigned = {*written, *(statement.name for statement in reset)}
+        initial = {name: self.initial.get(name, 0.0) for name in derivatives}
+        initial |= {name: value for name, value in self.parameters.items() if name in assigned}
+        variables = {name: variable(name) for name in initial}
+        own = {name: parameter(value) for name, value in self.parameters.items()} | variables
+
+        def noise(definition: Definition) -> Names:
+            """Each line that has xi gets a draw of its own."""
+            return {"xi": normal(definitions.index(definition)) * parameter(1 / math.sqrt(dt_ms))}
+
+        names = naming.with_parts(definitions, own | {"t": STEP * parameter(dt_ms), "I": CURRENT}, noise)
+        slopes = {
+            name: naming.looked_up(each.expression, each.line, names | noise(each))
+            for name, each in derivatives.items()
+        }
+        held = frozenset(name for name, each in derivatives.items() if each.is_held)
+        lines = {name: each.line for name, each in derivatives.items()}
+        at_spikes, threshold = names | {"xi": normal(-1)}, number(False)
+        if self.threshold:
+            line, condition = parse_condition(self.threshold, "threshold")
+            if line.text in own:
+                raise line.error("it must be a condition, such as V > -50.")
+            _require_known_at_spikes(threshold := naming.looked_up(condition, line, at_spikes), line)
+        for statement in reset:
+            for name in leaves_of("name", statement.expression):
+                _require_known_at_spikes(at_spikes.get(name, threshold), statement.line)
+        return Dynamics(
+            initial=initial,
+            update=integrate(System(slopes, lines, held, dt_ms), self.method),
+            held=held,
+            threshold=threshold,
+            reset=naming.outcome(reset, names, variables),
+            refractory_ms=self.refractory_ms,
+            names={name: value for name, value in names.items() if name != "t"},
+            units=dict.fromkeys(self.parameters, "1")
+            | {each.name: each.unit for each in definitions}
+            | {"I": "nA"},
+        )
+
+
+def is_known_at_spikes(expression: Expression) -> bool:
+    return not (leaves_of("current", expression) or leaves_of("normal", expression))
+
+
+def _require_known_at_spikes(expression: Expression, line: Line) -> None:
+    if not is_known_at_spikes(expression):
+        raise line.error("I and xi exist only while the variables advance, so this cannot depend on them.")
