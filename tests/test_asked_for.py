@@ -123,6 +123,12 @@ def test_a_spikenet_case_keeps_its_own_rounding_of_half_steps():
     assert arrival(sn.load_case("x_in.h5")) == arrival(case_with(0.1))
 
 
+def test_replayed_times_in_single_precision_round_alike():
+    case = sn.Case(10)
+    case.add_population("in", 1, sn.Replay(np.float32([0.15, 0.25, 0.35, 0.45, 8.15]), [0] * 5))
+    assert sn.simulate(case)["in"]["spike_step"].tolist() == [2, 3, 4, 5, 82]
+
+
 def test_a_count_may_be_off_by_a_rounding_error_and_no_more():
     assert sn.Case(10).add_population("E", 0.07 * 100).size == 7
     with pytest.raises(sn.CaseError, match=r"size = 7\.0000001,"):

@@ -19,6 +19,7 @@ PRODUCTS = {
     "rules": ["study/results/rates.csv", "study/results/both.csv", "study/results/small/report.html"],
     "python": ["results/tonic/report.html"],
     "networks": ["warm.h5", "longer.nc"],
+    "writing-equations": ["adex.nc"],
     "analyses": ["spikes.csv", "early.pdf"],
 }
 

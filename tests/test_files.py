@@ -241,6 +241,11 @@ def test_input_txt_as_users_have_it(tmp_path):
         ("SIM_TIME=15 (s)", "read in ms, not"),
         ("Aei=20 mV", "read in pA, not mV"),
         ("N=50k", "not one plain number"),
+        *(
+            (text, "not one plain number")
+            for text in ("SIM_TIME=1O00", "Aei=5O", "Aei=5 4", "SIM_TIME=10.000")
+        ),
+        ("Aei-30", "Write Aei=VALUE"),
         ("SIM TIME=1500", "Write SIM_TIME=VALUE"),
         ("sim-tim = 1500 ms", "Write SIM_TIME=VALUE"),
         ("SIM_TIME (ms) = 1500", "Write SIM_TIME=VALUE"),
@@ -343,6 +348,7 @@ def by_numpy(**options):
         b'"";"source";"target";"weight";"delay_ms"\n"1";0;1;0,5;1,25\n"2";2;0;4e-03;3\n',
         b'"source" "target" "weight" "delay_ms"\n"1" 0 1 0.5 1.25\n"2" 2 0 0.004 3\n',
         by_numpy(),
+        by_numpy(header="source,target,weight,delay_ms"),
         by_numpy(header="source target weight delay_ms", footer="the end"),
         by_numpy(header="My network\npre,post,w,delay", delimiter=","),
         EDGES.replace("source,target,weight,delay_ms", "i,j,W,Delay (ms)").encode(),

@@ -114,11 +114,13 @@ def test_brunels_four_states(g, eta, theory, rate, cv, rhythm):
     assert rhythm is None or found.peak_frequency_hz == pytest.approx(rhythm, rel=0.2)
 
 
-@pytest.mark.parametrize(("model", "rate_hz"), [(models.cuba, 5.6), (models.coba, 17.3), (models.cobahh, 39)])
-def test_the_benchmarks_of_brette_2007_fire_as_in_brian2(model, rate_hz):
-    """Brian2's rate is of one network, and ours the mean of three."""
-    rates = [analysed(model(seed=seed, duration_ms=700)).network_rate_hz for seed in range(3)]
-    assert np.mean(rates) == pytest.approx(rate_hz, rel=0.1)
+@pytest.mark.parametrize(
+    ("model", "duration_ms", "n_spikes"),
+    [(models.cuba, 10_000, 217_699), (models.coba, 10_000, 676_559), (models.cobahh, 1000, 144_340)],
+)
+def test_the_benchmarks_of_brette_2007_fire_as_in_brian2(model, duration_ms, n_spikes):
+    """The counts are Brian2 2.10's for these very networks. They are chaotic, so last bits may change ours a little."""
+    assert sn.simulate(model(duration_ms=duration_ms)).n_spikes == pytest.approx(n_spikes, rel=0.03)
 
 
 def test_izhikevichs_network_fires_as_in_his_own_program():

@@ -88,6 +88,13 @@ def test_random_numbers_do_not_depend_on_the_order_of_runs(draw, top):
     assert np.unique(first.isi_mean_ms).size == 4 and np.unique(first.luck).size == 2
 
 
+def test_an_analysis_does_not_draw_its_models_numbers():
+    Path("a.py").write_text("import numpy as np\ndef luck(recording):\n    return np.random.rand()")
+    write("analysis: {'a.py:luck': {}}", "case.attach('drawn', np.random.rand())")
+    dataset = run()[1]
+    assert dataset.luck != dataset.drawn
+
+
 def test_identical_trials_are_pointed_out():
     write("trials: 2", "case.seed = 42; cells.add_current(0, std=1)")
     with pytest.warns(sn.SpikeNetWarning, match="does not use its seed"):

@@ -16,6 +16,12 @@ SWEEPS = {
     "cortex": ("examples/cortex.yaml", ["rate_hz", "cv_isi", "synchrony"]),
     "culture": ("examples/culture.yaml", ["burst_rate_hz", "ibi_mean_ms"]),
 }
+STATES = (
+    ("synchronous regular", 3, 2),
+    ("fast oscillation", 6, 4),
+    ("asynchronous irregular", 5, 2),
+    ("slow oscillation", 4.5, 0.9),
+)
 CULTURES = {
     "defaults": {},
     "inhibition off": {"inh_off_time": 0},
@@ -73,7 +79,30 @@ def nucleation() -> None:
     figure.savefig(HERE / "nucleation.png", dpi=100)
 
 
+def brunel() -> None:
+    spikenet("sweep", HERE.parents[1] / "config/examples/brunel.yaml")
+    sweep, figure = sn.open_sweep("results/brunel"), Figure(figsize=(11, 4.6), layout="constrained")
+    panels = figure.subplot_mosaic("ABT\nCDT", width_ratios=[1, 1, 1.1])
+    for key, (title, g, eta) in zip("ABCD", STATES, strict=True):
+        times, neurons = sweep.recording(g=g, eta=eta).spikes("E")
+        shown = (neurons < 100) & (times >= 1000)
+        panels[key].plot(times[shown], neurons[shown], "|", color="black", markersize=1.5)
+        panels[key].set(xlabel="time (ms)", ylabel="neuron", xlim=(1000, 1200 if g != 3 else 1050))
+        panels[key].set_title(f"{title}: g = {g}, η = {eta}", fontsize=10)
+    found = sweep.dataset.sel(population="E", trial=0)
+    for k, eta in enumerate(found.eta.values):
+        panels["T"].plot(
+            found.g, found.mean_field_rate_hz.sel(eta=eta), "-", color=f"C{k}", label=f"η = {eta}"
+        )
+        panels["T"].plot(found.g, found.rate_hz.sel(eta=eta), "o", color=f"C{k}")
+    panels["T"].set(xlabel="g", ylabel="rate (Hz)", yscale="log")
+    panels["T"].set_title("ours (points) and mean-field theory (lines)", fontsize=10)
+    panels["T"].legend(frameon=False)
+    figure.savefig(HERE / "brunel.png", dpi=100)
+
+
 if __name__ == "__main__":
+    brunel()
     sweeps()
     plasticity()
     nucleation()

@@ -39,7 +39,7 @@ def models(
         for parameter in Signature(function, without=("seed",)).values():
             default = "(required)" if parameter.default is REQUIRED else str(parameter.default)
             note = " | ".join(parameter.choices) or parameter.units * (parameter.units != "1")
-            print(f"    {parameter.name:34}{default[:14]:16}{note}".rstrip())
+            print(f"    {parameter.name:33} {default[:14]:16}{note}".rstrip())
         print()
 
 

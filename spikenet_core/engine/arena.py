@@ -4,9 +4,6 @@ A kernel then has a handful of arguments whatever the case, so it is compiled on
 a checkpoint is the named arrays.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -83,16 +80,3 @@ def parameter(constants: np.ndarray, code: int, i: int) -> Vec:
 @inline
 def parameter_of(constants: np.ndarray, code: int, i: int) -> float:
     return at(constants, (code >> 1) + (i & -(code & 1)))
-
-
-def record_type(integers: str, floats: str = "") -> np.dtype:
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()])
-
-
-def records(dtype: np.dtype, rows: Iterable[Mapping[str, Any]]) -> np.ndarray:
-    """A table from dictionaries. A field that a row leaves out is −1."""
-    rows = list(rows)
-    names = dtype.names or ()
-    unknown = {key for row in rows for key in row} - set(names)
-    assert not unknown, unknown
-    return np.array([tuple(row.get(name, -1) for name in names) for row in rows], dtype)

@@ -155,11 +155,6 @@ def zip_high(e: Emitter, a: Any, b: Any) -> Any:
     return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES, 2 * LANES)])
 
 
-@primitive(lambda vector: vector.dtype)
-def first_lane(e: Emitter, vector: Any) -> Any:
-    return e.builder.extract_element(vector, _INT(0))
-
-
 @primitive(lambda value: Vector(types.unliteral(value)))
 def splat(e: Emitter, value: Any) -> Any:
     return e.vector(0, value, e.result.dtype)
@@ -203,7 +198,9 @@ def total(e: Emitter, vector: Any) -> Any:
 
 @primitive(lambda vector: Vector(types.float64))
 def to_float(e: Emitter, vector: Any) -> Any:
-    """Of integers whose top bit, if they have no sign, is clear."""
+    """Of counts below 2³¹, for which the signed conversion will do. It is the quicker."""
+    if e.types[0].dtype.bitwidth < 32:
+        vector = e.builder.zext(vector, ir.VectorType(_INT, LANES))
     return e.builder.sitofp(vector, e.context.get_value_type(e.result))
 
 

@@ -94,6 +94,9 @@ def read_table(
     `other_names` lead to known ones. With `may_be_bare`, numpy's plain numbers need no header.
     """
     text = read_text(path, text_matters=True)
+    first, _, rest = text.partition("\n")
+    if first.startswith("# ") and "," not in rest and _AS_NUMPY_WRITES.match(rest):
+        text = f"{first.replace(',', ' ')}\n{rest}"  # numpy was given a header with commas, but no delimiter
     if may_be_bare:
         text = _with_header(path, text, list(known))
 
@@ -173,7 +176,9 @@ def _column_names(
     names = [match(cell) for cell in header]
     for k, (cell, name) in enumerate(zip(header, names, strict=True)):
         if cell and name is None and (any(names[:k]) or not _ROW_NAMES.fullmatch(cell)):
-            raise FormatError(f"{where}: unknown column {cell!r}. {suggest(cell, known)}")
+            has_unit = re.search(r"[(\[]|_(s|sec|[numkp]?[SAV])$", cell)
+            remedy = " Values must be in ms, mV, nA, nF and µS, so convert them too." if has_unit else ""
+            raise FormatError(f"{where}: unknown column {cell!r}. {suggest(cell, known)}{remedy}")
         if name and names.count(name) > 1:
             raise FormatError(f"{where}: the column {name!r} is there twice.")
     return names

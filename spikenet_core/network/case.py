@@ -154,7 +154,7 @@ class Case(Component):
         weight: Values | None = None,
         delay_ms: Values | None = None,
         synapse: str | Synapse = "AMPA",
-        plasticity: Plasticity | Sequence[Plasticity] = (),
+        plasticity: Plasticity | Sequence[Plasticity] | None = (),
         signed: bool = False,
         name: str | None = None,
     ) -> Connection:
@@ -185,7 +185,7 @@ class Case(Component):
             weight=own_copy(weight),
             delay_ms=own_copy(next(delay for delay in (delay_ms, edges.delay_ms, 0.0) if delay is not None)),
             synapse=Kinetic(synapse) if isinstance(synapse, str) else own_copy(synapse),
-            plasticity=own_copy(list(plasticity) if isinstance(plasticity, Sequence) else [plasticity]),
+            plasticity=own_copy(plasticity),
             signed=signed,
         )
         self._check_connection(name, connection, self._scope())

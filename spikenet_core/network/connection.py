@@ -1,7 +1,7 @@
 """The synapses of one kind from one population to another."""
 
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Connection(Pathway):
         self.check_traces(replace(scope, size=n_post))
 
     def check_together(self, scope: Scope) -> None:
+        given: Any = self.plasticity  # also one rule, or None
+        self.plasticity = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
         scope.require_type("synapse", self.synapse, Synapse, '"GABA" or Kinetic("GABA", tau_decay=4)')
         self.synapse.check(scope.inside("synapse"))
         longest = as_array(self.delay_ms).max(initial=0)

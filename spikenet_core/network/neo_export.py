@@ -13,6 +13,8 @@ except ImportError as error:
 if TYPE_CHECKING:
     from spikenet_core.network.recording import Recording
 
+_UNITS = ("mV", "nA", "pA", "uS", "nS", "nF", "pF", "ms", "Hz")
+
 
 def to_neo(recording: "Recording") -> neo.Block:
     start, stop = recording.times_ms([0, recording.n_steps])
@@ -29,7 +31,9 @@ def to_neo(recording: "Recording") -> neo.Block:
             if dims == ("sample", "sampled_neuron") and (steps := group["sample_step"]).size:
                 labels = {
                     "name": f"{name} {key}",
-                    "units": units,
+                    # A label from equations is the user's text, which quantities would evaluate.
+                    "units": units if units in _UNITS else "dimensionless",
+                    "unit_label": units,
                     "array_annotations": {"neuron": group["sampled_neuron"]},
                 }
                 segment_times = recording.times_ms(steps) * pq.ms

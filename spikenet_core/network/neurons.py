@@ -101,7 +101,7 @@ class ExponentialLIF(LIF):
 
     def _drop(self, V: Expression) -> Expression:
         slope = parameter(self.delta_T)
-        return parameter(self.V_lk) - V + slope * apply("exp", (V - parameter(self.V_T)) / slope)
+        return parameter(self.V_lk) - V + slope * apply("unfused_exp", (V - parameter(self.V_T)) / slope)
 
 
 @dataclass(slots=True, eq=False)
@@ -133,6 +133,8 @@ class Replay(Neuron):
     neurons: Indices
 
     def check_together(self, scope: Scope) -> None:
+        if getattr(self.times_ms, "dtype", None) == np.float32:  # as printed, or 0.35 would be no half step
+            self.times_ms = np.asarray(self.times_ms).astype(str).astype(float)
         times = self.times_ms = scope.numbers("times_ms", self.times_ms, NOT_NEGATIVE)
         neurons = self.neurons = scope.indices("neurons", self.neurons)
         if times.shape != neurons.shape:

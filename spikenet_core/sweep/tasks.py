@@ -13,6 +13,7 @@ from spikenet_core.formats.checkpoint_file import read_checkpoint_file, remove_c
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.formats.stamp import to_json
 from spikenet_core.network import Case, Recording
+from spikenet_core.network.seeds import derive_seed
 from spikenet_core.runner import StateSaver
 from spikenet_core.signature import Signature
 from spikenet_core.sweep import store
@@ -163,7 +164,9 @@ def apply_analyses(
             raise ConfigError(f"{name} {_CHANGED}")
         analyses[code.function] = _arguments(Signature(code.function, skip=1), settings)
     discard_ms = plan.discard_ms if discard_ms is None else discard_ms
-    seed = int(recording.provenance.get("seed", 0))
+    # Not the model's seed, or an analysis would draw the very numbers that the model has drawn.
+    about = recording.provenance
+    seed = derive_seed(int(about.get("seed", 0)), "analysis", about.get("sweep_seed"), about.get("trial"))
     with (
         user_errors(plan.digests),
         calling([*functions.values()], seed, {} if reads is None else reads, plan.data_files),

@@ -88,8 +88,21 @@ class ConnectionBuilder:
         else:
             assert isinstance(synapse, Jump)
             row |= self._membranes[connection.post].jump_fields(synapse.variable)
-            row["shares_weight"] = not weight.size or weight.min() == weight.max()
+            row |= {
+                "shares_weight": connection.size and weight.min() == weight.max(),
+                "weight": weight.flat[0] if weight.size else 0.0,
+            }
+            if row["shares_weight"] and row["min_delay"] == row["max_delay"]:
+                row["least_counted"] = self._least_counted(connection)
         self.rows.append(row | {"first_synapse": first})
+
+    def _least_counted(self, connection: Connection) -> int:
+        """Counting pays once there is an arrival for every second target. The counts have 16 bits."""
+        n_pre, n_post = self._sizes[connection.pre], self._sizes[connection.post]
+        in_degrees = sum(
+            np.bincount(connection.target[rows], minlength=n_post) for rows in row_slices(connection.target)
+        )
+        return math.ceil(n_pre * n_post / connection.size / 2) if np.max(in_degrees) < 1 << 16 else -1
 
     def add_conductances(self, connection: Connection, stepwise: bool, least_slots: int) -> None:
         """A queue gets at least `least_slots` steps."""

@@ -57,6 +57,12 @@ class Membrane:
         # The lanes that fill the last vector are refractory for ever.
         ready = layout.counters.add(self.size, 0, (population.name, "ready_step"), pad=tables.NEVER)
         self.ready = Place("counters", ready, form="step")
+        self.after = {
+            name: where(IS_FREE, value, variable(name)) if name in dynamics.held else value
+            for name, value in dynamics.update.items()
+            if name in self.variables
+        }
+        """The values after a step, of the variables that it changes."""
         self._normals: dict[int, Place] = {}
 
     def _initial(self) -> dict[str, np.ndarray]:
@@ -83,12 +89,7 @@ class Membrane:
 
     def fields(self) -> Fields:
         """Those of the population's row. Call this when all terms and recordings are there."""
-        layout, dynamics = self._layout, self.dynamics
-        after = {
-            name: where(IS_FREE, value, variable(name)) if name in dynamics.held else value
-            for name, value in dynamics.update.items()
-            if name in self.variables
-        }
+        layout, dynamics, after = self._layout, self.dynamics, self.after
         moved = {("variable", name): value for name, value in after.items()} | {("step", None): STEP + 1.0}
         crosses = substituted({"": dynamics.threshold}, moved)[""]
         advance = [(self.variables[name], value) for name, value in after.items()]

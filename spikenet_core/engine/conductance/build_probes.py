@@ -8,11 +8,11 @@ import numpy as np
 from spikenet_core.engine.arena import BLOCK, padded
 from spikenet_core.engine.conductance.build_membrane import Membrane, Stores
 from spikenet_core.engine.conductance.layout import Fields, Layout, n_blocks
-from spikenet_core.engine.conductance.terms import sum_of
+from spikenet_core.engine.conductance.terms import V, sum_of
 from spikenet_core.engine.generated.routine import Place, load
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.engine.simd import LANES
-from spikenet_core.network.equations.dynamics import CURRENT
+from spikenet_core.network.equations.dynamics import CURRENT, STEP
 from spikenet_core.network.equations.expression import Expression, apply, total
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.probes import CURRENTS, Traces
@@ -34,7 +34,7 @@ def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]
         }
     if population.statistics:
         moments = moments_over_time(layout, name, size, "V", "I_input")
-        _add_statistic(layout, name, cells, "V", None, moments)
+        _add_statistic(layout, name, cells, "V", cells.after.get("V", V), moments)
         _add_statistic(layout, name, cells, "I_input", CURRENT, moments + 2 * padded(size) + LANES)
         _add_mean_currents(layout, cells)
     if population.lfp_weights is not None:
@@ -56,12 +56,20 @@ def _stored_in_row(cells: Membrane, stores: Stores, value: Expression) -> int:
 
 
 def _add_statistic(
-    layout: Layout, owner: str, cells: Membrane, name: str, value: Expression | None, moments: int
+    layout: Layout, owner: str, cells: Membrane, name: str, value: Expression, moments: int
 ) -> None:
-    """Without a value, of the potentials after the step."""
-    row = -1 if value is None else _stored_in_row(cells, cells.observed, value)
+    """Its moments over time, by Welford's update, and over the neurons."""
+    means, squares = Place("state", moments), Place("state", moments + padded(cells.size))
+    share = 1.0 / (STEP + 1.0 - load(Place("state", moments + 2 * padded(cells.size), "fixed")))
+    mean = load(means)
+    deviation = value - mean
+    cells.observed += [
+        (means, mean + deviation * share),
+        (squares, load(squares) + deviation * deviation * (1.0 - share)),
+    ]
+    row = -1 if name == "V" else _stored_in_row(cells, cells.observed, value)
     column = _moments_over_neurons(layout, owner, cells.size, name)
-    layout.statistics.append({"row": row, "moments": moments, "column": column})
+    layout.statistics.append({"row": row, "column": column})
 
 
 def _add_traces(

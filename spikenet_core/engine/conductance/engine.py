@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros
+from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded
 from spikenet_core.engine.conductance import tables
 from spikenet_core.engine.conductance.build import lay_out
 from spikenet_core.engine.conductance.build_membrane import state_name
@@ -65,7 +65,8 @@ class ConductanceEngine:
             status=zeros(tables.Status, 1),
         )
         n_rows = max((cells.n_rows for cells in membranes.values()), default=tables.FIRST_FREE_ROW)
-        self._workspaces = [_workspace(n_rows) for _ in range(threads)]
+        most_targets = padded(min(case.n_neurons, tables.MAX_TILE))
+        self._workspaces = [_workspace(n_rows, most_targets) for _ in range(threads)]
         self._memory = Memory(net, layout, built)
         if start is not None:
             self._memory.restore(case, start, retimed)
@@ -123,9 +124,14 @@ class ConductanceEngine:
         return self._memory.state(step)
 
 
-def _workspace(n_rows: int) -> tables.Workspace:
+def _workspace(n_rows: int, most_targets: int) -> tables.Workspace:
     rows = aligned_zeros(n_rows * BLOCK, np.float64)
     marks = rows[tables.MARK_ROW * BLOCK :].view(np.int64)
     return tables.Workspace(
-        rows, rows.view(np.uint64), rows.view(np.uint32), marks, aligned_zeros(BLOCK, np.uint64)
+        rows,
+        rows.view(np.uint64),
+        rows.view(np.uint32),
+        marks,
+        aligned_zeros(BLOCK, np.uint64),
+        aligned_zeros(most_targets, np.uint16),
     )

@@ -6,7 +6,7 @@ from spikenet_core.engine.conductance import arrivals
 from spikenet_core.engine.conductance.routines import run
 from spikenet_core.engine.conductance.tables import Connection, Net, Tile, Workspace
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import at, prefetch, put
+from spikenet_core.engine.simd import LANES, at, load, prefetch, put, store, to_float, where
 
 _PER_CACHE_LINE = 32
 
@@ -17,6 +17,8 @@ def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     _deliver_late(net, work, tile, c, t)
     arrivals.follow_new_pulses(net, tile, c)
+    # This depends on the whole connection, not on the tile, so the threads change no rounding.
+    is_counted = 0 < c.least_counted <= c.stop_arriving - c.first_arriving
     for k in range(c.first_arriving, c.stop_arriving):
         cursor = net.cursors[np.uint64(tile.cursors + (k & c.pulse_mask))]
         source, first = net.pulses[np.uint64(c.first_pulse + (k & c.pulse_mask))].source, cursor.arriving
@@ -25,7 +27,9 @@ def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
             _fetch_targets(net, net.cursors[np.uint64(tile.cursors + (k + 1 & c.pulse_mask))].arriving)
         else:
             cursor.arriving = arrivals.skip(net.delays, first, t - cursor.start + 1)
-        if c.jumped >= 0:
+        if is_counted:
+            _count(work.arrivals, net.targets, first, cursor.arriving)
+        elif c.jumped >= 0:
             _jump(net, tile, c, first, cursor.arriving, t)
         elif c.on_pre >= 0:
             for synapse in range(first, cursor.arriving):
@@ -38,6 +42,26 @@ def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
                     source,
                     t,
                 )
+    if is_counted:
+        _add_counted(net, work, tile, c, t)
+
+
+@inline
+def _count(counts: np.ndarray, targets: np.ndarray, first: int, stop: int) -> None:
+    """Unlike the variable itself, the counts fit the first-level cache."""
+    for synapse in range(first, stop):
+        put(counts, at(targets, synapse), at(counts, at(targets, synapse)) + 1)
+
+
+@inline
+def _add_counted(net: Net, work: Workspace, tile: Tile, c: Connection, t: int) -> None:
+    variable, ready, is_held = c.jumped + tile.first, net.populations[c.post].ready + tile.first, c.is_held
+    for i in range(0, tile.stop - tile.first, LANES):
+        amount = to_float(load(work.arrivals, i)) * c.weight
+        store(work.arrivals, i, 0)
+        if is_held:
+            amount = where(load(net.counters, ready + i) <= t, amount, 0.0)
+        store(net.state, variable + i, load(net.state, variable + i) + amount)
 
 
 @inline
@@ -51,16 +75,12 @@ def _fetch_targets(net: Net, synapse: int) -> None:
 def _jump(net: Net, tile: Tile, c: Connection, first: int, stop: int, t: int) -> None:
     values, targets, weights = net.state[np.uint64(c.jumped + tile.first) :], net.targets, net.weights
     if c.is_held:
-        ready, each = (
-            net.counters[np.uint64(net.populations[c.post].ready + tile.first) :],
-            c.shares_weight - 1,
-        )
+        ready = net.counters[np.uint64(net.populations[c.post].ready + tile.first) :]
         for synapse in range(first, stop):
             target = at(targets, synapse)
-            weight = at(weights, first + (synapse - first & each))
-            put(values, target, at(values, target) + weight * (at(ready, target) <= t))
+            put(values, target, at(values, target) + at(weights, synapse) * (at(ready, target) <= t))
     elif c.shares_weight:
-        weight = at(weights, first)
+        weight = c.weight
         for synapse in range(first, stop):
             put(values, at(targets, synapse), at(values, at(targets, synapse)) + weight)
     else:

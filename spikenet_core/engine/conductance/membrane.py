@@ -21,7 +21,7 @@ def advance(net: Net, work: Workspace, block: Block, t: int, row: int) -> None:
     run(net, work, population.advance, block.first, block.count, 0, t)
     _list_marked(net, work, block)
     for k in range(population.first_statistic, population.stop_statistic):
-        observe.statistics(net, work, net.statistics[k], population, block, t, row)
+        observe.statistics(net, work, net.statistics[k], population, block, row)
     if population.lfp_count > 0:
         observe.local_field(net, work, population, block, row)
 

@@ -6,7 +6,6 @@ Sums over neurons are left per block, for `build_probes` to add up in a fixed or
 import numpy as np
 
 from spikenet_core.engine.arena import BLOCK
-from spikenet_core.engine.conductance import moments
 from spikenet_core.engine.conductance.routines import run
 from spikenet_core.engine.conductance.tables import Block, Net, Population, Statistic, Workspace
 from spikenet_core.engine.jit import inline
@@ -33,24 +32,31 @@ def sample(net: Net, work: Workspace, population: Population, block: Block, t: i
 
 @inline
 def statistics(
-    net: Net, work: Workspace, statistic: Statistic, population: Population, block: Block, t: int, row: int
+    net: Net, work: Workspace, statistic: Statistic, population: Population, block: Block, row: int
 ) -> None:
+    """The block's mean, and its summed squared deviation."""
     values = (
         work.rows[statistic.row * BLOCK :] if statistic.row >= 0 else net.state[population.V + block.first :]
     )
-    past = moments.history(net.state, statistic.moments, population.size, block.first, t)
-    spread, count = moments.no_spread(), block.count
-    for i in range(0, count, LANES):
-        value = load(values, i)
-        moments.remember(net.state, past, i, value)
-        spread = moments.widen(spread, i, count, value)
-    moments.write(net.series[row], statistic.column + 2 * block.index, spread, count)
+    # As deviations from the first value, the sums keep their digits when all are alike.
+    first, count, sums, squares = at(values, 0), block.count, splat(0.0), splat(0.0)
+    for i in range(0, count & -LANES, LANES):
+        deviation = load(values, i) - first
+        sums, squares = sums + deviation, squares + deviation * deviation
+    if count % LANES:
+        deviation = where(lane_numbers() < count % LANES, load(values, count & -LANES) - first, 0.0)
+        sums, squares = sums + deviation, squares + deviation * deviation
+    excess, column = total(sums) / count, statistic.column + 2 * block.index
+    net.series[row, column] = first + excess
+    net.series[row, column + 1] = total(squares) - excess * excess * count
 
 
 @inline
 def local_field(net: Net, work: Workspace, population: Population, block: Block, row: int) -> None:
     for electrode in range(population.lfp_count):
-        weights = population.lfp_weights + electrode * moments.stride(population.size) + block.first
+        weights = (
+            population.lfp_weights + electrode * (population.size + -population.size % LANES) + block.first
+        )
         field = splat(0.0)
         for i in range(0, block.count, LANES):
             currents = where(

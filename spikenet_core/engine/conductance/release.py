@@ -5,7 +5,6 @@ That follows the model word for word, so it holds when release or weights change
 and serves as the check on the fast delivery.
 """
 
-from spikenet_core.engine.conductance import moments
 from spikenet_core.engine.conductance.tables import Connection, Net, Population, Tile
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
@@ -41,9 +40,18 @@ def update(net: Net, c: Connection, t: int) -> None:
                 lanes &= lanes - 1
         store(state, s_at + i, s * decay)
     if c.s_moments >= 0:
-        past = moments.history(state, c.s_moments, pre.size, 0, t)
-        for i in range(0, pre.size, LANES):
-            moments.remember(state, past, i, load(state, s_at + i))
+        _remember(net, c, pre.size + -pre.size % LANES, t)
+
+
+@inline
+def _remember(net: Net, c: Connection, stride: int, t: int) -> None:
+    """Welford's update of the moments of s, as `build_probes.moments_over_time` lays them out."""
+    state, means, squares = net.state, c.s_moments, c.s_moments + stride
+    share = 1.0 / (t + 1 - at(state, squares + stride))
+    for i in range(0, stride, LANES):
+        deviation = load(state, c.s + i) - load(state, means + i)
+        store(state, means + i, load(state, means + i) + deviation * share)
+        store(state, squares + i, load(state, squares + i) + deviation * deviation * (1.0 - share))
 
 
 @inline

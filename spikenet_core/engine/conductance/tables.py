@@ -135,6 +135,8 @@ class Connection(Row):
     jumped: int
     is_held: int
     shares_weight: int
+    weight: float
+    least_counted: int  # from this many spikes in a step on, arrivals are counted and not added one by one
     first_synapse: int
     on_pre: int  # routines
     on_post: int
@@ -220,10 +222,9 @@ class Probe(Row):
 
 
 class Statistic(Row):
-    """Of the values in a row of the workspace, or else of the potentials."""
+    """The mean and spread over the neurons of the values in a row of the workspace, or else of the potentials."""
 
     row: int
-    moments: int
     column: int
 
 
@@ -302,3 +303,4 @@ class Workspace(NamedTuple):
     row_counts: np.ndarray  # and as uint32
     marks: np.ndarray  # its MARK_ROW as int64: a block's bits for "has crossed", then for "is free"
     words: np.ndarray  # uint64
+    arrivals: np.ndarray  # uint16, for each target of a tile; zeros between uses

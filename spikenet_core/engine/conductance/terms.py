@@ -61,6 +61,6 @@ def synaptic_term(
         synapse.receptor == "NMDA"
     ):  # the magnesium block, with V rounded to SpikeNet's grid of 0.1 mV from −81 mV
         open_g = g / (
-            1.0 + 0.33 * apply("exp", -0.06 * (apply("floor", (V + 81.0) / 0.1 + 0.5) * 0.1 - 81.0))
+            1.0 + 0.33 * apply("unfused_exp", -0.06 * (apply("floor", (V + 81.0) / 0.1 + 0.5) * 0.1 - 81.0))
         )
     return Term(owner, f"I_{synapse.receptor}", open_g * (parameter(synapse.V_rev) - V), [(place, g)])

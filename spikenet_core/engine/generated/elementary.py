@@ -9,7 +9,20 @@ from collections.abc import Callable
 from spikenet_core.engine.generated.values import Value
 from spikenet_core.engine.vector_math import EXP_SERIES, LN2, LN2_HIGH, LN2_LOW, MANTISSA, ONE_BITS, WHOLE
 
-_EXPREL_SERIES = tuple(1 / math.factorial(k) for k in range(14, 0, -1))
+# Taylor's series to 16 terms, shortened by Chebyshev's method for |x| up to ln 2 / 2.
+_EXPREL_SERIES = (
+    2.5110038254077068e-08,
+    2.762635827767654e-07,
+    2.7557240916591187e-06,
+    2.4801504344197243e-05,
+    0.00019841269890049233,
+    0.001388888893249112,
+    0.008333333333319596,
+    0.041666666666573135,
+    0.16666666666666682,
+    0.5000000000000006,
+    1.0,
+)
 _ATANH_SERIES = tuple(2 / k for k in range(23, 0, -2))
 _SIN_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(19, 0, -2))
 _COS_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(18, -1, -2))
@@ -18,33 +31,55 @@ _QUARTER_TURN = (_QUARTER_HIGH, math.pi / 2 - _QUARTER_HIGH, math.cos(math.pi / 
 
 
 def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
-    """An even number of coefficients, the highest first. Two chains of operations run side by side."""
-    square, odd, even = x * x, x.like(coefficients[0]), x.like(coefficients[1])
-    for k in range(2, len(coefficients), 2):
-        odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
-    return odd * x + even
+    """The highest coefficient comes first. Terms are joined in pairs (Estrin), so few operations wait for others."""
+    terms = [x.like(each) for each in reversed(coefficients)]
+    while len(terms) > 1:
+        pairs = [high.times_plus(x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
 
 
-def _reduced(x: Value) -> tuple[Value, Value, Value]:
-    """n, 2ⁿ and r, where x = n ln 2 + r. Below −300, x counts as −300, so that no result is denormal."""
-    low = (x < -300.0).choose(-300.0, x)
-    shifted = low * (1 / LN2) + WHOLE
-    n = shifted - WHOLE
-    return n, shifted.with_bits(("shl", 52), ("add", ONE_BITS)), low - n * LN2_HIGH - n * LN2_LOW
+def _reduced(x: Value, highest: float) -> tuple[Value, Value]:
+    """2ⁿ and r, where x = n ln 2 + r.
+
+    x is kept between −300, so that no result is denormal, and `highest`. Above 709.4, 2ⁿ is infinite.
+    """
+    x = (x < -300.0).choose(-300.0, x)
+    x = (x > highest).choose(highest, x)
+    shifted = x.times_plus(1 / LN2, WHOLE + 1023)  # which leaves the exponent of 2ⁿ in the low bits
+    n = shifted - (WHOLE + 1023)
+    return shifted.with_bits(("shl", 52)), n.times_plus(-LN2_LOW, n.times_plus(-LN2_HIGH, x))
 
 
 def exp(x: Value) -> Value:
-    _, power, r = _reduced(x)
-    return (x > 709.0).choose(math.inf, _polynomial(r, EXP_SERIES) * power)
+    power, r = _reduced(x, 709.9)
+    return _polynomial(r, _EXPREL_SERIES).times_plus(r, 1.0) * power
 
 
 def _exp_minus_one(x: Value) -> Value:
-    _, power, r = _reduced(x)
-    return (x > 709.0).choose(math.inf, _polynomial(r, _EXPREL_SERIES) * r * power + (power - 1.0))
+    power, r = _reduced(x, 709.0)  # an infinite power would give ∞ − ∞
+    return _polynomial(r, _EXPREL_SERIES).times_plus(r * power, power - 1.0)
 
 
 def exprel(x: Value) -> Value:
     return x.compare("==", 0.0).choose(1.0, _exp_minus_one(x) / x)
+
+
+def over_exprel(top: Value, x: Value) -> Value:
+    """top / exprel(x), with one division."""
+    return x.compare("==", 0.0).choose(top, top * x / _exp_minus_one(x))
+
+
+def unfused_exp(x: Value) -> Value:
+    """The steps of `vector_math.exp`. `ExponentialLIF` and the NMDA block use it, and their bits must not change."""
+    low = (x < -300.0).choose(-300.0, x)
+    shifted = low * (1 / LN2) + WHOLE
+    n = shifted - WHOLE
+    r = low - n * LN2_HIGH - n * LN2_LOW
+    square, odd, even = r * r, x.like(EXP_SERIES[0]), x.like(EXP_SERIES[1])
+    for k in range(2, len(EXP_SERIES), 2):
+        odd, even = odd * square + EXP_SERIES[k], even * square + EXP_SERIES[k + 1]
+    return (x > 709.0).choose(math.inf, (odd * r + even) * shifted.with_bits(("shl", 52), ("add", ONE_BITS)))
 
 
 def log(x: Value) -> Value:
@@ -114,6 +149,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "*": Value.__mul__,
     "/": Value.__truediv__,
     "**": power,
+    "times_plus": Value.times_plus,
     "negative": Value.__neg__,
     "and": Value.__and__,
     "or": Value.__or__,
@@ -125,5 +161,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sqrt": lambda x: x.call("sqrt"),
     "sin": lambda x: _sine(x, 0.0),
     "cos": lambda x: _sine(x, 1.0),
-    **{function.__name__: function for function in (exp, exprel, log, tanh, sinh, cosh)},
+    **{
+        function.__name__: function
+        for function in (exp, unfused_exp, exprel, over_exprel, log, tanh, sinh, cosh)
+    },
 }

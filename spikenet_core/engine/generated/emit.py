@@ -5,12 +5,16 @@ Every routine is `void(table, rows, neuron, second, source, step)`. A loop works
 one neuron, or on the synapse `second` from `source` onto it.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
 
+from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.generated import elementary
 from spikenet_core.engine.generated.routine import Access, Index, Listing
+from spikenet_core.engine.generated.stages import split_into_stages
 from spikenet_core.engine.generated.values import FLOAT, WORD, Value, constant, shaped
 from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.expression import CONDITIONS
@@ -23,6 +27,16 @@ def emit(module: Any, name: str, listing: Listing) -> None:
     _Emitter(ir.Function(module, SIGNATURE, name), listing).write()
 
 
+class _PlainStore(ir.StoreInstr):
+    """Volatile. LLVM would make a masked store of one that keeps some old values, which is very slow on AMD's."""
+
+    def descr(self, text: list[str]) -> None:
+        value, pointer = self.operands
+        text.append(
+            f"store volatile {value.type} {value.get_reference()}, {pointer.type} {pointer.get_reference()}, align 1\n"
+        )
+
+
 class _Emitter:
     def __init__(self, function: Any, listing: Listing) -> None:
         function.attributes.add("nounwind")
@@ -32,6 +46,8 @@ class _Emitter:
         self.indices: dict[Index, Any] = {"neuron": self.first, "synapse": self.second, "source": source}
         self.in_block = WORD(0)
         self.values: dict[int, Any] = {}
+        self.kept: dict[int, int] = {}
+        """The row, in a room on the stack, of each value that earlier stages have left there."""
 
     def write(self) -> None:
         builder, steps = self.builder, self.listing.steps
@@ -44,31 +60,60 @@ class _Emitter:
             for k in sorted(self.listing.parameters)
         }
         for k, (kind, arguments, detail) in enumerate(steps):
-            is_alike = (
-                kind in ("number", "step")
+            is_fixed = kind in ("number", "step") or (kind == "load" and detail.per == "fixed")
+            if (
+                is_fixed
                 or k in self.listing.shared
-                or (kind == "load" and detail.per == "fixed")
-            )
-            if is_alike or (arguments and all(each in self.values for each in arguments)):
-                self.values[k] = self._value(k)  # before the loop, since it is the same for all neurons
-        if self.listing.is_loop:
-            before, loop = builder.block, builder.append_basic_block()
-            builder.branch(loop)
-            builder.position_at_end(loop)
-            self.in_block = builder.phi(WORD)
-            self.in_block.add_incoming(self.indices["source"], before)
-            self.indices["neuron"] = builder.add(self.first, self.in_block)
-        for k in range(len(steps)):
-            if k not in self.values:
-                self.values[k] = self._value(k)
-        for access, k in self.listing.stores:
-            self._store(access, self.values[k].raw)
-        if self.listing.is_loop:
-            following, after = builder.add(self.in_block, WORD(LANES)), builder.append_basic_block()
-            self.in_block.add_incoming(following, builder.block)
-            builder.cbranch(builder.icmp_signed("<", following, self.second), loop, after)
-            builder.position_at_end(after)
+                or (arguments and all(j in self.values for j in arguments))
+            ):
+                self.values[k] = self._value(k)  # before the loops, since it is the same for all neurons
+        alike = self.values
+        stages = split_into_stages(self.listing, set(alike))
+        n_rows = 1 + max((row for stage in stages for row in stage.kept.values()), default=-1)
+        room = builder.alloca(ir.ArrayType(FLOAT, n_rows * BLOCK))
+        room.align, self.room = 64, builder.ptrtoint(room, WORD)
+        for stage in stages:
+            with self._loop() if self.listing.is_loop else contextlib.nullcontext():
+                self.values = dict(alike)
+                for k in stage.steps:
+                    self._get(k)
+                for k, row in stage.kept.items():
+                    self.builder.store(self.values[k].raw, self._in_room(row), align=8)
+                if stage is stages[-1]:
+                    for access, value in [(access, self._get(k)) for access, k in self.listing.stores]:
+                        self._store(access, value.raw)
+            self.kept |= stage.kept
         builder.ret_void()
+
+    @contextlib.contextmanager
+    def _loop(self) -> Iterator[None]:
+        builder = self.builder
+        before, loop = builder.block, builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        self.in_block = builder.phi(WORD)
+        self.in_block.add_incoming(self.indices["source"], before)
+        self.indices["neuron"] = builder.add(self.first, self.in_block)
+        yield
+        following, after = builder.add(self.in_block, WORD(LANES)), builder.append_basic_block()
+        self.in_block.add_incoming(following, builder.block)
+        builder.cbranch(builder.icmp_signed("<", following, self.second), loop, after)
+        builder.position_at_end(after)
+
+    def _in_room(self, row: int) -> Any:
+        start = self.builder.add(self.room, WORD(8 * BLOCK * row))
+        return self._pointer(start, self.in_block, 8, shaped(FLOAT, self.lanes))
+
+    def _get(self, k: int) -> Any:
+        """A value of an earlier stage is read back. A leaf or a condition is worked out again."""
+        if k not in self.values:
+            is_kept = k in self.kept
+            self.values[k] = (
+                self._wrap(self.builder.load(self._in_room(self.kept[k]), align=8))
+                if is_kept
+                else self._value(k)
+            )
+        return self.values[k]
 
     def _pointer(self, start: Any, index: Any, size: int, kind: Any) -> Any:
         """To a `kind`, `index` times `size` bytes from the address `start`."""
@@ -88,9 +133,8 @@ class _Emitter:
             return builder.add(self.rows, WORD(8 * access.entry))
         if not access.moves:
             return self._entry(access.entry)
-        phase = builder.urem(
-            *(builder.trunc(x, HALF_WORD) for x in (self.step, self._entry(access.entry + 1)))
-        )
+        period = WORD(access.period) if access.period else self._entry(access.entry + 1)
+        phase = builder.urem(builder.trunc(self.step, HALF_WORD), builder.trunc(period, HALF_WORD))
         moved = builder.mul(builder.zext(phase, WORD), builder.mul(self._entry(access.entry + 2), WORD(8)))
         return builder.add(self._entry(access.entry), moved)
 
@@ -121,11 +165,12 @@ class _Emitter:
         builder, index, size = self.builder, self._index(access), 8
         if access.form == "bits":
             raw, index, size = builder.bitcast(raw, BYTE), builder.lshr(index, WORD(3)), 1
-        builder.store(raw, self._pointer(self.starts[access], index, size, raw.type), align=size)
+        pointer = self._pointer(self.starts[access], index, size, raw.type)
+        builder._insert(_PlainStore(builder.block, raw, pointer))
 
     def _value(self, k: int) -> Any:
         kind, numbers, detail = self.listing.steps[k]
-        arguments = [self.values[each] for each in numbers]
+        arguments = list(map(self._get, numbers))
         if not arguments:
             return self._leaf(k, kind, detail)
         if kind == "repeat":

@@ -51,6 +51,8 @@ class Access(NamedTuple):
     per: Index
     form: Form
     moves: bool
+    period: int | None
+    """Of a fixed place that moves. It never changes, and the code is spared a division."""
 
 
 class Listing(NamedTuple):
@@ -82,7 +84,12 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
         if place not in known:
             is_row = place.memory == ROWS
             known[place] = Access(
-                place.offset if is_row else len(table), is_row, place.per, place.form, place.stride != 0
+                place.offset if is_row else len(table),
+                is_row,
+                place.per,
+                place.form,
+                place.stride != 0,
+                place.period if place.per == "fixed" else None,
             )
             if not is_row:
                 table.extend([place, place.period, place.stride] if place.stride else [place])

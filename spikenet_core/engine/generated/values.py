@@ -66,15 +66,17 @@ class Value:
     def choose(self, if_true: Operand, if_false: Operand) -> "Value":
         return self._new(self.builder.select(self.raw, self.like(if_true).raw, self.like(if_false).raw))
 
-    def call(self, name: str) -> "Value":
+    def times_plus(self, factor: Operand, term: Operand) -> "Value":
+        """With one rounding, on any processor."""
+        return self.call("fma", factor, term)
+
+    def call(self, name: str, *others: Operand) -> "Value":
         """One of LLVM's own functions, such as sqrt."""
         full_name = f"llvm.{name}.{f'v{self.lanes}' if self.lanes > 1 else ''}f64"
-        kind = ir.FunctionType(self.raw.type, [self.raw.type])
-        return self._new(
-            self.builder.call(
-                cgutils.get_or_insert_function(self.builder.module, kind, full_name), [self.raw]
-            )
-        )
+        arguments = [self.like(each).raw for each in (self, *others)]
+        kind = ir.FunctionType(self.raw.type, [self.raw.type] * len(arguments))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, full_name)
+        return self._new(self.builder.call(function, arguments))
 
     def with_bits(self, *changes: tuple[str, int]) -> "Value":
         """The float whose bits come from these operations on this one's, such as ("shl", 52)."""

@@ -5,8 +5,9 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded, records
+from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded
 from spikenet_core.engine.noise import seed_generators
+from spikenet_core.engine.rows import Table, table
 from spikenet_core.engine.simd import LANES
 from spikenet_core.engine.tum import tables
 from spikenet_core.errors import CaseError
@@ -49,7 +50,7 @@ class Builder:
         self.neurons = self._neurons(case)
         self.synapses = self._synapses(case, threads)
 
-    def _blocks(self, dt_ms: float, threads: int) -> np.ndarray:
+    def _blocks(self, dt_ms: float, threads: int) -> Table[tables.Block]:
         rows = [
             {
                 "first": first,
@@ -67,7 +68,7 @@ class Builder:
             for span, model in zip(self.spans.values(), self.models.values(), strict=True)
             for first in range(span.start, span.stop, BLOCK)
         ]
-        return records(tables.BLOCK_ROW, rows)
+        return table(tables.Block, rows)
 
     def _neurons(self, case: Case) -> tables.Neurons:
         kinds = dict.fromkeys(("ready", "n_spikes", "ids", "crossed"), "i4")
@@ -122,7 +123,7 @@ class Builder:
             shares.append(
                 {"rows": k * (self.size + 1), "first": first, "stop": stop, "heap_size": 0, "n_deaths": 0}
             )
-        self.shares = records(tables.SHARE, shares)
+        self.shares = table(tables.Share, shares)
         self.places = dict(zip(case.connections, np.split(places, ends[1:-1]), strict=False))
         return rows.ravel(), delays
 

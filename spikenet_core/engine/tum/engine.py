@@ -2,11 +2,13 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros, records
+from spikenet_core.engine.arena import BLOCK, aligned_zeros
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
+from spikenet_core.engine.rows import Table, table, zeros
 from spikenet_core.engine.threads import run_together
 from spikenet_core.engine.tum import flight, synapses, tables, wear
 from spikenet_core.engine.tum.build import Builder
@@ -33,6 +35,10 @@ _NEURON_STATE = ("V", "ready", "n_spikes", "last_ms", "before_ms")
 _SYNAPSE_STATE = ("touched", "y", "z", "u", "w", "pulses", "pulse_end")
 
 
+def _room_for_spikes(size: int, threads: int) -> tuple[Table[tables.Spike], Any]:
+    return zeros(tables.Spike, size), np.asarray(zeros(tables.Cursor, threads * size)).reshape(threads, size)
+
+
 class TumEngine:
     def __init__(self, case: Case, start: Checkpoint | None, is_retimed: bool, threads: int) -> None:
         built = self._built = Builder(case, threads)
@@ -47,15 +53,13 @@ class TumEngine:
             for name, c in case.connections.items()
             if built.synapses.w.size
         }
-        spikes = np.empty((2 * built.size + (1 << 17), 3), np.int32)
         self.net = tables.Net(
             built.neurons,
             built.synapses,
             built.blocks,
             built.shares,
             self._globals(case),
-            spikes,
-            np.empty((threads, len(spikes)), tables.CURSOR),
+            *_room_for_spikes(2 * built.size + (1 << 17), threads),
         )
         self._workspaces = [
             tables.Workspace(*(aligned_zeros(BLOCK, t) for t in ("f8", "f8", "f8", "u8")))
@@ -68,14 +72,14 @@ class TumEngine:
         had_pulses = any("pulses" in saved.get(name, {}) for name in built.places)
         self._apply_limits(done, fresh=not had_pulses)
 
-    def _globals(self, case: Case) -> np.ndarray:
+    def _globals(self, case: Case) -> Table[tables.Globals]:
         spike_limit, pulse_limit = self._limits
         noise, homeostasis, stdp = (
             case.mechanism(CurrentNoise),
             case.mechanism(Homeostasis),
             case.mechanism(PairSTDP),
         )
-        row: dict[str, float] = dict.fromkeys(tables.GLOBALS.names or (), 0) | {
+        row: dict[str, float] = dict.fromkeys(tables.Globals.dtype.names or (), 0) | {
             "max_delay": self._built.synapses.delay.max(),
             "stride": self._built.size,
             "dt": case.dt_ms,
@@ -95,7 +99,7 @@ class TumEngine:
             row |= {"learns": 1} | {
                 k: getattr(stdp, k) for k in ("multiplicative", "A_plus", "A_minus", "tau_plus", "tau_minus")
             }
-        return records(tables.GLOBALS, [row])
+        return table(tables.Globals, [row])
 
     def _timetable(self, case: Case, start: Checkpoint | None) -> None:
         dt, end = case.dt_ms, case.duration_ms + case.dt_ms
@@ -120,18 +124,18 @@ class TumEngine:
         )
         stop = min([stop, *stops])
         self._place_spikes(self._in_flight())
-        net, before = self.net, g["n_spikes"]
+        net, before = self.net, g.n_spikes
         done = run_together(
             len(self._workspaces), lambda k, team: advance(net, self._workspaces[k], first, stop, k, team)
         )
-        if g["failed"]:
+        if g.failed:
             name, span = next(
                 (name, span)
                 for name, span in self._built.spans.items()
                 if not np.isfinite(net.neurons.V[span]).all()
             )
             raise not_finite(name, net.neurons.V[span], done - 1, self._dt_ms)
-        spikes = net.spikes[before : g["n_spikes"]]
+        spikes = self._spike_columns()[before : g.n_spikes]
         rows = (
             self._spike_rows(spikes)
             | self._periodic_rows(done if done > first else None)
@@ -146,16 +150,17 @@ class TumEngine:
         return Chunk(done, False, rows)
 
     def _in_flight(self) -> np.ndarray:
-        return self.net.spikes[self.net.globals[0]["oldest"] : self.net.globals[0]["n_spikes"]].copy()
+        return self._spike_columns()[self.net.globals[0].oldest : self.net.globals[0].n_spikes].copy()
+
+    def _spike_columns(self) -> np.ndarray:
+        """The memory of `Net.spikes`, with a column for each field."""
+        return np.asarray(self.net.spikes).view(np.int32).reshape(-1, 3)
 
     def _place_spikes(self, in_flight: np.ndarray) -> None:
         if len(in_flight) + 2 * self._built.size > len(self.net.spikes):
-            size = 2 * (len(in_flight) + self._built.size)
-            self.net = self.net._replace(
-                spikes=np.empty((size, 3), np.int32),
-                cursors=np.empty((len(self._workspaces), size), tables.CURSOR),
-            )
-        self.net.spikes[: len(in_flight)] = in_flight
+            spikes, cursors = _room_for_spikes(2 * (len(in_flight) + self._built.size), len(self._workspaces))
+            self.net = self.net._replace(spikes=spikes, cursors=cursors)
+        self._spike_columns()[: len(in_flight)] = in_flight
         self.net.globals["oldest"], self.net.globals["n_spikes"] = 0, len(in_flight)
 
     def _apply_limits(self, done: int, fresh: bool) -> None:
@@ -169,7 +174,7 @@ class TumEngine:
             for limited, limit in ((n.spike_limited, spike_limit), (n.pulse_limited, pulse_limit)):
                 limited[span] = limit is not None and ordinary | (not limit.spare_pacemakers)
             n.held_at[span] = model.V_REST if model.inhibitory and done >= self._silenced_from else np.nan
-        spent = n.spike_limited & (n.n_spikes >= self.net.globals[0]["spike_limit"])
+        spent = n.spike_limited & (n.n_spikes >= self.net.globals[0].spike_limit)
         n.held_at[spent] = n.V_rest[spent]
         self.net.globals["holds"] = spike_limit is not None or done >= self._silenced_from
         if pulse_limit is not None:
@@ -199,7 +204,7 @@ class TumEngine:
                 "y_mean": y,
                 "z_mean": z,
                 "u_mean": u,
-                "M": self.net.globals[0]["M"],
+                "M": self.net.globals[0].M,
             }
             rows = {(NETWORK, "sample_step"): steps} | {
                 (NETWORK, k): np.full(steps.size, v) for k, v in means.items()
@@ -218,7 +223,7 @@ class TumEngine:
         if self._limits[1] is None:
             return {}
         s, shares = self.net.synapses, self.net.shares
-        keys = np.concatenate([s.deaths[2 * share["first"] :][: share["n_deaths"]] for share in shares])
+        keys = np.concatenate([s.deaths[2 * share.first :][: share.n_deaths] for share in shares])
         shares["n_deaths"] = 0
         steps, numbers = (keys >> 32).astype(np.int32), self._built.numbers[keys & (2**32 - 1)]
         order, rows, first = np.lexsort((numbers, steps)), {}, 0
@@ -258,7 +263,7 @@ class TumEngine:
         in_flight = self._spike_rows(entries[entries[:, 2] >= 0])
         state = {
             NETWORK: {
-                "time_and_M": np.array([g["time"], g["M"]]),
+                "time_and_M": np.array([g.time, g.M]),
                 "off_step": np.array([self._stimulation_off_step]),
             }
         }
@@ -279,8 +284,8 @@ class TumEngine:
                 "The saved state is of a conductance-based network, so this case cannot go on from it."
             )
         if saved:
-            g["time"], M = saved[NETWORK]["time_and_M"]
-            g["M"] = M if g["M_rate"] else 1.0
+            g.time, M = saved[NETWORK]["time_and_M"]
+            g.M = M if g.M_rate else 1.0
             self._stimulation_off_step = int(saved[NETWORK]["off_step"][0]) if self._watch else -1
         for name, span in self._built.spans.items():
             if (own := saved.get(name)) is None:

@@ -19,7 +19,7 @@ def describe_arrivals(net: Net, built: Builder, in_flight: np.ndarray, step: int
     s, single = net.synapses, in_flight[:, 2] < 0
     spikes, places, starts = in_flight[~single], [], []
     for share in net.shares:
-        first, stop = (s.rows[share["rows"] + spikes[:, 1] + k] for k in (0, 1))
+        first, stop = (s.rows[share.rows + spikes[:, 1] + k] for k in (0, 1))
         spike = np.repeat(np.arange(len(spikes)), stop - first)
         places.append(np.arange(spike.size) + (stop - np.cumsum(stop - first))[spike])
         starts.append(spikes[spike, 0])

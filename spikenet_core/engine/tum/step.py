@@ -31,10 +31,11 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
         if not meet(team):
             return t
         for k in range(g.step_first, g.n_spikes):
-            neuron = net.spikes[k, 1]
-            prefetch(net.synapses.rows, share.rows + net.spikes[min(k + 16, g.n_spikes - 1), 1])
+            neuron = net.spikes[k].neuron
+            prefetch(net.synapses.rows, share.rows + net.spikes[min(k + 16, g.n_spikes - 1)].neuron)
             prefetch(
-                net.synapses.delay, net.synapses.rows[share.rows + net.spikes[min(k + 8, g.n_spikes - 1), 1]]
+                net.synapses.delay,
+                net.synapses.rows[share.rows + net.spikes[min(k + 8, g.n_spikes - 1)].neuron],
             )
             synapses.seek(net, thread, k, t)
             if g.learns and net.blocks[neuron // neurons.BLOCK].thread == thread:
@@ -54,11 +55,8 @@ def _fire(net: Net, t: int) -> None:
             if not math.isfinite(n.V[i]):
                 g.stop = g.failed = 1
                 return
-            net.spikes[g.n_spikes, 0], net.spikes[g.n_spikes, 1], net.spikes[g.n_spikes, 2] = (
-                t,
-                i,
-                n.crossed[k] & 1,
-            )
+            spike = net.spikes[g.n_spikes]
+            spike.step, spike.neuron, spike.mark = t, i, n.crossed[k] & 1
             g.n_spikes += 1
             n.V[i], n.ready[i] = n.V_reset[i], min(t + 1 + block.refractory_steps, NEVER)
             n.before_ms[i], n.last_ms[i] = n.last_ms[i], g.time
@@ -68,8 +66,8 @@ def _fire(net: Net, t: int) -> None:
             g.M -= g.M * g.M_loss
     g.M += g.M_rate * (g.M_max - g.M)
     g.time += g.dt
-    while g.oldest < g.n_spikes and t - net.spikes[g.oldest, 0] >= g.max_delay:
+    while g.oldest < g.n_spikes and t - net.spikes[g.oldest].step >= g.max_delay:
         g.oldest += 1
-    g.stop = g.n_spikes + n.V.size > net.spikes.shape[0]
+    g.stop = g.n_spikes + n.V.size > net.spikes.size
     for share in net.shares:
         g.stop |= share.n_deaths > share.stop - share.first

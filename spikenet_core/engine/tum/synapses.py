@@ -27,7 +27,7 @@ from spikenet_core.engine.simd import (
     where,
 )
 from spikenet_core.engine.tum import wear
-from spikenet_core.engine.tum.tables import NEVER, Net, Row, Synapses, Workspace
+from spikenet_core.engine.tum.tables import NEVER, Net, Share, Synapses, Workspace
 from spikenet_core.engine.vector_math import exp
 
 FIXED_POINT = 2.0**43
@@ -63,14 +63,14 @@ def _evolve(s: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]:
 @inline
 def seek(net: Net, thread: int, k: int, t: int) -> None:
     """Set the cursor of a spike in flight. It follows from the step, so no checkpoint holds it."""
-    s, row, cursor = net.synapses, net.shares[thread].rows + net.spikes[k, 1], net.cursors[thread, k]
+    s, row, cursor = net.synapses, net.shares[thread].rows + net.spikes[k].neuron, net.cursors[thread][k]
     cursor.next, cursor.end = s.rows[row], s.rows[row + 1]
-    if net.spikes[k, 2] < 0:  # it is for one synapse only: see `flight`
-        synapse = -1 - net.spikes[k, 2]
+    if net.spikes[k].mark < 0:  # it is for one synapse only: see `flight`
+        synapse = -1 - net.spikes[k].mark
         cursor.next, cursor.end = max(cursor.next, synapse), min(cursor.end, synapse + 1)
-    while cursor.next < cursor.end and s.delay[cursor.next] < t - net.spikes[k, 0]:
+    while cursor.next < cursor.end and s.delay[cursor.next] < t - net.spikes[k].step:
         cursor.next += 1
-    cursor.due = net.spikes[k, 0] + s.delay[cursor.next] if cursor.next < cursor.end else NEVER
+    cursor.due = net.spikes[k].step + s.delay[cursor.next] if cursor.next < cursor.end else NEVER
 
 
 @inline
@@ -101,8 +101,14 @@ def _fetch(s: Synapses, synapse: int) -> None:
 @inline
 def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
     """Spike `k` reaches those of its synapses whose delay ends at `t`."""
-    s, n, g, share, source = net.synapses, net.neurons, net.globals[0], net.shares[thread], net.spikes[k, 1]
-    cursor, age, count = net.cursors[thread, k], t - net.spikes[k, 0], LANES
+    s, n, g, share, source = (
+        net.synapses,
+        net.neurons,
+        net.globals[0],
+        net.shares[thread],
+        net.spikes[k].neuron,
+    )
+    cursor, age, count = net.cursors[thread][k], t - net.spikes[k].step, LANES
     first, end = cursor.next, cursor.end
     while count == LANES:
         count = min(run_length(s.delay, first, age), end - first)
@@ -121,11 +127,11 @@ def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
             lag = n.last_ms[s.slot[synapse] % g.stride] - n.last_ms[source] if g.learns else 0.0
             _learn(net, share, synapse, lag, t)
         first += count
-    cursor.next, cursor.due = first, net.spikes[k, 0] + s.delay[first] if first < end else NEVER
+    cursor.next, cursor.due = first, net.spikes[k].step + s.delay[first] if first < end else NEVER
 
 
 @inline
-def learn_at_spike(net: Net, share: Row, neuron: int, t: int) -> None:
+def learn_at_spike(net: Net, share: Share, neuron: int, t: int) -> None:
     """NeuroSim-TM takes neurons in order, so of this step's spikes only those of lower numbers count."""
     s, n = net.synapses, net.neurons
     for k in range(s.incoming_rows[neuron], s.incoming_rows[neuron + 1]):
@@ -142,7 +148,7 @@ def learn_at_spike(net: Net, share: Row, neuron: int, t: int) -> None:
 
 
 @inline
-def _learn(net: Net, share: Row, synapse: int, lag_ms: float, t: int) -> None:
+def _learn(net: Net, share: Share, synapse: int, lag_ms: float, t: int) -> None:
     """Apply STDP if it is on, for a target that fired `lag_ms` after the source, and follow the pulse."""
     s, g = net.synapses, net.globals[0]
     if g.learns:

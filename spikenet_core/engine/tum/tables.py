@@ -1,27 +1,80 @@
 """The memory that the kernel works on. Populations lie end to end, each padded to whole blocks."""
 
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.arena import record_type
+from spikenet_core.engine.rows import NARROW, Row, Table
 
-Row: TypeAlias = Any
 NEVER = 2**31 - 1
 
-BLOCK_ROW = record_type(
-    "first count thread perfect refractory_steps spontaneous n_crossed",
-    "gain R_IN C_M V_REST V_TH pacemaker_current",
-)
-GLOBALS = record_type(
-    "n_spikes oldest step_first stop failed max_delay stride "
-    "holds spike_limit pulse_limit learns multiplicative",
-    "dt time M M_loss M_max M_rate noise_std threshold A_plus A_minus tau_plus tau_minus",
-)
-CURSOR = record_type("next end due")
-"""The next synapse that a spike will reach, the end of its row, and the step of that arrival."""
-SHARE = record_type("rows first stop heap_size n_deaths")
-"""One thread's targets and synapses."""
+
+class Block(Row):
+    first: int
+    count: int
+    thread: int
+    perfect: int
+    refractory_steps: int
+    spontaneous: int
+    n_crossed: int
+    gain: float
+    R_IN: float
+    C_M: float
+    V_REST: float
+    V_TH: float
+    pacemaker_current: float
+
+
+class Globals(Row):
+    n_spikes: int
+    oldest: int
+    step_first: int
+    stop: int
+    failed: int
+    max_delay: int
+    stride: int
+    holds: int
+    spike_limit: int
+    pulse_limit: int
+    learns: int
+    multiplicative: int
+    dt: float
+    time: float
+    M: float
+    M_loss: float
+    M_max: float
+    M_rate: float
+    noise_std: float
+    threshold: float
+    A_plus: float
+    A_minus: float
+    tau_plus: float
+    tau_minus: float
+
+
+class Cursor(Row):
+    """The next synapse that a spike will reach, the end of its row, and the step of that arrival."""
+
+    next: int
+    end: int
+    due: int
+
+
+class Spike(Row, formats=NARROW):
+    step: int
+    neuron: int
+    mark: int  # 1 for a pacemaker's, or else 0. Below 0 it is for one synapse only: see `flight`.
+
+
+class Share(Row):
+    """One thread's targets and synapses."""
+
+    rows: int
+    first: int
+    stop: int
+    heap_size: int
+    n_deaths: int
 
 
 class Neurons(NamedTuple):
@@ -76,11 +129,11 @@ class Synapses(NamedTuple):
 class Net(NamedTuple):
     neurons: Neurons
     synapses: Synapses
-    blocks: np.ndarray  # BLOCK_ROW
-    shares: np.ndarray  # SHARE
-    globals: np.ndarray  # one GLOBALS
-    spikes: np.ndarray  # int32 (spike, [step, neuron, is pacemaker]): those in flight, then this chunk's
-    cursors: np.ndarray  # CURSOR (thread, spike)
+    blocks: Table[Block]
+    shares: Table[Share]
+    globals: Table[Globals]  # one row
+    spikes: Table[Spike]  # those in flight, then this chunk's
+    cursors: Sequence[Table[Cursor]]  # for each thread, one for each spike
 
 
 class Workspace(NamedTuple):

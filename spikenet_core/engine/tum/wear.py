@@ -8,7 +8,7 @@ import math
 
 from spikenet_core.engine.jit import inline, kernel
 from spikenet_core.engine.simd import LANES
-from spikenet_core.engine.tum.tables import NEVER, Net, Row
+from spikenet_core.engine.tum.tables import NEVER, Net, Share
 
 _SYNAPSE = 2**32 - 1
 
@@ -34,7 +34,7 @@ def set_w(net: Net, synapse: int, w: float, t: int) -> None:
 
 
 @inline
-def follow_pulse(net: Net, share: Row, synapse: int, t: int) -> None:
+def follow_pulse(net: Net, share: Share, synapse: int, t: int) -> None:
     """After a change of the current in step `t`: count a pulse that had ended, and find the next end."""
     s, g = net.synapses, net.globals[0]
     if s.pulse_end[synapse] <= t:
@@ -50,7 +50,7 @@ def follow_pulse(net: Net, share: Row, synapse: int, t: int) -> None:
 
 
 @inline
-def _schedule(net: Net, share: Row, synapse: int, t: int) -> None:
+def _schedule(net: Net, share: Share, synapse: int, t: int) -> None:
     s, left = net.synapses, net.globals[0].pulse_limit - net.synapses.pulses[synapse]
     if left > 1 or not net.neurons.pulse_limited[s.source[synapse]]:
         return
@@ -63,7 +63,7 @@ def _schedule(net: Net, share: Row, synapse: int, t: int) -> None:
 
 
 @inline
-def _settle(net: Net, share: Row, place: int, key: int) -> None:
+def _settle(net: Net, share: Share, place: int, key: int) -> None:
     """Move `key` from `place` up or down to where it belongs."""
     heap, places = net.synapses.heap[share.first : share.stop], net.synapses.heap_place
     while True:
@@ -80,7 +80,7 @@ def _settle(net: Net, share: Row, place: int, key: int) -> None:
 
 
 @inline
-def kill_due(net: Net, share: Row, t: int) -> None:
+def kill_due(net: Net, share: Share, t: int) -> None:
     s = net.synapses
     while share.heap_size and s.heap[share.first] >> 32 <= t:
         synapse = s.heap[share.first] & _SYNAPSE

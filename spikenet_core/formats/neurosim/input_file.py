@@ -24,7 +24,9 @@ _BY_LOWER = {name.lower(): name for name in (*ALL_KEYS, "seed")}
 _BY_LOWER |= {theirs.lower(): ours for ours, theirs in ORIGINAL_SPELLING.items()}
 _LINE = re.compile(r"\s*(\w+)\s*=\s*(.*)")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_GOES_ON = re.compile(r"[.,'’_]?\d| \d{3}\b|[eE]\b|\s*[/*^×]\s*[\w(]|x\d|\s*%|[-+]\d")
+_GOES_ON = re.compile(
+    r"[.,'’_]?\d| \d{3}\b|[eE]\b|\s*[/*^×]\s*[\w(]|x\d|\s*%|[-+]\d|[Oo](\d|\b)|[Oo]{2}| \d+\s*\w{0,2}\s*$"
+)
 _BY_LETTERS = {name.replace("_", ""): ours for name, ours in _BY_LOWER.items()}
 _UNITS = {
     "ms": r"ms|msecs?|milliseconds?|мс",
@@ -82,7 +84,8 @@ def _refuse_near_miss(line: str, where: str) -> None:
     plain = re.sub(r"\(.*?\)|\[.*?\]|#.*", " ", unicodedata.normalize("NFKC", line))
     number = r"\s*[-+]?[.,]?\d"
     with_sign = re.match(rf"([^=:]+?)\s*(?:[=:]|->)+{number}", plain)
-    if not (found := with_sign or re.fullmatch(rf"(.+?)\s{number}\S*\s*\S*\s*", plain)):
+    without = (re.fullmatch(rf"(.+?){gap}{number}\S*\s*\S*\s*", plain) for gap in (r"\s", ""))
+    if not (found := with_sign or next(filter(None, without), None)):
         return
     letters = re.sub(r"^(?:int|float|double)\s|[\W_]", "", found[1].strip().lower())
     close = difflib.get_close_matches(letters, _BY_LETTERS, 1, 0.85 if with_sign else 1)
@@ -113,7 +116,9 @@ def _value(parameter: Parameter, text: str, where: str) -> object:
         _GOES_ON.match(rest)
         or _MULTIPLE.match(rest)
         or re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number)
-        or (parameter.is_integer and re.fullmatch(r"\d+\.\d{3}", number))
+        or (
+            (parameter.is_integer or parameter.name == "SIM_TIME") and re.fullmatch(r"\d{1,3}\.\d{3}", number)
+        )
     ):
         raise FormatError(
             f"{where}: {text[:30]!r} is not one plain number. Use a decimal point, and no other separator."

@@ -135,7 +135,17 @@ def integrate(system: System, method: str | None) -> Names:
         except CaseError:
             method = "euler"
     system.slopes = _with_fewer_divisions(system.slopes)
-    return METHODS[method](system) if system.slopes else {}
+    update = METHODS[method](system) if system.slopes else {}
+    return dict(zip(update, rewritten(update.values(), _fused), strict=True))
+
+
+def _fused(node: Expression) -> Expression:
+    """a b + c as one operation."""
+    if node.kind == "+":
+        for product, term in (node.arguments[::-1], node.arguments):
+            if product.kind == "*":
+                return apply("times_plus", *product.arguments, term)
+    return node
 
 
 def _with_fewer_divisions(slopes: Names) -> Names:
@@ -144,6 +154,8 @@ def _with_fewer_divisions(slopes: Names) -> Names:
         return slopes
 
     def change(node: Expression) -> Expression:
+        if node.kind == "/" and node.arguments[1].kind == "exprel":  # as in the rates of ion channels
+            return apply("over_exprel", node.arguments[0], *node.arguments[1].arguments)
         is_by_constant = node.kind == "/" and node.arguments[1].is_constant
         return node.arguments[0] * (1 / node.arguments[1]) if is_by_constant else node
 

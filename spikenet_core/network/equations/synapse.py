@@ -92,8 +92,9 @@ class SynapseEquations(Synapse):
             *parse_equations(self.equations),
             *(s for statements in self._statements() for s in statements),
         ]
+        own = {*self.parameters, *(each.name for each in parse_equations(self.equations))}
         return any(
-            name.endswith("_pre")
+            name.endswith("_pre") and name not in own
             for line in lines
             for name in (line.name, *leaves_of("name", line.expression))
         )
