@@ -269,3 +269,37 @@ def test_a_variable_that_blows_up_is_named_but_an_overflowing_spike_is_reset():
 def test_the_originals_formats_refuse_equations():
     with pytest.raises(sn.FormatError, match="cannot hold Equations"):
         sn.save_case(driven(sn.Jump("g"), [1.0]), "x_in.h5")
+
+
+def test_the_refractory_time_is_rounded_down_as_in_brian2():
+    case = sn.Case(2)
+    always = sn.Equations("dV/dt = 0", threshold="V > -1", refractory_ms=[0.15, 0.25, 0.3, 0.36])
+    case.add_population("E", 4, always)
+    group = sn.simulate(case)["E"]
+    intervals = [np.diff(group["spike_step"][group["spike_neuron"] == k])[0] for k in range(4)]
+    assert intervals == [1, 2, 3, 3]
+
+
+def learning(synapse):
+    case = sn.Case(5)
+    neuron = sn.Equations("dV/dt = 1", threshold="V > top", reset="V = 0; top += 0.1", parameters={"top": 1})
+    cells = case.add_population("E", 2, neuron)
+    case.connect(cells, cells, sn.AllToAll(), weight=0.1, synapse=synapse)
+    return case
+
+
+def test_a_branch_says_that_it_cannot_set_a_variable_anew():
+    case = learning(sn.SynapseEquations("dx/dt = -x : 1 (event-driven)", on_pre="x += 1; weight += x"))
+    sn.simulate(case, until_ms=2, save_state="state.h5")
+    state = sn.load_state("state.h5")
+    assert sn.simulate(state.case, start=state).n_spikes == sn.simulate(case).n_spikes
+    state.case.populations["E"].neuron.parameters["top"] = 100
+    with pytest.warns(sn.SpikeNetWarning, match="new value of top has no effect"):
+        sn.simulate(state.case, start=state)
+
+
+def test_learning_that_goes_astray_is_reported():
+    with pytest.raises(sn.SimulationError, match="weight of synapse 0 of connection 'E_to_E' has become nan"):
+        sn.simulate(learning(sn.SynapseEquations(on_pre="weight = log(-weight)")))
+    with pytest.warns(sn.SpikeNetWarning, match="Call w `weight`"):
+        learning(sn.SynapseEquations(on_pre="V_post += w", on_post="w += 0.1", parameters={"w": 0.3}))

@@ -45,9 +45,15 @@ class Simulation:
             _require_same_network(case, start)
         self.dt_ms, self.n_steps = case.dt_ms, case.n_steps
         self.step = 0 if start is None else start.step
-        from spikenet_core.engine.wiring_check import changed_delays, describe_wiring
+        from spikenet_core.engine.wiring_check import (
+            changed_delays,
+            describe_starts,
+            describe_wiring,
+            warn_of_changed_starts,
+        )
 
-        self._wiring = describe_wiring(case)
+        self._wiring, self._starts = describe_wiring(case), describe_starts(case)
+        warn_of_changed_starts(self._starts, {} if start is None else start.state)
         retimed = set() if start is None else changed_delays(self._wiring, start.state)
         self._engine = _make_engine(case, start, retimed, threads, delivery)
         self._inputs = {name for name, population in case.populations.items() if population.neuron.is_input}
@@ -113,7 +119,7 @@ class Simulation:
 
     def checkpoint(self) -> Checkpoint:
         state = self._engine.state(self.step)
-        for name, checksums in self._wiring.items():
+        for name, checksums in (*self._wiring.items(), *self._starts.items()):
             state[name] |= checksums
         return Checkpoint(state, self.recording(), tuple(self._streams))
 

@@ -1,12 +1,17 @@
-"""Checksums of each connection's wiring and delays, by which a branch learns what has changed."""
+"""Checksums of the wiring, the delays and the starting values, by which a branch learns what has changed."""
+
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from spikenet_core.engine.jit import kernel
-from spikenet_core.errors import CaseError
-from spikenet_core.network import Case
+from spikenet_core.errors import CaseError, warn
+from spikenet_core.network import Case, Equations, SynapseEquations
 from spikenet_core.network.checkpoint import State
-from spikenet_core.network.component import as_array
+from spikenet_core.network.component import Values, as_array
+from spikenet_core.network.equations.agreement import dynamics_of
+
+_START = "start_checksum_"
 
 
 @kernel
@@ -33,6 +38,38 @@ def describe_wiring(case: Case) -> State:
         }
         for name, c in case.connections.items()
     }
+
+
+def describe_starts(case: Case) -> State:
+    """Of the parameters that a statement assigns to."""
+    starts: State = {}
+    for name, population in case.populations.items():
+        if isinstance(neuron := population.neuron, Equations):
+            dynamics = dynamics_of(population, case.connections.values(), case.dt_ms)
+            assert dynamics is not None
+            starts[name] = _starts(neuron.parameters, dynamics.initial)
+    for name, connection in case.connections.items():
+        if isinstance(synapse := connection.synapse, SynapseEquations):
+            starts[name] = _starts(synapse.parameters, synapse.assigned())
+    return starts
+
+
+def _starts(parameters: Mapping[str, Values], variables: Collection[str]) -> dict[str, np.ndarray]:
+    return {
+        _START + name: _checksums(as_array(values))
+        for name, values in parameters.items()
+        if name in variables
+    }
+
+
+def warn_of_changed_starts(now: State, saved: State) -> None:
+    for owner, checksums in now.items():
+        for key, checksum in checksums.items():
+            if not np.array_equal(checksum, saved.get(owner, {}).get(key, checksum)):
+                warn(
+                    f"{owner!r}: the new value of {key.removeprefix(_START)} has no effect. A statement assigns to it, "
+                    "so it is a variable, and goes on from the saved state."
+                )
 
 
 def changed_delays(now: State, saved: State) -> set[str]:

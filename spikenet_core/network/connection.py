@@ -65,7 +65,7 @@ class Connection(Pathway):
                 "a positive weight. Pass signed=True if negative weights are meant."
             )
         if (self.traces or self.statistics) and not isinstance(self.synapse, ConductanceSynapse):
-            raise scope.error(f"the currents of {type(self.synapse).__name__}s cannot be recorded.")
+            raise scope.error(f"a {type(self.synapse).__name__} gives no current to record.")
         for rule in self.plasticity:
             if isinstance(rule, Mechanism):
                 raise scope.error(

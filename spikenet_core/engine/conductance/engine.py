@@ -117,7 +117,11 @@ class ConductanceEngine:
             outputs |= summarise(step)
         for name, places in self._places.items():
             outputs[name, "source"], outputs[name, "target"] = self._pairs[name]
-            outputs[name, "weight"] = self._memory.net.weights[places]
+            weights = outputs[name, "weight"] = self._memory.net.weights[places]
+            for k in np.flatnonzero(~np.isfinite(weights))[:1]:
+                raise SimulationError(
+                    f"The weight of synapse {k} of connection {name!r} has become {weights[k]}. Check its statements."
+                )
         return outputs
 
     def state(self, step: int) -> State:

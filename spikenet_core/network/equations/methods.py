@@ -89,7 +89,11 @@ def linear_system(slopes: Names, lines: Mapping[str, Line], who: str) -> LinearS
             value.is_constant for key, value in own.items() if key is not None
         )
         if own is None or not is_steady or leaves_of("step", slope):
-            raise lines[name].error(f"{who} linear equations, with coefficients that are constant in time.")
+            changing = [other for other in leaves_of("variable", slope) if other not in slopes]
+            cause = f" A statement assigns to {changing[0]}, which is then no constant." if changing else ""
+            raise lines[name].error(
+                f"{who} linear equations, with coefficients that are constant in time.{cause}"
+            )
         terms[name] = own
     return LinearSystem.of(terms)
 
@@ -135,6 +139,11 @@ def integrate(system: System, method: str | None) -> Names:
         except CaseError:
             method = "euler"
     system.slopes = _with_fewer_divisions(system.slopes)
+    for name, slope in system.slopes.items():
+        if any(node.is_constant and not np.isfinite(node.value).all() for node in walk([slope])):
+            raise system.lines[name].error(
+                "a part of it is not finite. Is a time constant 0, or another divisor?"
+            )
     update = METHODS[method](system) if system.slopes else {}
     return dict(zip(update, rewritten(update.values(), _fused), strict=True))
 

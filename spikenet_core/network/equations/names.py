@@ -21,6 +21,14 @@ _RESERVED = {
     **dict.fromkeys(FUNCTIONS, "a function"),
 }
 _UNITS = ("ms", "second", "mV", "volt", "nA", "pA", "amp", "nS", "uS", "siemens", "pF", "nF", "Hz")
+_OF_BRIAN2 = {
+    "dt": "Give the step as a parameter.",
+    "N": "Give the size as a parameter.",
+    **dict.fromkeys("ij", "Give a parameter with a value for each neuron or synapse."),
+    **dict.fromkeys(("lastspike", "lastupdate"), "Give a parameter, and set it to t in a statement."),
+    "not_refractory": "Mark the variable's line with (unless refractory).",
+    "I_post": "It is the sum of the ordinary currents. Give the neuron a variable for this synapse to act on.",
+}
 
 
 def checked_values(scope: Scope, what: str, given: Any) -> dict[str, Values]:
@@ -59,7 +67,9 @@ def require_own_names(definitions: Iterable[Definition], parameters: Collection[
 def _fault_of(name: str, free: str) -> str | None:
     if name in _RESERVED and name != free:
         return f"{name} is {_RESERVED[name]}. Choose another name, such as {name}_0."
-    if not name.isidentifier() or keyword.iskeyword(name) or unicodedata.normalize("NFKC", name) != name:
+    if (usual := unicodedata.normalize("NFKC", name)) != name:
+        return f"{name!r} has a sign that only looks like a letter. Write {usual!r}."
+    if not name.isidentifier() or keyword.iskeyword(name):
         return (
             f"{name!r} cannot be a name. Use letters, digits and underscores, and no word that Python keeps."
         )
@@ -79,6 +89,8 @@ def require_variables(
 def unknown(line: Line, name: str, valid: Iterable[str]) -> CaseError:
     if name in _UNITS:
         return line.error(f"{name} is not known. Numbers are plain, in ms, mV, nA, nF and µS.")
+    if name in _OF_BRIAN2:
+        return line.error(f"{name} is not known here. {_OF_BRIAN2[name]}")
     if name in FUNCTIONS:
         return line.error(f"{name} is a function, as in {name}(x).")
     return line.error(f"{name!r} is no variable or parameter. {suggest(name, valid)}")

@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
+
 from spikenet_core.errors import suggest
-from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, each
+from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each
 from spikenet_core.network.equations import names as naming
 from spikenet_core.network.equations.dynamics import CURRENT, STEP, Dynamics, normal
 from spikenet_core.network.equations.expression import Expression, leaves_of, number, parameter, variable
@@ -64,6 +66,9 @@ class Equations(Membrane):
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
         definitions, reset = parse_equations(self.equations), parse_statements(self.reset or "", "reset")
         naming.require_own_names(definitions, self.parameters)
+        for each in definitions:
+            if each.is_event_driven:
+                raise each.line.error("only a synapse's equations are event-driven.")
         derivatives = {each.name: each for each in definitions if each.is_derivative}
         naming.require_variables(self.initial, derivatives, self.parameters)
         assigned = {*written, *(statement.name for statement in reset)}
@@ -98,7 +103,8 @@ class Equations(Membrane):
             held=held,
             threshold=threshold,
             reset=naming.outcome(reset, names, variables),
-            refractory_ms=self.refractory_ms,
+            # Brian2 counts the whole steps that fit.
+            refractory_ms=np.floor(as_array(self.refractory_ms) / dt_ms + 1e-3) * dt_ms,
             names={name: value for name, value in names.items() if name != "t"},
             units=dict.fromkeys(self.parameters, "1")
             | {each.name: each.unit for each in definitions}

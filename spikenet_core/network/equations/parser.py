@@ -45,6 +45,8 @@ class Definition(NamedTuple):
     is_derivative: bool
     unit: str
     is_held: bool
+    is_event_driven: bool
+    """Brian2's flag for what a synapse's equations always are here."""
 
 
 class Statement(NamedTuple):
@@ -80,7 +82,12 @@ def parse_equations(text: str) -> tuple[Definition, ...]:
 
 def _definition(line: Line) -> Definition:
     text, is_held = re.subn(r"\(\s*unless\s+refractory\s*\)$", "", line.text)
+    text, is_event_driven = re.subn(r"\(\s*event-driven\s*\)$", "", text)
     text, _, unit = (part.strip() for part in text.partition(":"))
+    if re.search("[=;:]", unit):
+        raise line.error(f"{unit!r} is no unit. Give each equation a line of its own.")
+    if "refractory" in unit.lower() or unit.count("(") != unit.count(")"):
+        raise line.error(f"{unit!r} is no unit. The flag is written ({_HELD}), at the end of the line.")
     if flag := re.search(r"(?:^|\s)\(([a-z][a-z ,-]{4,})\)$", unit):
         raise line.error(f"there is no flag ({flag[1]}). The only one is ({_HELD}).")
     if not (found := re.fullmatch(rf"(?:d({_NAME})\s*/\s*dt|({_NAME}))\s*=(?!=)(.*)", text)):
@@ -89,7 +96,8 @@ def _definition(line: Line) -> Definition:
     if is_held and not found[1]:
         raise line.error(f"only a variable with a derivative can be marked ({_HELD}).")
     expression = as_number(_expression(found[3], line))
-    return Definition(line, found[1] or found[2], expression, bool(found[1]), unit or "1", bool(is_held))
+    flags = bool(is_held), bool(is_event_driven)
+    return Definition(line, found[1] or found[2], expression, bool(found[1]), unit or "1", *flags)
 
 
 @functools.lru_cache(256)
@@ -126,6 +134,8 @@ def _expression(text: str, line: Line) -> Expression:
         raise line.error(f"it is nested deeper than the limit of {MAX_DEPTH} levels.") from None
     except (SyntaxError, ValueError) as error:
         reason = str(getattr(error, "msg", error)).partition(". ")[0]
+        if "never closed" in reason:
+            reason += ". It must end on the same line, so give parts of a long one names"
         if "nested" in reason:
             reason = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
         raise line.error(f"{text.strip()!r:.80} is no expression: {reason}.") from None
@@ -160,6 +170,8 @@ def _convert(node: ast.expr, line: Line, depth: int) -> Expression:
             return number(math.pi) if name == "pi" else Expression("name", value=name)
         case ast.BinOp(op=ast.BitXor()):
             raise line.error("write a power with **, not with ^.")
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+            raise line.error("join conditions with `and` and `or`, not with & and |.")
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return apply(_OPERATORS[type(operator)], value(left), value(right))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.errors import CaseError
+from spikenet_core.errors import CaseError, warn
 from spikenet_core.network.component import Scope, Values
 from spikenet_core.network.equations import names as naming
 from spikenet_core.network.equations.dynamics import STEP, Dynamics
@@ -78,11 +78,19 @@ class SynapseEquations(Synapse):
         with scope.blamed():
             if not any(self._statements()):
                 raise CaseError("it has neither on_pre nor on_post, and so would do nothing.")
+        if (
+            "w" in self.parameters
+            and "w" in self.assigned()
+            and "weight" not in f"{self.on_pre} {self.on_post}"
+        ):
+            warn(
+                f"{', '.join(scope.path)}: what w learns is not recorded, and the weight is not used. Call w `weight`."
+            )
 
     def _statements(self) -> tuple[tuple[Statement, ...], ...]:
         return parse_statements(self.on_pre or "", "on_pre"), parse_statements(self.on_post or "", "on_post")
 
-    def _assigned(self) -> list[str]:
+    def assigned(self) -> list[str]:
         return [statement.name for statements in self._statements() for statement in statements]
 
     @property
@@ -101,7 +109,7 @@ class SynapseEquations(Synapse):
 
     def written(self, side: str) -> set[str]:
         """The variables and parameters of its source or target that it assigns to."""
-        return {name.removesuffix(f"_{side}") for name in self._assigned() if name.endswith(f"_{side}")}
+        return {name.removesuffix(f"_{side}") for name in self.assigned() if name.endswith(f"_{side}")}
 
     def rule(self, dt_ms: float, pre: Dynamics | None, post: Dynamics | None) -> Rule:
         """A neuron without a membrane has no dynamics."""
@@ -116,7 +124,7 @@ class SynapseEquations(Synapse):
             raise CaseError("weight is given to connect, and cannot be defined here.")
         naming.require_variables(self.initial, derivatives, self.parameters)
         initial = {name: self.initial.get(name, 0.0) for name in derivatives if name != "weight"}
-        initial |= {name: value for name, value in self.parameters.items() if name in self._assigned()}
+        initial |= {name: value for name, value in self.parameters.items() if name in self.assigned()}
         names, writable, guards = {"t": STEP * parameter(dt_ms)}, Names(), Names()
         for side, neuron in zip(SIDES, (pre, post), strict=True):
             if neuron is not None:
