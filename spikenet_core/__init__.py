@@ -20,7 +20,14 @@ if TYPE_CHECKING:
     from spikenet_core import analysis, models, parts
     from spikenet_core.analysis import analyse
     from spikenet_core.engine import Simulation
-    from spikenet_core.formats import load_case, load_recording, read_edges, save_case, save_recording
+    from spikenet_core.formats import (
+        load_case,
+        load_recording,
+        read_edges,
+        read_picture,
+        save_case,
+        save_recording,
+    )
     from spikenet_core.network import *  # noqa: F403
     from spikenet_core.runner import SavedState, load_state, simulate
     from spikenet_core.sweep.results import Sweep, collect_cell, collect_vector, open_sweep
@@ -31,7 +38,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis": ("analyse",),
     "engine": ("Simulation",),
-    "formats": ("load_case", "load_recording", "read_edges", "save_case", "save_recording"),
+    "formats": ("load_case", "load_recording", "read_edges", "read_picture", "save_case", "save_recording"),
     "runner": ("SavedState", "load_state", "simulate"),
     "sweep.results": ("Sweep", "collect_cell", "collect_vector", "open_sweep"),
     "workflow.run": ("run_sweep",),

@@ -56,7 +56,7 @@ def load_state(path: str | PathLike[str]) -> SavedState:
         raise FormatError(
             f"{path} is a sweep's own checkpoint, which has no case. Run the sweep again to go on."
         )
-    if any("wiring_checksum" not in checkpoint.state.get(name, {}) for name in case.connections):
+    if any("delay_checksum" not in checkpoint.state.get(name, {}) for name in case.connections):
         # Version 1 of the format lacks what a branch needs to know of the wiring. The case has it.
         checkpoint = Checkpoint(Simulation(case, start=checkpoint).checkpoint().state, checkpoint.recording)
     for name, connection in case.connections.items():

@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 
 from spikenet_core.analysis import (
+    bumps,
     bursting,
     correlations,
+    criticality,
     currents,
     firing,
+    graphs,
     intervals,
     oscillations,
     space,
@@ -19,6 +22,7 @@ from spikenet_core.analysis import (
 from spikenet_core.analysis.common import Described, Result, described
 from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.transient import discard
+from spikenet_core.analysis.waves import waves
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Recording
 
@@ -46,6 +50,16 @@ ANALYSES: dict[str, Analysis] = {
         states.modules,
         space.firing_centre,
         nucleation,
+        criticality.susceptibility,
+        criticality.branching,
+        bumps.bump,
+        bumps.displacement,
+        bumps.levy,
+        waves,
+        graphs.degrees,
+        graphs.clustering,
+        graphs.rich_club,
+        graphs.motifs,
         currents.ei_balance,
         currents.traces,
     )
@@ -66,6 +80,11 @@ DETAIL_DIMS = frozenset(
         "lead",
         "switch",
         "jump",
+        "bump_time_ms",
+        "wave",
+        "source_neuron",
+        "target_neuron",
+        "clustered_neuron",
     ]
 )
 """A built-in variable with one of these stays in its run's file, unless the sweep asks to keep it."""

@@ -51,7 +51,7 @@ def _options(part: Component) -> dict[str, tuple[Component, str | None]]:
     """A component's fields and parts by name. Those of its neuron or synapse count as its own."""
     options: dict[str, tuple[Component, str | None]] = {}
     for field in dataclasses.fields(part):
-        value = getattr(part, field.name)
+        value: Any = part.held().get(field.name)
         if isinstance(value, Component):
             options[field.name] = value, None
             if field.name in ("neuron", "synapse"):

@@ -64,6 +64,13 @@ class Simulation:
             for name, population in case.populations.items()
             if population.positions is not None
         }
+        self._ends = {name: (c.pre, c.post) for name, c in case.connections.items()}
+        self._recorded_wiring: Outputs = {
+            (name, key): np.array(np.broadcast_to(getattr(c, key), c.size))
+            for name, c in case.connections.items()
+            for key in ("source", "target", "weight")
+            if c.is_wiring_recorded
+        }
         self._attachments = copy.deepcopy(case.attachments)
         self._parameters = copy.deepcopy(case.parameters)
         self._provenance = copy.deepcopy(case.provenance) | {"seed": case.seed, "processor": processor_kind()}
@@ -101,8 +108,12 @@ class Simulation:
             for name, size in (self._sizes | self._target_sizes).items()
         }
         views = {key: StreamView(stream) for key, stream in self._streams.items()}
-        for (owner, name), array in (views | self._positions | self._engine.summary(self.step)).items():
+        constant = self._positions | self._recorded_wiring
+        for (owner, name), array in (views | constant | self._engine.summary(self.step)).items():
             groups.setdefault(owner, Group(sum(self._sizes.values()))).stored[name] = array
+        for name, ends in self._ends.items():
+            if {"source", "target", "weight"} <= groups[name].keys():
+                groups[name].ends = ends
         return Recording(
             dt_ms=self.dt_ms,
             n_steps=self.step,
@@ -130,6 +141,8 @@ class Simulation:
             first_dim = new[owner].variable(name).dims[0]
             before = old[owner].stored.get(name) if owner in old else None
             if before is not None and first_dim == "sample" and not _same_samples(old[owner], new[owner]):
+                before = None
+            if first_dim == "centre" and not {"V_centre", "I_centre"} & {*new[owner]} <= {*old[owner]}:
                 before = None
             if before is None or before.shape[1:] != stream.row_shape:
                 blank = np.array(np.nan if stream.dtype.kind == "f" else 0, stream.dtype)

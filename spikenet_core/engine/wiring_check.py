@@ -6,7 +6,7 @@ import numpy as np
 
 from spikenet_core.engine.jit import kernel
 from spikenet_core.errors import CaseError, warn
-from spikenet_core.network import Case, Equations, SynapseEquations
+from spikenet_core.network import Case, Connection, Equations, SynapseEquations
 from spikenet_core.network.checkpoint import State
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.equations.agreement import dynamics_of
@@ -31,13 +31,19 @@ def _checksums(*arrays: np.ndarray) -> np.ndarray:
 
 
 def describe_wiring(case: Case) -> State:
-    return {
-        name: {
-            "wiring_checksum": _checksums(c.source, c.target),
-            "delay_checksum": _checksums(as_array(c.delay_ms)),
-        }
-        for name, c in case.connections.items()
-    }
+    return {name: _described(connection) for name, connection in case.connections.items()}
+
+
+def _described(c: Connection) -> dict[str, np.ndarray]:
+    """A lattice that has been listed since is known only by its number of synapses."""
+    if (lattice := c.lattice) is None:
+        wiring = {"wiring_checksum": _checksums(c.source, c.target)}
+    else:
+        wiring = {"lattice_checksum": _checksums(lattice.source_sites, lattice.target_sites, lattice.offsets)}
+    delays = as_array((lattice or c).delay_ms)
+    if lattice is not None and np.unique(delays).size == 1:
+        delays = delays[:1]
+    return wiring | {"synapse_count": np.array([c.size]), "delay_checksum": _checksums(delays)}
 
 
 def describe_starts(case: Case) -> State:
@@ -76,10 +82,11 @@ def changed_delays(now: State, saved: State) -> set[str]:
     """The connections whose delays a branch has changed. One whose wiring it has changed is an error."""
 
     def differs(name: str, key: str) -> bool:
-        return not np.array_equal(now[name][key], saved.get(name, {}).get(key, now[name][key]))
+        is_known = key in now[name] and key in saved.get(name, {})
+        return is_known and not np.array_equal(now[name][key], saved[name][key])
 
     for name in now:
-        if differs(name, "wiring_checksum"):
+        if any(differs(name, key) for key in ("wiring_checksum", "lattice_checksum", "synapse_count")):
             raise CaseError(
                 f"connection {name!r}: its sources or targets, or their order, are not those of the saved state. "
                 "A branch cannot change the wiring. Give the new connection a name of its own."

@@ -38,7 +38,7 @@ def write_case_group(case: Case, group: h5py.Group) -> None:
     def encode(value: Any, place: str) -> Any:
         if isinstance(value, Component):
             _require_plain(type(value))
-            names = [f.name for f in dataclasses.fields(value.kind())]
+            names = [f.name for f in dataclasses.fields(value.kind()) if f.name in value.held()]
             fields = {name: encode(getattr(value, name), f"{place}/{name}") for name in names}
             return {"component": value.kind().__name__, "fields": fields}
         if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf":

@@ -48,6 +48,8 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
             hdf5.write_attributes(into.id, {"name": name, "index": index, "size": group.size})
             if group.is_input:
                 hdf5.write_attributes(into.id, {"is_input": 1})
+            if group.ends:
+                hdf5.write_attributes(into.id, {"ends": to_json(group.ends)})
             if group.described:
                 hdf5.write_attributes(into.id, {"described": to_json(group.described)})
             netcdf.write_variables(into, {key: _described(group, key) for key in group})
@@ -75,6 +77,7 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
             {name: stored(source, group, name) for name in group if name in VARIABLES or name in own},
             "is_input" in about,
             {name: Variable(tuple(dims), units, meaning) for name, (dims, units, meaning) in own.items()},
+            tuple(from_json(about, "ends")) if "ends" in about else None,
         )
 
     def groups(section: str) -> dict[str, Group]:

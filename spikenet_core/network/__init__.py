@@ -6,7 +6,7 @@ from spikenet_core.network.connection import Connection
 from spikenet_core.network.distributions import Distribution, LogNormal, Normal, Uniform
 from spikenet_core.network.equations.neuron import Equations
 from spikenet_core.network.equations.synapse import SynapseEquations
-from spikenet_core.network.inputs import ConductanceInput, CurrentInput, PoissonInput
+from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, PoissonInput
 from spikenet_core.network.neurons import (
     LIF,
     Adaptation,
@@ -40,18 +40,24 @@ from spikenet_core.network.tum import (
 )
 from spikenet_core.network.wiring import (
     AllToAll,
+    Balancing,
     Clustered,
     DistanceDependent,
     Edges,
     FixedInDegree,
     FixedOutDegree,
     FixedTotal,
+    GivenDegrees,
     Hierarchical,
+    InversePooling,
     OneToOne,
     Random,
+    WeightRule,
     WiringRule,
+    WithinRadius,
     distances,
     grid_positions,
+    hybrid_degrees,
     module_of,
 )
 
@@ -60,6 +66,7 @@ __all__ = [
     "Adaptation",
     "AdaptationWindow",
     "AllToAll",
+    "Balancing",
     "Case",
     "Checkpoint",
     "Clustered",
@@ -78,11 +85,14 @@ __all__ = [
     "FixedInDegree",
     "FixedOutDegree",
     "FixedTotal",
+    "FrameInput",
+    "GivenDegrees",
     "Group",
     "Hierarchical",
     "Homeostasis",
     "InhibitionOff",
     "InhibitorySTDP",
+    "InversePooling",
     "Jump",
     "Kinetic",
     "LogNormal",
@@ -104,8 +114,11 @@ __all__ = [
     "TumNeuron",
     "TumSynapse",
     "Uniform",
+    "WeightRule",
     "WiringRule",
+    "WithinRadius",
     "distances",
     "grid_positions",
+    "hybrid_degrees",
     "module_of",
 ]

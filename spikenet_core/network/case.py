@@ -20,10 +20,11 @@ from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, Ran
 from spikenet_core.network.population import Population, unused_name
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.summaries import summary, table
-from spikenet_core.network.synapses import Kinetic, Plasticity, Synapse
+from spikenet_core.network.synapses import DoubleExponential, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism, TumNeuron, TumSynapse
 from spikenet_core.network.variables import NETWORK
-from spikenet_core.network.wiring import Edges, Wiring, wire
+from spikenet_core.network.wiring import Edges, WeightRule, Wiring, WithinRadius, wire
+from spikenet_core.network.wiring.weights import OfDistance, weighted
 
 AnyMechanism = TypeVar("AnyMechanism", bound=Mechanism)
 
@@ -55,6 +56,8 @@ class Case(Component):
     """Explanatory variables: numbers, text or lists, copied into the result."""
     provenance: dict[str, Any] = field(default_factory=dict)
     """Where the case came from, copied into the result."""
+    initial_state: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    """What is under way at step 0 of a case from SpikeNet's restart file, by population, connection or input."""
 
     def __post_init__(self) -> None:
         self.parameters = own_copy(self.parameters)
@@ -75,8 +78,8 @@ class Case(Component):
                 f"{c.pre} → {c.post}",
                 f"{c.size:,}",
                 getattr(c.synapse, "receptor", type(c.synapse).__name__),
-                _span(c.weight),
-                _span(c.delay_ms),
+                _span((c.lattice or c).weight),
+                _span((c.lattice or c).delay_ms),
                 ", ".join(type(rule).__name__ for rule in c.plasticity),
             )
             for name, c in self.connections.items()
@@ -104,6 +107,11 @@ class Case(Component):
     @property
     def n_synapses(self) -> int:
         return sum(connection.size for connection in self.connections.values())
+
+    @property
+    def n_listed_synapses(self) -> int:
+        """Those that take memory: all but a lattice's."""
+        return sum(connection.n_listed for connection in self.connections.values())
 
     @property
     def engine_name(self) -> str:
@@ -151,8 +159,8 @@ class Case(Component):
         post: str | Population,
         wiring: Wiring,
         *,
-        weight: Values | None = None,
-        delay_ms: Values | None = None,
+        weight: Values | OfDistance | WeightRule | None = None,
+        delay_ms: Values | OfDistance | None = None,
         synapse: str | Synapse = "AMPA",
         plasticity: Plasticity | Sequence[Plasticity] | None = (),
         signed: bool = False,
@@ -164,7 +172,9 @@ class Case(Component):
         `Edges` or `Edges.from_pairs(...)`, or a scipy sparse matrix with a row per source whose
         entries are the weights.
         `weight` and `delay_ms` replace any that the wiring brings. Delays are 0 unless given,
-        and are rounded to whole steps. The default name is `PRE_to_POST`.
+        and are rounded to whole steps. Each may be a function of an array of distances, which wrap
+        around if the rule has a `torus`. A weight may also be a rule: `InversePooling` or `Balancing`.
+        The default name is `PRE_to_POST`.
         """
         sources, targets = self.population(pre), self.population(post)
         if name in self.connections:
@@ -172,18 +182,20 @@ class Case(Component):
         if name is None:
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
         scope = self._scope().inside(f"connection {name!r}")
-        edges: Edges = wire(wiring, sources, targets, scope)
-        weight = edges.weight if weight is None else weight
-        if weight is None:
-            raise scope.error("give a weight.")
+        synapses: dict[str, Any] = {"lattice": None}
+        if type(wiring) is WithinRadius and isinstance(synapse, DoubleExponential):
+            synapses["lattice"] = wiring.lattice(
+                sources, targets, weight, 0.0 if delay_ms is None else delay_ms, scope
+            )
+        if synapses["lattice"] is None:
+            edges: Edges = wire(wiring, sources, targets, scope)
+            edges = weighted(edges, weight, delay_ms, sources, targets, getattr(wiring, "torus", None), scope)
+            synapses = vars(edges)
         connection = Connection(
             name=name,
             pre=sources.name,
             post=targets.name,
-            source=np.asarray(edges.source),
-            target=np.asarray(edges.target),
-            weight=own_copy(weight),
-            delay_ms=own_copy(next(delay for delay in (delay_ms, edges.delay_ms, 0.0) if delay is not None)),
+            **synapses,
             synapse=Kinetic(synapse) if isinstance(synapse, str) else own_copy(synapse),
             plasticity=own_copy(plasticity),
             signed=signed,
@@ -253,11 +265,12 @@ class Case(Component):
                 target=none,
                 weight=0.0,
                 delay_ms=0.0,
+                lattice=None,
                 synapse=_shared(connection.synapse),
             )
             for name, connection in self.connections.items()
         }
-        return replace(self, connections=connections)
+        return replace(self, connections=connections, initial_state={})
 
     def check(self, scope: Scope | None = None) -> None:
         """Raise `CaseError` unless the case can be simulated. Simulating and saving both call this."""
@@ -279,7 +292,7 @@ class Case(Component):
             raise CaseError(
                 f"The name {twice!r} is used twice. Populations and connections each need their own."
             )
-        limits.require_at_most(self.n_synapses, limits.MAX_SYNAPSES, "The number of synapses")
+        limits.require_at_most(self.n_listed_synapses, limits.MAX_SYNAPSES, "The number of synapses")
         limits.require_at_most(self.recording_bytes(), limits.MAX_RECORDING_BYTES, "The recording's bytes")
 
     def scope_of(self, population: Population) -> Scope:

@@ -233,16 +233,20 @@ class Component:
                         f"Pass it as {own.__name__}({spec.name}=...), or make the class a dataclass with that field."
                     )
 
+    def held(self) -> dict[str, Any]:
+        """Its fields by name, but for those that are worked out only when asked for."""
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
     def check(self, scope: Scope) -> None:
         """Draw distributions, turn lists into arrays, and raise `CaseError` at the first wrong value."""
         readers = {"item": scope.values, "none": scope.number, "step": scope.series}
         self._check_class(scope)
         # Not its own fields: a subclass that gives one another default loses its declaration.
+        held = self.held()
         for spec in fields(self.kind()):
-            value = getattr(self, spec.name)
-            if spec.metadata and not (value is None and spec.default is None):
+            if spec.metadata and spec.name in held and not (held[spec.name] is None and spec.default is None):
                 read = readers[spec.metadata["per"]]
-                setattr(self, spec.name, read(spec.name, value, spec.metadata["bounds"]))
+                setattr(self, spec.name, read(spec.name, held[spec.name], spec.metadata["bounds"]))
         self.check_together(scope)
 
     def check_together(self, scope: Scope) -> None:
@@ -251,8 +255,7 @@ class Component:
     def parts(self) -> Iterator["Component"]:
         """This component and all those inside it."""
         yield self
-        for spec in fields(self):
-            value = getattr(self, spec.name)
+        for value in self.held().values():
             inner = (
                 value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
             )

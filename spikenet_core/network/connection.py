@@ -1,64 +1,142 @@
 """The synapses of one kind from one population to another."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each
 from spikenet_core.network.inputs import Pathway
-from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError
-from spikenet_core.network.synapses import ConductanceSynapse, Kinetic, Plasticity, Synapse
+from spikenet_core.network.lattice import Lattice
+from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError, require_room_for_synapses
+from spikenet_core.network.probes import Covariance
+from spikenet_core.network.synapses import ConductanceSynapse, DoubleExponential, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism
 
 Rule = TypeVar("Rule", bound=Plasticity)
+_PER_SYNAPSE = ("source", "target", "weight", "delay_ms")
 
 
-@dataclass(slots=True, eq=False, kw_only=True)
+@dataclass(slots=True, eq=False, repr=False, kw_only=True)
 class Connection(Pathway):
     """Made by `Case.connect`. Synapse k runs from neuron `source[k]` of `pre` to `target[k]` of `post`."""
 
     name: str
     pre: str
     post: str
-    source: np.ndarray
-    target: np.ndarray
-    weight: Values = each()
+    source: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    target: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    weight: Values = each(0.0)
     delay_ms: Values = each(0.0, NOT_NEGATIVE)
     synapse: Synapse = field(default_factory=Kinetic)
     plasticity: list[Plasticity] = field(default_factory=list)
     signed: bool = False
+    is_wiring_recorded: bool = False
+    covariance: Covariance | None = None
+    lattice: Lattice | None = None
+    """Stands for `source`, `target`, `weight` and `delay_ms`, until one of them is read or set."""
 
     def __post_init__(self) -> None:
         """Its arrays are most of a case's memory, so `Case.connect` copies only those that are the user's."""
+        if self.lattice is not None and len(self.source):
+            self.lattice = None
+        if self.lattice is not None:
+            for name in _PER_SYNAPSE:
+                delattr(self, name)
+
+    if not TYPE_CHECKING:  # so that type checkers report a misspelt name
+
+        def __getattr__(self, name: str) -> Any:
+            """Python calls this for a field that has no value."""
+            if name in _PER_SYNAPSE:
+                self._list_synapses()
+            return object.__getattribute__(self, name)
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name in _PER_SYNAPSE:
+                self._list_synapses()
+            object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        """So that a copy keeps the lattice."""
+        return None, self.held()
+
+    def __repr__(self) -> str:
+        return f"<Connection {self.name!r} from {self.pre!r} to {self.post!r}: {self.size:,} synapses>"
+
+    def _list_synapses(self) -> None:
+        if (lattice := getattr(self, "lattice", None)) is None:
+            return
+        require_room_for_synapses(self.size, f"connection {self.name!r}")
+        source, target, offset = lattice.synapses()
+        self.lattice = None
+        self.source, self.target = source, target
+        self.weight, self.delay_ms = (
+            values[offset] if np.unique(values).size != 1 else float(values[0])
+            for values in (lattice.weight, lattice.delay_ms)
+        )
+
+    def held(self) -> dict[str, Any]:
+        names = [spec.name for spec in fields(self) if self.lattice is None or spec.name not in _PER_SYNAPSE]
+        return {name: getattr(self, name) for name in names}
 
     @property
     def size(self) -> int:
-        return len(self.source)
+        return len(self.source) if self.lattice is None else int(self.lattice.synapses_per_offset().sum())
+
+    @property
+    def n_listed(self) -> int:
+        """The synapses that take memory."""
+        return len(self.source) if self.lattice is None else 0
+
+    def record_wiring(self) -> None:
+        """Put `source`, `target` and `weight` into the recording, for analyses such as `clustering`."""
+        self.is_wiring_recorded = True
+
+    def record_covariance(
+        self, *, every_ms: float | None = None, start_ms: float = 0.0, stop_ms: float | None = None
+    ) -> None:
+        """Record `s_time_cov`: how the open fractions of any two sources vary together, at the end of these steps."""
+        self.covariance = Covariance(every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms)
 
     def rule(self, kind: type[Rule]) -> Rule | None:
         """This connection's plasticity of the given kind, if it has that."""
         return next((rule for rule in self.plasticity if isinstance(rule, kind)), None)
 
     def check_between(self, scope: Scope, n_pre: int, n_post: int) -> None:
-        self.source = scope.indices("source", self.source, n_pre)
-        self.target = scope.indices("target", self.target, n_post)
-        if self.source.size != self.target.size:
-            raise scope.error(f"there are {self.source.size} sources but {self.target.size} targets.")
-        self.check(replace(scope, size=self.size, item="synapse"))
+        if self.lattice is not None:
+            scope.require_type("lattice", self.lattice, Lattice, "what WithinRadius makes")
+            self.lattice.check(scope.inside("lattice"))
+            if (self.lattice.source_sites.size, self.lattice.target_sites.size) != (n_pre, n_post):
+                raise scope.error("its lattice was made for populations of other sizes.")
+            if self.is_wiring_recorded or not isinstance(self.synapse, DoubleExponential):
+                self._list_synapses()
+        if self.lattice is None:
+            self.source = scope.indices("source", self.source, n_pre)
+            self.target = scope.indices("target", self.target, n_post)
+            if self.source.size != self.target.size:
+                raise scope.error(f"there are {self.source.size} sources but {self.target.size} targets.")
+        self.check(replace(scope, size=self.n_listed, item="synapse"))
         self.check_traces(replace(scope, size=n_post))
+        if self.covariance is not None:
+            scope.require_type("covariance", self.covariance, Covariance, "what record_covariance makes")
+            self.covariance.check(scope.inside("covariance", size=n_pre))
+            if not isinstance(self.synapse, Kinetic):
+                raise scope.error(
+                    "only kinetic synapses have open fractions, whose covariance could be recorded."
+                )
 
     def check_together(self, scope: Scope) -> None:
         given: Any = self.plasticity  # also one rule, or None
         self.plasticity = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
         scope.require_type("synapse", self.synapse, Synapse, '"GABA" or Kinetic("GABA", tau_decay=4)')
         self.synapse.check(scope.inside("synapse"))
-        longest = as_array(self.delay_ms).max(initial=0)
+        longest = as_array((self.lattice or self).delay_ms).max(initial=0)
         if to_steps(longest, scope.dt_ms) > MAX_DELAY_STEPS:
             message = f"delay_ms = {longest:g} is beyond the limit of {MAX_DELAY_STEPS:,} steps."
             raise LimitError(*scope.error(message).args)
-        lowest = as_array(self.weight).min(initial=0)
+        lowest = as_array((self.lattice or self).weight).min(initial=0)
         if lowest < 0 and isinstance(self.synapse, ConductanceSynapse) and not self.signed:
             raise scope.error(
                 f"weight = {lowest:g} is a negative conductance. Inhibition comes from synapse='GABA' with "

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.network.clock import to_steps
+from spikenet_core.network.clock import to_steps, whole_steps
 from spikenet_core.network.component import (
     NOT_NEGATIVE,
+    POSITIVE,
     Component,
     Indices,
     Scope,
@@ -146,4 +147,26 @@ class ConductanceInput(GaussianInput):
     __slots__ = ()
 
 
-Input = PoissonInput | GaussianInput
+@dataclass(slots=True, eq=False, kw_only=True)
+class FrameInput(Component):
+    """Made by `Population.add_frames`."""
+
+    engine = "conductance"
+
+    frames: ArrayLike
+    frame_ms: float = single(bounds=POSITIVE)
+    start_ms: float = single(0.0, NOT_NEGATIVE)
+    stop_ms: float | None = single(None, NOT_NEGATIVE)
+    skip_ms: float = single(0.0, NOT_NEGATIVE)
+    """How far into the frames it begins."""
+
+    def check_together(self, scope: Scope) -> None:
+        frames = self.frames = np.atleast_2d(scope.numbers("frames", self.frames))
+        if frames.shape[1:] != (scope.size,) or not frames.size:
+            raise scope.error(f"frames has shape {frames.shape}. Give rows of {scope.size} currents.")
+        whole_steps(self.frame_ms, scope.dt_ms, f"{', '.join(scope.path)}: frame_ms")
+        if self.stop_ms is not None and self.stop_ms < self.start_ms:
+            raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+
+
+Input = PoissonInput | GaussianInput | FrameInput

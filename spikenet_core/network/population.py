@@ -17,13 +17,25 @@ from spikenet_core.network.component import (
     own_copy,
     single,
 )
-from spikenet_core.network.inputs import ConductanceInput, CurrentInput, GaussianInput, Input, PoissonInput
+from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, Input, PoissonInput
+from spikenet_core.network.interventions import ImposedSpikes, Shuffle, SpikeNoise
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
-from spikenet_core.network.probes import CURRENTS, RunawayKiller, Traces
+from spikenet_core.network.probes import CURRENTS, Centre, Covariance, RunawayKiller, Traces
 from spikenet_core.network.synapses import Jump, Kinetic
 from spikenet_core.network.variables import TAKEN_NAMES
 
 AnyInput = TypeVar("AnyInput", bound=Input)
+_PARTS: dict[str, type[Component]] = {
+    "adaptation": Adaptation,
+    "killer": RunawayKiller,
+    "traces": Traces,
+    "imposed": ImposedSpikes,
+    "shuffle": Shuffle,
+    "spike_noise": SpikeNoise,
+    "centre": Centre,
+    "covariance": Covariance,
+}
+_OF_LIF = ("shuffle", "spike_noise", "centre")
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -44,6 +56,11 @@ class Population(Component):
     lfp_weights: ArrayLike | None = None
     seed: int | None = None
     """Replaces the case's seed for this population's noise and random start."""
+    imposed: ImposedSpikes | None = None
+    shuffle: Shuffle | None = None
+    spike_noise: SpikeNoise | None = None
+    centre: Centre | None = None
+    covariance: Covariance | None = None
 
     def add_poisson_input(
         self,
@@ -108,6 +125,23 @@ class Population(Component):
         )
         return self._add(name, source)
 
+    def add_frames(
+        self,
+        frames: ArrayLike,
+        *,
+        frame_ms: float,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        name: str = "frames",
+    ) -> FrameInput:
+        """Inject a film: each row of `frames` has a current in nA for each neuron, and lasts `frame_ms`.
+
+        After the last row it begins again, until `stop_ms`.
+        """
+        return self._add(
+            name, FrameInput(frames=frames, frame_ms=frame_ms, start_ms=start_ms, stop_ms=stop_ms)
+        )
+
     def _add(self, name: str, source: AnyInput) -> AnyInput:
         self.inputs[unused_name(name, self.inputs)] = source
         return source
@@ -115,6 +149,48 @@ class Population(Component):
     def perturb(self, at_ms: float) -> None:
         """Delete one spike: that of the highest-numbered neuron, in the first step from `at_ms` with any."""
         self.perturb_ms = at_ms
+
+    def impose_spikes(self, times_ms: ArrayLike, neurons: Indices, *, repeat_ms: float | None = None) -> None:
+        """Have neuron `neurons[k]` fire at `times_ms[k]`, unless it is refractory, and never of its own accord.
+
+        Unlike `Replay`, the neurons keep their membrane, which these spikes do not reset.
+        """
+        self.imposed = ImposedSpikes(times_ms, neurons, repeat_ms)
+
+    def shuffle_V(
+        self,
+        groups: Sequence[Indices] | None = None,
+        *,
+        every_ms: float | None = None,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        steps: Indices | None = None,
+    ) -> None:
+        """At these times, permute the potentials within each group of neurons in turn, by default among all.
+
+        The permutation is drawn once. It acts after sampling, and in that step the inputs still see the old potentials.
+        """
+        self.shuffle = Shuffle(
+            groups=[range(self.size)] if groups is None else list(groups),
+            every_ms=every_ms,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            steps=steps,
+        )
+
+    def add_spike_noise(
+        self,
+        fraction: float,
+        *,
+        every_ms: float | None = None,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        steps: Indices | None = None,
+    ) -> None:
+        """At the end of these steps, set a newly drawn `fraction` of the neurons, rounded up, to V_th + 1."""
+        self.spike_noise = SpikeNoise(
+            fraction=fraction, every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms, steps=steps
+        )
 
     def kill_runaway(self, *, rate_hz: float, window_ms: float = 200.0, min_ms: float = 0.0) -> None:
         """End the run, after `min_ms`, once this population's mean rate over `window_ms` reaches `rate_hz`."""
@@ -156,6 +232,36 @@ class Population(Component):
         """Record Σ weight × (|I_AMPA| + |I_GABA|) at every step, once per row of `weights`."""
         self.lfp_weights = np.ones(self.size) if weights is None else own_copy(weights)
 
+    def record_centre(
+        self,
+        variables: str | Sequence[str] = "V",
+        *,
+        angles: ArrayLike | None = None,
+        every_ms: float | None = None,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        steps: Indices | None = None,
+    ) -> None:
+        """Record `V_centre` or `I_centre`: arg Σ v exp(iθ) along x and y, at the end of these steps.
+
+        v is V, or for "I" the sum of all currents, the leak's too. `angles` has each neuron's two θ. By default
+        they run from −π to before π over a square grid, as `grid_positions` numbers it.
+        """
+        self.centre = Centre(
+            variables=variables,
+            angles=angles,
+            every_ms=every_ms,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            steps=steps,
+        )
+
+    def record_covariance(
+        self, *, every_ms: float | None = None, start_ms: float = 0.0, stop_ms: float | None = None
+    ) -> None:
+        """Record `V_time_cov`: how the potentials of any two neurons vary together, at the end of these steps."""
+        self.covariance = Covariance(every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms)
+
     def check_together(self, scope: Scope) -> None:
         scope.require_type("neuron", self.neuron, Neuron, "LIF()")
         self.neuron.check(scope)
@@ -169,18 +275,21 @@ class Population(Component):
             self.initial_V.check(scope.inside("initial_V"))
         elif self.initial_V is not None:
             self.initial_V = scope.values("initial_V", self.initial_V)
-        for name, kind in (("adaptation", Adaptation), ("killer", RunawayKiller), ("traces", Traces)):
+        for name, kind in _PARTS.items():
             if (part := getattr(self, name)) is not None:
                 scope.require_type(name, part, kind, f"{kind.__name__}(...)")
                 part.check(scope.inside(name))
         for name, source in self.inputs.items():
-            if not isinstance(source, PoissonInput | GaussianInput):
+            if not isinstance(source, Input):
                 raise scope.error(f"input {name!r} is {source!r:.60}, which is no input.")
             source.check(scope.inside(f"input {name!r}"))
         if not isinstance(self.neuron, Membrane):
             self._require_no_membrane_parts(scope)
         elif isinstance(self.initial_V, RandomV) and not isinstance(self.neuron, LIF):
             raise scope.error("RandomV is for LIF neurons. Give a distribution, such as Uniform(-60, -50).")
+        for name in _OF_LIF:
+            if getattr(self, name) is not None and not isinstance(self.neuron, LIF):
+                raise scope.error(f"{name} is for LIF neurons, not for {type(self.neuron).__name__}.")
         self._check_recordings(scope)
 
     def _check_recordings(self, scope: Scope) -> None:
@@ -203,6 +312,8 @@ class Population(Component):
             "inputs": bool(self.inputs),
             "traces": self.traces is not None,
             "statistics": self.statistics,
+            "imposed spikes": self.imposed is not None,
+            "a covariance": self.covariance is not None,
             "a perturbation": self.perturb_ms is not None and self.neuron.engine != "conductance",
             "LFP": self.lfp_weights is not None,
         }

@@ -47,6 +47,8 @@ class Group(Mapping[str, np.ndarray]):
     """Whether these are Poisson or replayed neurons, which drive the network and are no part of it."""
     described: dict[str, Variable] = field(default_factory=dict)
     """The variables that equations have named."""
+    ends: tuple[str, str] | None = None
+    """The source and target population of a connection whose wiring is recorded."""
 
     def variable(self, name: str) -> Variable:
         """Its dimensions, units and meaning."""
@@ -169,7 +171,12 @@ class Recording:
         for key in group if only is None else [only]:
             values, (dims, units, long_name) = group[key], group.variable(key)
             dataset[key] = (dims, values, {"units": units, "long_name": long_name})
-        times = {"step": "time_ms", "sample": "sample_time_ms", "spike": "spike_time_ms"}
+        times = {
+            "step": "time_ms",
+            "sample": "sample_time_ms",
+            "spike": "spike_time_ms",
+            "centre": "centre_time_ms",
+        }
         for dim in times.keys() & dataset.sizes.keys():
             steps = np.arange(dataset.sizes[dim]) if dim == "step" else group[f"{dim}_step"]
             dataset.coords[times[dim]] = (dim, self.times_ms(steps), {"units": "ms", "long_name": "time"})

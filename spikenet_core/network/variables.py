@@ -42,6 +42,10 @@ VARIABLES = {
     "I_NMDA_time_mean": Variable(("neuron",), "nA", "mean NMDA current over time"),
     "I_ext_time_mean": Variable(("neuron",), "nA", "mean current from all inputs over time"),
     "IE_ratio": Variable(("neuron",), "1", "mean GABA current over mean AMPA, NMDA and input current"),
+    "V_time_cov": Variable(("neuron", "other_neuron"), "mV^2", "covariance of the potentials over time"),
+    "centre_step": Variable(("centre",), "1", "step of each centre"),
+    "V_centre": Variable(("centre", "xy"), "rad", "circular mean of the positions, weighted by V"),
+    "I_centre": Variable(("centre", "xy"), "rad", "circular mean of the positions, weighted by the current"),
     "lfp": Variable(("step", "electrode"), "nA", "weighted sum of |I_AMPA| + |I_GABA|"),
     "I": Variable(SAMPLED, "nA", "current of this pathway"),
     "I_mean": Variable(("step",), "nA", "mean current over targets"),
@@ -50,6 +54,9 @@ VARIABLES = {
     "I_time_var": Variable(("neuron",), "nA^2", "variance of the current over time"),
     "s_time_mean": Variable(("source_neuron",), "1", "mean fraction of open channels over time"),
     "s_time_var": Variable(("source_neuron",), "1", "variance of the fraction of open channels over time"),
+    "s_time_cov": Variable(
+        ("source_neuron", "other_neuron"), "1", "covariance of the open fractions over time"
+    ),
     "spike_is_pacemaker": Variable(
         ("spike",), "1", "1 if the neuron's background current alone could fire it"
     ),
@@ -82,6 +89,7 @@ TAKEN_NAMES = frozenset(
             "lfp",
         ),
         *("spike", "step", "sample", "neuron", "xy", "electrode", "spikes", "cell", "time_ms", "IE_ratio"),
+        *("V_time_cov", "other_neuron"),
         *(
             f"{name}_{moment}"
             for name in ("V", "I_input")

@@ -50,7 +50,7 @@ def size_of(case: Case) -> Size:
         case.n_neurons,
         case.n_steps,
         case.duration_ms / 1000,
-        per_synapse * case.n_synapses,
+        per_synapse * case.n_listed_synapses,
         per_event * events,
         case.recording_bytes(),
     )

@@ -77,7 +77,7 @@ def _try_out(runs: list[Run], runs_here: bool, sender: Connection) -> None:
         try:
             case = build_case(run.id, run.recipe)
             case.check()
-            limits.require_room_for_synapses(sum(counts) + case.n_synapses, "In all")
+            limits.require_room_for_synapses(sum(counts) + case.n_listed_synapses, "In all")
         except limits.LimitError as error:
             if runs_here or not isinstance(error, limits.MemoryLimitError):
                 sender.send((number, str(error)))

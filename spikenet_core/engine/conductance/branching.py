@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.conductance.kinetics import Kinetics
-from spikenet_core.engine.conductance.tables import NEVER, Late, Net, Pulse, Tile
+from spikenet_core.engine.conductance.tables import END_OF_ROW, NEVER, Late, Net, Pulse, Tile
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Connection, SynapseEquations
 
@@ -49,7 +49,7 @@ def require_compatible(
         raise CaseError(
             f"{where}: a branch cannot change its populations or its synapse model. Give it a new name."
         )
-    if len(saved.get("weight", connection.source)) != connection.size:
+    if "weight" in saved and len(saved["weight"]) != connection.size:
         raise CaseError(
             f"{where}: the saved state has {len(saved['weight'])} learned weights, not {connection.size}."
         )
@@ -65,19 +65,26 @@ class Flight(NamedTuple):
     delay: np.ndarray
 
 
-def _synapses_of(net: Net, tile: Tile, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the tile's synapses from each pulse's source: the pulse's number, and the synapse's place."""
+def _synapses_of(net: Net, tile: Tile, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each of the tile's synapses from each pulse's source: the pulse's number, its place and its target."""
     first, stop = (net.indices[tile.rows + pulses["source"] + k] - k for k in (0, 1))
+    if tile.sites >= 0:  # sources share their rows
+        starts, which = np.unique(first, return_inverse=True)
+        stop = np.array([k + np.argmax(net.delays[k:] == END_OF_ROW) for k in starts], np.int64)[which]
     pulse = np.repeat(np.arange(len(pulses)), stop - first)
-    return pulse, np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+    synapse = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+    if tile.sites < 0:
+        return pulse, synapse, net.targets[synapse].astype(np.int64) + tile.first
+    origins = tile.sites + net.indices[tile.origins + pulses["source"]]
+    target = net.counters[origins[pulse] + net.counters[tile.offsets + synapse]].astype(np.int64)
+    return pulse[target >= 0], synapse[target >= 0], target[target >= 0]
 
 
 def synapses_in_flight(net: Net, connection: int, saved: Saved, kinetics: Kinetics, step: int) -> Flight:
     pulses, parts = saved_pulses(saved), []
     for tile in net.tiles[net.tiles["connection"] == connection]:
-        pulse, synapse = _synapses_of(net, tile, pulses)
+        pulse, synapse, target = _synapses_of(net, tile, pulses)
         b, age = kinetics.q * (kinetics.s_limit - pulses["s"][pulse]), step - pulses["start"][pulse]
-        target = net.targets[synapse].astype(np.int64) + tile.first
         parts.append((target, net.weights[synapse], b, age, net.delays[synapse].astype(np.int64)))
     return Flight(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -124,11 +131,8 @@ def describe_events(
     saved |= {f"pulse_{name}": pulses[name].copy() for name in ("source", "start", "s")}
     coming, late = [], []
     for tile in net.tiles[net.tiles["connection"] == connection]:
-        pulse, synapse = _synapses_of(net, tile, pulses)
-        due, target = (
-            pulses["start"][pulse] + net.delays[synapse],
-            net.targets[synapse].astype(int) + tile.first,
-        )
+        pulse, synapse, target = _synapses_of(net, tile, pulses)
+        due = pulses["start"][pulse] + net.delays[synapse]
         events = np.column_stack([due, pulses["source"][pulse], target, synapse, net.weights[synapse]])
         coming.append(events[due >= step])
         left = net.late[max(tile.next_late, 0) : max(tile.stop_late, 0)]

@@ -6,14 +6,16 @@ from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance.build_connections import ConnectionBuilder
 from spikenet_core.engine.conductance.build_inputs import (
     add_adaptation,
+    add_frame_input,
     add_gaussian_input,
     add_poisson_input,
 )
+from spikenet_core.engine.conductance.build_interventions import add_interventions
 from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.build_neurons import population_row
 from spikenet_core.engine.conductance.build_probes import add_recordings
 from spikenet_core.engine.conductance.layout import Fields, Layout
-from spikenet_core.network import Case, Checkpoint, PoissonInput
+from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name
 from spikenet_core.network.equations.agreement import dynamics_of
 from spikenet_core.network.inputs import Pathway
@@ -24,7 +26,7 @@ from spikenet_core.network.synapses import ConductanceSynapse
 def lay_out(
     case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool
 ) -> tuple[Layout, ConnectionBuilder, dict[str, Membrane]]:
-    require_memory(18 * case.n_synapses, f"Simulating {case.n_synapses:,} synapses")
+    require_memory(18 * case.n_listed_synapses, f"Simulating {case.n_synapses:,} synapses")
     layout = Layout.of(case, 0 if start is None else start.step, threads)
     membranes = {
         name: Membrane(layout, population, dynamics)
@@ -62,9 +64,12 @@ def _membrane_fields(layout: Layout, cells: Membrane, pathways: dict[str, Pathwa
         if isinstance(source, PoissonInput):
             add_poisson_input(layout, owner, cells, source)
             pathways[owner] = source
+        elif isinstance(source, FrameInput):
+            add_frame_input(layout, owner, cells, source)
         else:
             add_gaussian_input(layout, owner, cells, source)
     if population.adaptation is not None:
         row |= add_adaptation(layout, cells, population.adaptation)
+    row |= add_interventions(layout, cells)
     row |= add_recordings(layout, cells, pathways)
     return row | cells.fields() | {"stop_draw": len(layout.draws)}

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded
-from spikenet_core.engine.conductance import tables
+from spikenet_core.engine.conductance import build_lattices, tables
 from spikenet_core.engine.conductance.build_events import RuleBuilder
 from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.build_probes import moments_over_time
+from spikenet_core.engine.conductance.covariance import add_covariance
 from spikenet_core.engine.conductance.kinetics import Kinetics
-from spikenet_core.engine.conductance.layout import Fields, Layout
+from spikenet_core.engine.conductance.layout import Fields, Layout, Samples
 from spikenet_core.engine.conductance.sorting import sort_synapses
 from spikenet_core.engine.conductance.terms import Term, gain_of, synaptic_term
 from spikenet_core.engine.generated.routine import Place, load
@@ -32,12 +33,15 @@ from spikenet_core.network import (
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import as_array
 from spikenet_core.network.equations.expression import number, parameter
+from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.recording import row_slices
 from spikenet_core.network.synapses import ConductanceSynapse
 from spikenet_core.network.variables import VARIABLES
 
 
 def _delay_steps(connection: Connection, dt_ms: float) -> np.ndarray:
+    if connection.lattice is not None:
+        return to_step_array(connection.lattice.delay_ms, dt_ms).astype(np.uint16)
     delay_ms = as_array(connection.delay_ms, connection.size)
     steps = np.empty(connection.size, np.uint16)
     for rows in row_slices(delay_ms, 1 << 18):
@@ -59,7 +63,8 @@ class ConnectionBuilder:
         dummies = sum(
             (self._tile_bounds(c)[0].size - 1) * self._sizes[c.pre] for c in case.connections.values()
         )
-        size = case.n_synapses + dummies + LANES
+        kernels = sum(build_lattices.room_for(c.lattice) for c in case.connections.values() if c.lattice)
+        size = case.n_listed_synapses + dummies + kernels + LANES
         self.weights = aligned_zeros(size, np.float64)
         self.targets, self.delays = aligned_zeros(size, np.uint16), aligned_zeros(size, np.uint16)
         self._used = self.ledger_size = 0
@@ -138,11 +143,16 @@ class ConnectionBuilder:
                 layout, name, n_post, synapse, parameter(gain_of(layout, synapse)) * load(due)
             )
             term.stores.append((due, number(0.0)))
-        if not fast or (connection.statistics and kinetics.steps):
+        if not fast or (kinetics.steps and (connection.statistics or connection.covariance)):
             row |= self._release(connection, n_pre, kinetics)
             row |= self._plasticity(connection, n_pre, n_post, kinetics.q)
         learns = connection.rule(InhibitorySTDP) is not None
-        self._add_tiles(connection, delay, kinetics if fast else None, has_places=learns, has_incoming=learns)
+        if connection.lattice is not None:
+            self._add_lattice(connection, connection.lattice, delay)
+        else:
+            self._add_tiles(
+                connection, delay, kinetics if fast else None, has_places=learns, has_incoming=learns
+            )
         self._membranes[connection.post].terms.append(term)
         self.rows.append(row)
         self.kinetics[name] = kinetics
@@ -193,6 +203,9 @@ class ConnectionBuilder:
         }
         if connection.statistics:
             row["s_moments"] = moments_over_time(layout, name, n_pre, "s")
+        if (times := connection.covariance) is not None:
+            row["s_column"] = layout.add_series(n_pre)
+            add_covariance(layout, name, "s", Samples(layout.add_flags(times), row["s_column"], n_pre), times)
         return row
 
     def _plasticity(self, connection: Connection, n_pre: int, n_post: int, q: float) -> Fields:
@@ -277,6 +290,14 @@ class ConnectionBuilder:
             if pulses is not None:
                 tile |= self._ledger(int(rows[(k + 1) * n_pre] - rows[k * n_pre]), pulses.steps)
             self.tiles.append(tile | ({"incoming": incoming + bounds[k]} if has_incoming else {}))
+
+    def _add_lattice(self, connection: Connection, lattice: Lattice, delay: np.ndarray) -> None:
+        first, (bounds, threads) = self._used, self._tile_bounds(connection)
+        weights, delays, tiles = build_lattices.lay_out(self.layout, lattice, delay, bounds, first)
+        self._used += weights.size
+        self.weights[first : self._used], self.delays[first : self._used] = weights, delays
+        for tile, thread in zip(tiles, threads, strict=True):
+            self.tiles.append(tile | {"connection": len(self.rows), "thread": thread})
 
     def _ledger(self, n_synapses: int, pulse_steps: int) -> Fields:
         """Pages that hold nothing yet, so that pulses from before a checkpoint are looked up."""

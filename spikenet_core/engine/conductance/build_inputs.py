@@ -11,7 +11,7 @@ from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.layout import Fields, Layout
 from spikenet_core.engine.conductance.terms import Term, V, gain_of, synaptic_term
 from spikenet_core.engine.generated.routine import Place, load
-from spikenet_core.network import LIF, Adaptation, ConductanceInput, Jump, PoissonInput
+from spikenet_core.network import LIF, Adaptation, ConductanceInput, FrameInput, Jump, PoissonInput
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.equations.dynamics import STEP
@@ -102,6 +102,29 @@ def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: Gaus
         else cells.dynamics.names.get("V_ext", parameter(0.0))
     )
     cells.terms.append(Term(owner, "I_ext", value * (V_ext - V)))
+
+
+def add_frame_input(layout: Layout, owner: str, cells: Membrane, source: FrameInput) -> None:
+    frames, stride = np.asarray(source.frames), padded(cells.size)
+    length, start, skip = (
+        to_steps(ms, layout.dt_ms) for ms in (source.frame_ms, source.start_ms, source.skip_ms)
+    )
+    end = layout.n_steps if source.stop_ms is None else to_steps(source.stop_ms, layout.dt_ms)
+    count = len(frames)
+
+    def places(first: int, stop: int) -> np.ndarray:
+        """Of each step's frame. The one after the last is blank."""
+        steps = np.arange(first, stop)[:, None]
+        return stride * np.where(
+            (start <= steps) & (steps < end), (steps - start + skip) // length % count, count
+        )
+
+    draw = {
+        "kind": tables.FRAMES,
+        "mean": layout.constants.array(np.pad(frames, [(0, 1), (0, stride - cells.size)])),
+        "mean_column": layout.add_schedule(places),
+    }
+    cells.terms.append(Term(owner, "I_ext", load(cells.add_draw(draw))))
 
 
 def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> Fields:

@@ -1,5 +1,7 @@
 """A population's routines, from its neuron's dynamics, the currents that it receives and what is recorded."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spikenet_core.engine.arena import BLOCK
@@ -13,6 +15,7 @@ from spikenet_core.network.component import as_array
 from spikenet_core.network.equations.dynamics import IS_FREE, STEP, Dynamics
 from spikenet_core.network.equations.expression import (
     Expression,
+    number,
     rewritten,
     substituted,
     total,
@@ -35,6 +38,8 @@ class Membrane:
     """The neurons of one population, while the case is being laid out."""
 
     def __init__(self, layout: Layout, population: Population, dynamics: Dynamics) -> None:
+        if population.imposed is not None:
+            dynamics = replace(dynamics, threshold=number(False), reset={})
         self._layout, self.population, self.size, self.dynamics = (
             layout,
             population,
@@ -48,7 +53,9 @@ class Membrane:
         self.sampled: Stores = []
         """And what only in steps with a sample."""
         self.n_rows = tables.FIRST_FREE_ROW
-        recorded = population.traces.variables if population.traces else ()
+        recorded = [*population.traces.variables] if population.traces else []
+        if population.centre is not None and "I" in population.centre.variables:
+            recorded.append("I_leak")
         self.variables = {
             name: Place("state", layout.state.add(self.size, start, (population.name, state_name(name))))
             for name, start in self._initial().items()
@@ -130,9 +137,9 @@ class Membrane:
         places, values = [place for place, _ in stores], [value for _, value in stores]
         return list(zip(places, rewritten(values, change, done), strict=True))
 
-    def _normal(self, number: int) -> Place:
-        if number not in self._normals:
-            owner = f"{self.population.name}: xi {number}"
+    def _normal(self, which: int) -> Place:
+        if which not in self._normals:
+            owner = f"{self.population.name}: xi {which}"
             generators = self._layout.add_generators(owner, self.size, self.population.seed)
-            self._normals[number] = self.add_draw({"kind": tables.NORMAL, "generators": generators})
-        return self._normals[number]
+            self._normals[which] = self.add_draw({"kind": tables.NORMAL, "generators": generators})
+        return self._normals[which]

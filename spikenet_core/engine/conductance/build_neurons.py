@@ -22,9 +22,11 @@ def population_row(layout: Layout, population: Population, past: Recording | Non
     if isinstance(population.neuron, PoissonNeuron):
         row |= _poisson(layout, population, population.neuron)
     elif isinstance(population.neuron, Replay):
-        row |= _replay(layout, population.neuron)
+        row |= {"kind": tables.REPLAY} | _replay(layout, population.neuron)
     else:
         _add_blocks(layout, population.size)
+    if population.imposed is not None:
+        row |= _replay(layout, population.imposed)
     return row | _killer(layout, population, past) | {"stop_block": len(layout.blocks)}
 
 
@@ -56,7 +58,6 @@ def _replay(layout: Layout, neuron: Replay) -> Fields:
     steps, neurons = neuron.spikes(layout.dt_ms, layout.n_steps)
     to_come = steps >= layout.first_step
     return {
-        "kind": tables.REPLAY,
         "replay_steps": layout.indices.array(steps[to_come]),
         "replay_neurons": layout.indices.array(neurons[to_come]),
         "replay_count": to_come.sum(),

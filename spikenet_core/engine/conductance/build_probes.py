@@ -1,13 +1,13 @@
 """Table rows for recordings, each with the function that turns the kernel's output into variables."""
 
-import copy
 import functools
 
 import numpy as np
 
 from spikenet_core.engine.arena import BLOCK, padded
 from spikenet_core.engine.conductance.build_membrane import Membrane, Stores
-from spikenet_core.engine.conductance.layout import Fields, Layout, n_blocks
+from spikenet_core.engine.conductance.covariance import add_covariance
+from spikenet_core.engine.conductance.layout import Fields, Layout, Samples, n_blocks
 from spikenet_core.engine.conductance.terms import V, sum_of
 from spikenet_core.engine.generated.routine import Place, load
 from spikenet_core.engine.protocol import Outputs
@@ -15,7 +15,7 @@ from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.dynamics import CURRENT, STEP
 from spikenet_core.network.equations.expression import Expression, apply, total
 from spikenet_core.network.inputs import Pathway
-from spikenet_core.network.probes import CURRENTS, Traces
+from spikenet_core.network.probes import CURRENTS, Centre, Times, Traces
 from spikenet_core.network.variables import SAMPLED, Variable
 
 _SUMMED = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext")
@@ -37,6 +37,11 @@ def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]
         _add_statistic(layout, name, cells, "V", cells.after.get("V", V), moments)
         _add_statistic(layout, name, cells, "I_input", CURRENT, moments + 2 * padded(size) + LANES)
         _add_mean_currents(layout, cells)
+    if population.centre is not None:
+        _add_centre(layout, cells, population.centre)
+    if (times := population.covariance) is not None:
+        samples = _add_probe(layout, cells, times, np.arange(size), [cells.after.get("V", V)])
+        add_covariance(layout, name, "V", samples, times)
     if population.lfp_weights is not None:
         field = total(apply("abs", sum_of(cells.terms, key)) for key in ("I_AMPA", "I_GABA"))
         row |= _local_field(layout, name, np.asarray(population.lfp_weights))
@@ -72,33 +77,13 @@ def _add_statistic(
     layout.statistics.append({"row": row, "column": column})
 
 
-def _add_traces(
-    layout: Layout, owner: str, cells: Membrane, traces: Traces, values: dict[str, Expression]
-) -> None:
-    traces, dt_ms = copy.deepcopy(traces), layout.dt_ms
-    neurons = np.asarray(traces.neurons)
-
-    def flags(first: int, stop: int) -> np.ndarray:
-        column = np.zeros((stop - first, 1))
-        column[np.asarray(traces.steps_between(first, stop, dt_ms), np.int64) - first] = 1
-        return column
-
-    flag_column = layout.add_schedule(flags)
-    column = layout.add_series(neurons.size * len(traces.variables))
-
-    def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
-        rows = np.flatnonzero(drive[:, flag_column])
-        outputs = {(owner, "sample_step"): (first + rows).astype(np.int32)}
-        for k, variable in enumerate(traces.variables):
-            outputs[owner, variable] = series[
-                rows, column + k * neurons.size : column + (k + 1) * neurons.size
-            ]
-        return outputs
-
-    layout.series_readers.append(read)
-    layout.summaries.append(lambda _: {(owner, "sampled_neuron"): neurons.copy()})
+def _add_probe(
+    layout: Layout, cells: Membrane, times: Times, neurons: np.ndarray, values: list[Expression]
+) -> Samples:
+    flag_column = layout.add_flags(times)
+    column = layout.add_series(neurons.size * len(values))
     order = np.argsort(neurons, kind="stable")
-    rows = [_stored_in_row(cells, cells.sampled, values[name]) for name in traces.variables]
+    rows = [_stored_in_row(cells, cells.sampled, value) for value in values]
     layout.probes.append(
         {
             "flag_column": flag_column,
@@ -113,6 +98,39 @@ def _add_traces(
             "n_variables": len(rows),
         }
     )
+    return Samples(flag_column, column, neurons.size)
+
+
+def _add_traces(
+    layout: Layout, owner: str, cells: Membrane, traces: Traces, values: dict[str, Expression]
+) -> None:
+    neurons, names = np.array(traces.neurons), list(traces.variables)
+    samples = _add_probe(layout, cells, traces, neurons, [values[name] for name in names])
+
+    def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
+        outputs = {(owner, name): samples.values(drive, series, k) for k, name in enumerate(names)}
+        return {(owner, "sample_step"): samples.steps(first, drive)} | outputs
+
+    layout.series_readers.append(read)
+    layout.summaries.append(lambda _: {(owner, "sampled_neuron"): neurons.copy()})
+
+
+def _add_centre(layout: Layout, cells: Membrane, centre: Centre) -> None:
+    owner, names, angles = cells.population.name, list(centre.variables), np.array(centre.angles).T
+    values = [cells.after["V"] if name == "V" else cells.after["I_leak"] + CURRENT for name in names]
+    samples = _add_probe(layout, cells, centre, np.arange(cells.size), values)
+    sines, cosines = np.sin(angles).copy(), np.cos(angles).copy()
+
+    def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
+        outputs = {(owner, "centre_step"): samples.steps(first, drive)}
+        for k, name in enumerate(names):
+            weights = samples.values(drive, series, k)[:, None]
+            outputs[owner, f"{name}_centre"] = np.arctan2(
+                (weights * sines).sum(2), (weights * cosines).sum(2)
+            )
+        return outputs
+
+    layout.series_readers.append(read)
 
 
 def _in_order(parts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,16 @@
 
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import BLOCK, parameter
-from spikenet_core.engine.conductance.tables import NORMAL, POISSON, Block, Draw, Net, Population, Workspace
+from spikenet_core.engine.conductance.tables import (
+    FRAMES,
+    NORMAL,
+    POISSON,
+    Block,
+    Draw,
+    Net,
+    Population,
+    Workspace,
+)
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, load, splat, store, to_count, to_float, where
 
@@ -27,6 +36,11 @@ def fill(
         _count_spikes(net, work, draw, block, generators, row)
         if draw.jumped >= 0:
             _jump(net, work, draw, population, block, t)
+        return
+    if draw.kind == FRAMES:
+        frame = draw.mean + int(net.drive[row, draw.mean_column]) + block.first
+        for i in range(0, block.count, LANES):
+            store(work.rows, draw.row * BLOCK + i, load(net.constants, frame + i))
         return
     if draw.generators >= 0:
         normals = work.rows[draw.row * BLOCK if draw.kind == NORMAL else 0 :]

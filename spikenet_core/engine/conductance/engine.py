@@ -7,6 +7,7 @@ from spikenet_core.engine.conductance import tables
 from spikenet_core.engine.conductance.build import lay_out
 from spikenet_core.engine.conductance.build_membrane import state_name
 from spikenet_core.engine.conductance.saving import Memory
+from spikenet_core.engine.conductance.starting import initial_checkpoint
 from spikenet_core.engine.conductance.step import advance
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
 from spikenet_core.engine.rows import table, zeros
@@ -23,6 +24,8 @@ class ConductanceEngine:
     def __init__(
         self, case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool
     ) -> None:
+        if start is None and case.initial_state:
+            start = initial_checkpoint(case)
         layout, built, membranes = lay_out(case, start, retimed, threads, stepwise)
         self._layout, self._places, self.described = layout, built.places, layout.described
         self._names = list(case.populations)
@@ -33,7 +36,7 @@ class ConductanceEngine:
         steps = max(1, min(BUFFER_BYTES // (8 * columns), case.n_steps))
         memories = {
             name: getattr(layout, name).allocate()
-            for name in ("constants", "state", "counters", "synapse_state")
+            for name in ("constants", "state", "counters", "synapse_state", "outer_state")
         }
         net = tables.Net(
             populations=table(tables.Population, layout.populations),

@@ -1,8 +1,9 @@
 """The memory of a case while it is being laid out."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,27 @@ from spikenet_core.engine.conductance.routines import Routines
 from spikenet_core.engine.noise import seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
+from spikenet_core.network.probes import Times
 from spikenet_core.network.variables import Variable
 
 Fields = dict[str, Any]
 Schedule = Callable[[int, int], ArrayLike]
 """From (first step, stop) to the values of some columns of `Net.drive`."""
+
+
+class Samples(NamedTuple):
+    """Where a chunk has `size` values of each of some variables, in the steps that a drive column flags."""
+
+    flag_column: int
+    column: int
+    size: int
+
+    def steps(self, first: int, drive: np.ndarray) -> np.ndarray:
+        return (first + np.flatnonzero(drive[:, self.flag_column])).astype(np.int32)
+
+    def values(self, drive: np.ndarray, series: np.ndarray, variable: int = 0) -> np.ndarray:
+        first = self.column + variable * self.size
+        return series[np.flatnonzero(drive[:, self.flag_column]), first : first + self.size]
 
 
 @dataclass
@@ -33,6 +50,8 @@ class Layout:
     indices: Arena = field(default_factory=lambda: Arena(np.int64))
     state: Arena = field(default_factory=lambda: Arena(np.float64))
     synapse_state: Arena = field(default_factory=lambda: Arena(np.float64))
+    outer_state: Arena = field(default_factory=lambda: Arena(np.float64))
+    """What is kept between chunks, and that no kernel sees."""
     counters: Arena = field(default_factory=lambda: Arena(np.int32))
     generators: Arena = field(default_factory=lambda: Arena(np.uint64))
     poisson_tables: Arena = field(default_factory=lambda: Arena(np.uint32))
@@ -63,6 +82,11 @@ class Layout:
         self.drive_columns += columns
         self.schedules.append((slice(first, first + columns), schedule))
         return first
+
+    def add_flags(self, times: Times) -> int:
+        """A drive column that is 1 in these steps."""
+        times = copy.deepcopy(times)
+        return self.add_schedule(lambda first, stop: times.flags(first, stop, self.dt_ms)[:, None])
 
     def add_factor(self, factor: ArrayLike | None, rows: int = 1) -> int:
         """The first drive column of a factor per step, which has `rows` series or one for them all."""

@@ -3,7 +3,7 @@
 from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance import draws, observe
 from spikenet_core.engine.conductance.routines import run
-from spikenet_core.engine.conductance.tables import Block, Net, Workspace
+from spikenet_core.engine.conductance.tables import Block, Net, Population, Workspace
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import at, count_bits, lowest_bit, put
 
@@ -24,6 +24,20 @@ def advance(net: Net, work: Workspace, block: Block, t: int, row: int) -> None:
         observe.statistics(net, work, net.statistics[k], population, block, row)
     if population.lfp_count > 0:
         observe.local_field(net, work, population, block, row)
+
+
+@inline
+def shuffle(net: Net, work: Workspace, population: Population, t: int, row: int) -> None:
+    """Note how far each potential is to move in this step. The resets come first; a LIF neuron's may run twice."""
+    state, V, shift = net.state, population.V, population.shuffle_shift
+    state[shift : shift + population.size] = 0.0
+    if not net.drive[row, population.shuffle_column]:
+        return
+    for block in net.blocks[population.first_block : population.stop_block]:
+        for k in range(block.n_crossed):
+            run(net, work, population.reset, at(net.indices, block.crossed + k), 0, 0, t)
+    for i in range(population.size):
+        state[shift + i] = state[V + net.indices[population.shuffle_order + i]] - state[V + i]
 
 
 @inline

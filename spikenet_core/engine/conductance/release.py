@@ -11,7 +11,7 @@ from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, sp
 
 
 @inline
-def update(net: Net, c: Connection, t: int) -> None:
+def update(net: Net, c: Connection, t: int, row: int) -> None:
     """Advance the state of every source, and list those that release in this step."""
     pre = net.populations[c.pre]
     if 0 <= c.depression_start <= t:
@@ -39,6 +39,9 @@ def update(net: Net, c: Connection, t: int) -> None:
                 c.n_active += 1
                 lanes &= lanes - 1
         store(state, s_at + i, s * decay)
+    if c.s_column >= 0:
+        for i in range(pre.size):
+            net.series[row, c.s_column + i] = state[s_at + i]
     if c.s_moments >= 0:
         _remember(net, c, pre.size + -pre.size % LANES, t)
 

@@ -16,7 +16,9 @@ NO_PULSES = np.empty(0, tables.Pulse.dtype)
 class Memory:
     def __init__(self, net: tables.Net, layout: Layout, built: ConnectionBuilder) -> None:
         self.net, self._names, self._kinetics, self._places = net, built.names, built.kinetics, built.places
-        self.views = layout.state.views | layout.counters.views | layout.generators.views
+        self.views = (
+            layout.state.views | layout.counters.views | layout.generators.views | layout.outer_state.views
+        )
         self._synapse_views = layout.synapse_state.views
         self._late_sums: dict[str, branching.LateArrivals] = {}
         self._place_pulses([NO_PULSES] * len(self._names))

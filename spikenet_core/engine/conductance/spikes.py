@@ -5,9 +5,9 @@ import math
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import BLOCK, parameter, parameter_of
 from spikenet_core.engine.conductance.tables import (
+    MEMBRANE,
     NEVER,
     POISSON_NEURON,
-    REPLAY,
     Net,
     Population,
     Workspace,
@@ -24,10 +24,10 @@ def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
     net.refractory[row, p] = 0
     if population.kind == POISSON_NEURON:
         _fire_at_random(net, work, p, t, row)
-    elif population.kind == REPLAY:
-        _replay(net, p, t)
-    elif not _record_crossed(net, p, t, row):
+    elif population.kind == MEMBRANE and not _record_crossed(net, p, t, row):
         return False
+    if population.replay_count > 0:
+        _replay(net, p, t, row)
     any_spike = net.status[0].n_spikes > population.first_spike
     if any_spike and net.counters[population.perturbed] < population.perturb_step <= t:
         net.counters[population.perturbed] = t
@@ -57,11 +57,17 @@ def _record_crossed(net: Net, p: int, t: int, row: int) -> bool:
             i = net.indices[block.crossed + k]
             if population.needs_finite_V and not math.isfinite(net.state[population.V + i]):
                 return False
-            steps = int(parameter_of(net.constants, population.refractory_steps, i))
-            net.counters[population.ready + i] = min(t + max(steps, 1), NEVER)
-            net.refractory[row, p] += steps > 0
-            _record(net, t, p, i)
+            _record_and_rest(net, t, p, i, row)
     return True
+
+
+@inline
+def _record_and_rest(net: Net, t: int, p: int, neuron: int, row: int) -> None:
+    population = net.populations[p]
+    steps = int(parameter_of(net.constants, population.refractory_steps, neuron))
+    net.counters[population.ready + neuron] = min(t + max(steps, 1), NEVER)
+    net.refractory[row, p] += steps > 0
+    _record(net, t, p, neuron)
 
 
 @inline
@@ -82,10 +88,14 @@ def _fire_at_random(net: Net, work: Workspace, p: int, t: int, row: int) -> None
 
 
 @inline
-def _replay(net: Net, p: int, t: int) -> None:
+def _replay(net: Net, p: int, t: int, row: int) -> None:
     population = net.populations[p]
     while population.replay_count and net.indices[population.replay_steps] == t:
-        _record(net, t, p, net.indices[population.replay_neurons])
+        neuron = net.indices[population.replay_neurons]
+        if population.kind != MEMBRANE:
+            _record(net, t, p, neuron)
+        elif net.counters[population.ready + neuron] <= t:
+            _record_and_rest(net, t, p, neuron, row)
         population.replay_steps += 1
         population.replay_neurons += 1
         population.replay_count -= 1

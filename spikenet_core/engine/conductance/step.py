@@ -6,7 +6,16 @@ own targets and advances them. Only spikes pass from one thread's neurons to ano
 
 import numpy as np
 
-from spikenet_core.engine.conductance import arrivals, draws, events, membrane, pulses, release, spikes
+from spikenet_core.engine.conductance import (
+    arrivals,
+    draws,
+    events,
+    lattices,
+    membrane,
+    pulses,
+    release,
+    spikes,
+)
 from spikenet_core.engine.conductance.tables import PERIOD, Net, Workspace
 from spikenet_core.engine.jit import inline, kernel
 from spikenet_core.engine.simd import LANES, fabs, load, store, where
@@ -35,6 +44,8 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
             if tile.thread == thread:
                 if net.connections[tile.connection].is_event:
                     events.deliver(net, work, tile, t)
+                elif tile.sites >= 0:
+                    lattices.deliver(net, tile, t)
                 elif net.connections[tile.connection].has_ring:
                     arrivals.deliver(net, tile, t)
                 else:
@@ -65,11 +76,13 @@ def _begin(net: Net, work: Workspace, t: int, row: int) -> bool:
     for p in range(net.populations.size):
         if not spikes.fire(net, work, p, t, row):
             return False
+        if net.populations[p].shuffle_order >= 0:
+            membrane.shuffle(net, work, net.populations[p], t, row)
     for connection in net.connections:
         if connection.has_ring:
             pulses.start(net, connection, t)
         if connection.s >= 0:
-            release.update(net, connection, t)
+            release.update(net, connection, t, row)
     draws.update_tables(net, row)
     if t % (4 * PERIOD) == 0:
         _flush_tiny(net.state)

@@ -13,7 +13,7 @@ from spikenet_core.engine.rows import NARROW, Row, Table
 # Kinds of population
 MEMBRANE, POISSON_NEURON, REPLAY = range(3)
 # Kinds of draw
-POISSON, GAUSSIAN, NORMAL = range(3)
+POISSON, GAUSSIAN, NORMAL, FRAMES = range(4)
 # Rows of a thread's workspace. The first is for intermediate results. Each population numbers further ones.
 SCRATCH_ROW, MARK_ROW, FIRST_FREE_ROW = range(3)
 
@@ -64,10 +64,14 @@ class Population(Row):
     chance: int
     rate_column: int
     generators: int
+    # Given spikes, with a membrane or without
     replay_steps: int
     replay_neurons: int
     replay_count: int
     # Control
+    shuffle_column: int
+    shuffle_order: int
+    shuffle_shift: int
     perturb_step: int
     perturbed: int
     kill_after: int
@@ -169,6 +173,7 @@ class Connection(Row):
     active_amounts: int
     n_active: int
     s_moments: int
+    s_column: int  # where s goes in `Net.series`
     # Its plasticity
     depression_start: int
     resource: int
@@ -206,6 +211,10 @@ class Tile(Row):
     page_lengths: int
     next_late: int
     stop_late: int
+    # On a lattice; see `lattices`
+    sites: int
+    origins: int
+    offsets: int
 
 
 class Probe(Row):

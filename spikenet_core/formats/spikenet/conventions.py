@@ -1,6 +1,9 @@
 """Where SpikeNet reads the same numbers in another way than we do."""
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from spikenet_core.network import LIF, Case, Connection, Depression, Facilitation, Kinetic
 from spikenet_core.network.clock import just_below_half_steps
@@ -39,6 +42,13 @@ def nudge_half_steps(case: Case, direction: int) -> None:
         if (affected := just_below_half_steps(times, case.dt_ms)).any():
             moved = times + direction * _NUDGE * case.dt_ms * affected
             setattr(part, name, moved if moved.ndim else float(moved))
+
+
+def centre_angles(size: int) -> np.ndarray | None:
+    """Those of SAMP006, for a square. x goes with the slower index, and the first and last rows share an angle."""
+    if (side := math.isqrt(size)) ** 2 != size or side < 2:
+        return None
+    return np.column_stack(np.divmod(np.arange(size), side)) * 2 * np.pi / (side - 1) - np.pi
 
 
 def follow_spikenet(case: Case) -> None:

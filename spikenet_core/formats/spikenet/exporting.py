@@ -10,7 +10,11 @@ import numpy as np
 
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats.spikenet import pairs
-from spikenet_core.formats.spikenet.conventions import has_times_on_half_steps, nudge_half_steps
+from spikenet_core.formats.spikenet.conventions import (
+    centre_angles,
+    has_times_on_half_steps,
+    nudge_half_steps,
+)
 from spikenet_core.formats.spikenet.importing import PLASTICITY, SMALLEST_KILLED
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.network import (
@@ -23,6 +27,7 @@ from spikenet_core.network import (
     DoubleExponential,
     ExponentialLIF,
     Facilitation,
+    FrameInput,
     InhibitorySTDP,
     Kinetic,
     PoissonInput,
@@ -34,7 +39,7 @@ from spikenet_core.network import (
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.inputs import GaussianInput, Pathway
-from spikenet_core.network.probes import NEURON_VARIABLES, Traces
+from spikenet_core.network.probes import NEURON_VARIABLES, Times, Traces
 from spikenet_core.network.seeds import derive_seed
 from spikenet_core.network.synapses import RECEPTORS, ConductanceSynapse
 
@@ -57,12 +62,13 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
     # SpikeNet's analysis fails without an explanatory variable.
     config.put("", explanatory_variables=case.parameters or {"discard_transient": 0})
 
+    def flags(name: str, times: Times, recorded_as: str) -> np.ndarray:
+        if recording is None:
+            return times.flags(0, case.n_steps, case.dt_ms)
+        return np.isin(np.arange(case.n_steps), recording[name][recorded_as]).astype(float)
+
     def sampling(name: str, traces: Traces) -> dict[str, Any]:
-        flags = np.zeros(case.n_steps)
-        flags[
-            recording[name]["sample_step"] if recording else traces.steps_between(0, case.n_steps, case.dt_ms)
-        ] = 1
-        return {"neurons": traces.neurons, "time_points": flags}
+        return {"neurons": traces.neurons, "time_points": flags(name, traces, "sample_step")}
 
     for k, population in enumerate(case.populations.values()):
         node = config.put(f"pops/pop{k}")
@@ -73,6 +79,9 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
             node.put("SAMP001/data_type", **{name: name in traces.variables for name in NEURON_VARIABLES})  # type: ignore[arg-type]
         if population.statistics:
             node.put("SAMP003", record=1)
+        if (centre := population.centre) is not None:
+            node.put("SAMP006", time_points=flags(population.name, centre, "centre_step"))
+            node.put("SAMP006/data_type", V_flag="V" in centre.variables, I_flag="I" in centre.variables)
         if population.lfp_weights is not None:
             node.put("SAMP005", LFP_neurons=population.lfp_weights)
     for k, (name, post, pathway) in enumerate(numbered_pathways(case)):
@@ -110,6 +119,8 @@ class Exporter:
             self.place = f"population {population.name!r}"
             self.population(self.config.put(f"pops/pop{k}"), population)
         self.synapses()
+        if case.initial_state:
+            self.problems.append("the state that a restart file starts from")
 
     def refuse(self, what: str) -> None:
         self.problems.append(f"{self.place}: {what}")
@@ -169,6 +180,31 @@ class Exporter:
             self.refuse("more than one Gaussian current, or more than one Gaussian conductance")
         for source in gaussian:
             self.gaussian(node, source, size)
+        self.extensions(node, population)
+
+    def extensions(self, node: Node, population: Population) -> None:
+        n_steps, dt_ms, size = self.case.n_steps, self.case.dt_ms, population.size
+        if population.imposed or any(isinstance(source, FrameInput) for source in population.inputs.values()):
+            self.refuse("frames of currents or imposed spikes, which need files of their own")
+        if (shuffle := population.shuffle) is not None:
+            members = [np.isin(np.arange(size), group) for group in shuffle.groups]
+            node.put("SHUFFLE_V", time_points=shuffle.flags(0, n_steps, dt_ms), neurons=members)
+        if (noise := population.spike_noise) is not None:
+            node.put("SPIKE_NOISE", time_points=noise.flags(0, n_steps, dt_ms), ratio=noise.fraction)
+        if (centre := population.centre) is not None and (
+            (angles := centre_angles(size)) is None or not np.allclose(np.asarray(centre.angles), angles)
+        ):
+            self.refuse("a centre with other angles than SpikeNet's own")
+        self.covariance(node, "SAMP103", population.covariance)
+
+    def covariance(self, node: Node, protocol: str, times: Times | None) -> None:
+        if times is None:
+            return
+        steps = times.steps_between(0, self.case.n_steps, self.case.dt_ms)
+        if len(steps) and steps[-1] - steps[0] + 1 == len(steps):
+            node.put(protocol, time_start=steps[0], time_end=steps[-1])
+        else:
+            self.refuse("a covariance over anything but one stretch of steps")
 
     def adaptation(self, node: Node, adaptation: Adaptation, size: int) -> None:
         usual, window = Adaptation(), adaptation.window
@@ -239,6 +275,7 @@ class Exporter:
     def connection(self, node: Node, connection: Connection) -> None:
         assert isinstance(connection.synapse, ConductanceSynapse)
         self.synapse(connection.synapse)
+        self.covariance(node, "SAMP104", connection.covariance)
         weight, scale = as_array(connection.weight, connection.size), self.scale(connection.synapse)
         if (weight < 0).any():
             self.refuse("negative weights")

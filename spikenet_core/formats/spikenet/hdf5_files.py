@@ -1,4 +1,4 @@
-"""`*_in.h5`, `*_out.h5` and `*_neurosamp.h5`."""
+"""`*_in.h5`, `*_restart_K.h5`, `*_out.h5` and `*_neurosamp.h5`."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ import numpy as np
 
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats import hdf5
-from spikenet_core.formats.spikenet import pairs
+from spikenet_core.formats.spikenet import pairs, restarts, side_files
 from spikenet_core.formats.spikenet.exporting import Exporter, outline_tree
 from spikenet_core.formats.spikenet.importing import import_case, read_outline
 from spikenet_core.formats.spikenet.results import TRANSPOSED, format_values, read_recording_tree, result_tree
@@ -40,15 +40,26 @@ def _tree(source: hdf5.Source, group: h5py.Group, lazy: bool = False, depth: int
     return node
 
 
+def _is_restart(source: hdf5.Source) -> bool:
+    with source.reading():
+        return "config" not in source.file and "Net" in source.file and "pops" in source.file
+
+
 def _config(source: hdf5.Source) -> Node:
     with source.reading():
+        if _is_restart(source):
+            return restarts.as_input(_tree(source, source.file))
         if not isinstance(source.file.get("config"), h5py.Group):
             raise FormatError(f"{source.path} has no /config group, so it is not a SpikeNet input.")
         return _tree(source, source.file["config"])
 
 
 def read_input(path: Path) -> Case:
-    case = import_case(_config(hdf5.Source(path)), str(path), text=False)
+    source = hdf5.Source(path)
+    case = import_case(_config(source), str(path), text=False)
+    if _is_restart(source):
+        for note in restarts.set_initial_state(_tree(source, source.file), case):
+            warn(f"{path}: {note}")
     case.provenance |= {"source_format": SOURCE_FORMAT, "source_file": str(path)}
     return case
 
@@ -138,7 +149,8 @@ def read_output(path: Path) -> Recording:
 def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
     source = hdf5.Source(path)
     if "run_away_killed" not in source.file:
-        return "case", [path], read_outline(_config(source))[3]
+        config = _config(source)
+        return "case", [path, *side_files.named_in(config, path.parent)], read_outline(config)[3]
     root = _tree(source, source.file)
     parts = [path, *sorted(path.parent.glob(f"{glob.escape(_stem(path))}_*_neurosamp.h5*"))]
     parts += [] if "config" in root else filter(None, [_input_file(path, root)])

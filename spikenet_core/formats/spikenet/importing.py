@@ -2,19 +2,21 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spikenet_core.errors import CaseError, warn
-from spikenet_core.formats.spikenet import pairs
-from spikenet_core.formats.spikenet.conventions import follow_spikenet
+from spikenet_core.formats.spikenet import pairs, side_files
+from spikenet_core.formats.spikenet.conventions import centre_angles, follow_spikenet
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.network import (
     LIF,
     Adaptation,
     AdaptationWindow,
     Case,
+    Connection,
     Depression,
     DoubleExponential,
     Edges,
@@ -37,11 +39,12 @@ PLASTICITY = {
     "INIT015": (Facilitation, "SP_on_step"),
 }
 SMALLEST_KILLED = 101
+_OF_MEMBRANES = ("INIT", "SAMP", "SETINITV", "SHUFFLE_V", "SPIKE_NOISE", side_files.CURRENTS)
 
 
 def import_case(config: Node, name: str, *, text: bool) -> Case:
     """`name` is the file's, for warnings. `text` selects the conventions of the 2016 simulator."""
-    importer = _Importer(config, text)
+    importer = _Importer(config, Path(name).parent, text)
     with _blame(config):
         case = importer.run()
     follow_spikenet(case)
@@ -85,8 +88,8 @@ def _blame(node: Node) -> Iterator[None]:
 
 
 class _Importer:
-    def __init__(self, config: Node, text: bool) -> None:
-        self.config, self.text = config, text
+    def __init__(self, config: Node, folder: Path, text: bool) -> None:
+        self.config, self.folder, self.text = config, folder, text
         self.notes: dict[str, list[str]] = {}
         self.seeds: list[int] = []
 
@@ -118,6 +121,10 @@ class _Importer:
 
     def refuse_unread(self) -> None:
         for node, name in self.config.unread():
+            if name in ("JHLearn", "INIT016"):
+                raise node.error(
+                    f"{name} is James Henderson's learning rule, which is not supported. Remove it to run without it."
+                )
             if not (name.startswith("SAMP") or name == "rhat"):
                 raise node.error(
                     f"{name} is not supported, or has no place here. It may change the dynamics, "
@@ -138,6 +145,8 @@ class _Importer:
             shape = node.group("ELIF")
             neuron = ExponentialLIF(**values, V_T=shape.number("ELIF_VT"), delta_T=shape.number("ELIF_delT"))
         node.skip("ELIF")
+        if side_files.SPIKES in node:  # it comes first in SpikeNet
+            node.skip("poisson_pop")
         poisson = node.find("poisson_pop")
         with _blame(poisson or node.find("PARA001") or self.config.group("Net/INIT001")):
             model = PoissonNeuron(poisson.number("rate")) if poisson else neuron
@@ -153,7 +162,7 @@ class _Importer:
             else:
                 self.note(name, "the runaway killer stays off, as in SpikeNet for 100 neurons or fewer.")
         if poisson:
-            unused = [key for key in node.groups if key[:4] in ("INIT", "SAMP", "SETI") and key != "INIT007"]
+            unused = [key for key in node.groups if key.startswith(_OF_MEMBRANES) and key != "INIT007"]
             node.skip(*unused)
             if unused:
                 self.note(
@@ -163,6 +172,7 @@ class _Importer:
         self.start(node, population)
         self.gaussian_inputs(node, population)
         self.adaptation(node.find("INIT010"), population)
+        self.interventions(node, population)
         self.recordings(node, population)
 
     def verify(self, node: Node, population: Population) -> None:
@@ -228,7 +238,31 @@ class _Importer:
             )
         self.verify(node, population)
 
+    def interventions(self, node: Node, population: Population) -> None:
+        for name, add in (
+            (side_files.CURRENTS, side_files.add_currents),
+            (side_files.SPIKES, side_files.add_spikes),
+        ):
+            if found := node.find(name):
+                self.verify(add(found, self.folder, population, self.case.dt_ms), population)
+        if found := node.find("SHUFFLE_V"):
+            groups = list(map(np.flatnonzero, found.matrix("neurons", population.size)))
+            population.shuffle_V(groups, **self.times(found, population.name))
+            self.verify(found, population)
+        if found := node.find("SPIKE_NOISE"):
+            population.add_spike_noise(found.number("ratio"), **self.times(found, population.name))
+            self.verify(found, population)
+
+    def window(self, node: Node) -> dict[str, float]:
+        """Both of its ends count."""
+        start = node.integer("time_start")
+        stop = node.integer("time_end", least=start) + 1
+        return {"start_ms": to_ms(start, self.case.dt_ms), "stop_ms": to_ms(stop, self.case.dt_ms)}
+
     def sampling(self, node: Node, place: str) -> dict[str, Any]:
+        return self.times(node, place) | {"neurons": node.vector("neurons")}
+
+    def times(self, node: Node, place: str) -> dict[str, Any]:
         steps, as_numbers = sampled_steps(node, self.case.n_steps)
         if as_numbers:
             self.note(
@@ -239,8 +273,8 @@ class _Importer:
         if gaps.size == 1 and steps[-1] + gaps[0] >= self.case.n_steps:
             # As a period, sampling goes on when a restart makes the run longer.
             every, start = (to_ms(int(count), self.case.dt_ms) for count in (gaps[0], steps[0]))
-            return {"neurons": node.vector("neurons"), "every_ms": every, "start_ms": start}
-        return {"neurons": node.vector("neurons"), "steps": steps}
+            return {"every_ms": every, "start_ms": start}
+        return {"steps": steps}
 
     def recordings(self, node: Node, population: Population) -> None:
         if found := node.find("SAMP001"):
@@ -256,6 +290,19 @@ class _Importer:
             population.record_lfp(found.matrix("LFP_neurons", population.size))
         population.statistics = "SAMP003" in node
         node.skip("SAMP003")
+        # Release 0.1 left these out, so they must not change the seed that comes from an input's contents.
+        if found := node.take("SAMP103"):
+            population.record_covariance(**self.window(found))
+            self.verify(found, population)
+        if found := node.take("SAMP006"):
+            variables = [name for name in "VI" if found.group("data_type").number(f"{name}_flag")]
+            if (angles := centre_angles(population.size)) is None:
+                self.note(
+                    population.name,
+                    "SAMP006 is left out, since the neurons make no square. SpikeNet gives zeros.",
+                )
+            elif variables:
+                population.record_centre(variables, angles=angles, **self.times(found, population.name))
 
     def synapses(self, syns: Node) -> None:
         self.synapse_values = pairs.read_parameters(syns.find("PARA002"), pairs.SYNAPSE_PARAMETERS)
@@ -277,6 +324,14 @@ class _Importer:
                         pathway.check_traces(self.case.scope_of(post))
                 pathway.statistics = "SAMP004" in node
                 node.skip("SAMP004")
+                if found := node.take("SAMP104"):
+                    if isinstance(pathway, Connection) and isinstance(pathway.synapse, Kinetic):
+                        pathway.record_covariance(**self.window(found))
+                    else:
+                        self.note(
+                            name,
+                            "SAMP104 is left out, as in SpikeNet: only kinetic connections have open fractions.",
+                        )
 
     def receptor(self, node: Node, key: str, values: dict[str, float]) -> dict[str, Any]:
         receptor = pairs.RECEPTOR_NAMES[node.integer(key, below=3)]

@@ -33,6 +33,7 @@ POPULATION_NAMES = {
     **{f"I_input_time_{moment}": f"stats_I_tot_time_{moment}" for moment in ("mean", "var")},
     **{f"I_{kind}_time_mean": f"stats_I_{kind}_time_avg" for kind in ("AMPA", "GABA", "NMDA", "ext")},
     "lfp": "LFP_data",
+    "V_time_cov": "stats_V_time_cov",
 }
 PATHWAY_NAMES = {
     **{
@@ -40,6 +41,7 @@ PATHWAY_NAMES = {
         for name in ("I_mean", "I_std", "I_time_mean", "I_time_var", "s_time_mean", "s_time_var")
     },
     "I": "sample_data",
+    "s_time_cov": "stats_s_time_cov",
 }
 TRANSPOSED = ("LFP_data", "sample_data")
 """SpikeNet stores these with time along the second axis."""
@@ -65,6 +67,9 @@ def result_tree(recording: Recording, case: Case) -> Node:
         }
         if population.statistics:
             node.values |= {f"pos_{axis}_{of}": np.empty(0) for axis in "xy" for of in "IV"}
+        for of in "IV":
+            if f"{of}_centre" in group:
+                node.values |= dict(zip((f"pos_x_{of}", f"pos_y_{of}"), group[f"{of}_centre"].T, strict=True))
         if samples := {key: group.stored[key] for key in NEURON_VARIABLES if key in group}:
             root.put(f"samples_{k}").values |= samples
     for k, (name, post, pathway) in enumerate(numbered_pathways(case)):
@@ -142,6 +147,8 @@ def read_recording_tree(root: Node, config: Node, is_ours: bool) -> Recording:
         group = recording.populations[f"pop{k}"] = Group(size, _spikes(node, size, n_steps))
         group.is_input = config.find(f"pops/pop{k}/poisson_pop") is not None
         group.stored |= _variables(node, POPULATION_NAMES, recording, size)
+        if request := config.find(f"pops/pop{k}/SAMP006"):
+            group.stored |= _centres(node, request, recording)
         if samples := root.find(f"samples_{k}"):
             arrays = {name: samples.raw(name) for name in NEURON_VARIABLES if name in samples}
             group.stored |= _samples(arrays, samples, config.find(f"pops/pop{k}/SAMP001"), recording, is_ours)
@@ -188,6 +195,8 @@ def _variables(node: Node, names: dict[str, str], recording: Recording, size: in
             found[ours] = (
                 node.matrix(theirs, recording.n_steps) if ours == "lfp" else np.atleast_2d(node.array(theirs))
             ).T
+        elif ours.endswith("_cov"):
+            found[ours] = np.atleast_2d(node.array(theirs))
         elif not over_time:
             values = node.vector(theirs, recording.n_steps, "step")
             found[ours] = values.astype(np.int32) if ours == "refractory_count" else values
@@ -196,6 +205,19 @@ def _variables(node: Node, names: dict[str, str], recording: Recording, size: in
                 values  # SpikeNet sizes a connection's by the wrong population, and those are left out
             )
     return found
+
+
+def _centres(node: Node, request: Node, recording: Recording) -> dict[str, Stored]:
+    steps = sampled_steps(request, recording.planned_steps)[0]
+    steps = steps[steps < recording.n_steps].astype(np.int32)
+    found: dict[str, Stored] = {
+        f"{of}_centre": np.column_stack(
+            [node.vector(f"pos_{axis}_{of}", steps.size, "sample") for axis in "xy"]
+        )
+        for of in "VI"
+        if f"pos_x_{of}" in node and node.array(f"pos_x_{of}").size
+    }
+    return found | {"centre_step": steps} if found else {}
 
 
 def _samples(

@@ -25,6 +25,11 @@ _HDF5_ONLY = {
     "INIT019": "a current that varies in time",
     "INIT018": "a conductance that varies in time",
     "INIT015": "facilitation",
+    "SHUFFLE_V": "shuffled potentials",
+    "SPIKE_NOISE": "spike noise",
+    "SAMP006": "a recorded centre",
+    "SAMP103": "a covariance",
+    "SAMP104": "a covariance",
     "INIT017": "Poisson rates that differ between neurons",
 }
 

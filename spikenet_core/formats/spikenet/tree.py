@@ -108,6 +108,10 @@ class Node:
             self.groups.pop(name, None)
             self.values.pop(name, None)
 
+    def take(self, name: str) -> "Node | None":
+        """Remove a group and return it. It then does not count in the fingerprint."""
+        return self.groups.pop(name, None)
+
     def unread(self) -> Iterator[tuple["Node", str]]:
         for name in (*self.values, *self.groups):
             if name not in self._read:

@@ -8,7 +8,7 @@ from spikenet_core.network.connection import Connection
 from spikenet_core.network.equations.dynamics import Dynamics
 from spikenet_core.network.equations.expression import leaves_of
 from spikenet_core.network.equations.synapse import SIDES, SynapseEquations
-from spikenet_core.network.inputs import CurrentInput, PoissonInput
+from spikenet_core.network.inputs import CurrentInput, FrameInput, PoissonInput
 from spikenet_core.network.neurons import LIF, Membrane
 from spikenet_core.network.population import Population
 from spikenet_core.network.synapses import ConductanceSynapse, Jump, Synapse
@@ -47,7 +47,9 @@ def check_population(population: Population, connections: Iterable[Connection], 
         if isinstance(source, PoissonInput) and isinstance(source.synapse, Jump):
             _require_variable(population, source.synapse.variable, inside)
         else:
-            _require_current(population, inside, needs_potential=not isinstance(source, CurrentInput))
+            _require_current(
+                population, inside, needs_potential=not isinstance(source, CurrentInput | FrameInput)
+            )
     if isinstance(population.neuron, LIF):
         return
     with scope.blamed():
@@ -58,6 +60,7 @@ def check_population(population: Population, connections: Iterable[Connection], 
     for what, is_used in (
         ("initial_V", population.initial_V is not None),
         ("statistics", population.statistics),
+        ("a covariance", population.covariance is not None),
     ):
         if is_used and not has_potential:
             raise scope.error(f"{what} needs a variable called V.")

@@ -66,9 +66,9 @@ class Equations(Membrane):
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
         definitions, reset = parse_equations(self.equations), parse_statements(self.reset or "", "reset")
         naming.require_own_names(definitions, self.parameters)
-        for each in definitions:
-            if each.is_event_driven:
-                raise each.line.error("only a synapse's equations are event-driven.")
+        for definition in definitions:
+            if definition.is_event_driven:
+                raise definition.line.error("only a synapse's equations are event-driven.")
         derivatives = {each.name: each for each in definitions if each.is_derivative}
         naming.require_variables(self.initial, derivatives, self.parameters)
         assigned = {*written, *(statement.name for statement in reset)}

@@ -1,7 +1,10 @@
-"""Rules that decide which neurons are connected. None builds a matrix of all pairs."""
+"""Rules that decide which neurons are connected, and how strongly."""
 
 from spikenet_core.network.wiring.base import Edges, Wiring, WiringRule, wire
+from spikenet_core.network.wiring.degrees import GivenDegrees, hybrid_degrees
 from spikenet_core.network.wiring.modular import Clustered, Hierarchical, module_of
+from spikenet_core.network.wiring.pooling import InversePooling
+from spikenet_core.network.wiring.radius import WithinRadius
 from spikenet_core.network.wiring.spatial import DistanceDependent, distances, grid_positions
 from spikenet_core.network.wiring.uniform import (
     AllToAll,
@@ -11,22 +14,29 @@ from spikenet_core.network.wiring.uniform import (
     OneToOne,
     Random,
 )
+from spikenet_core.network.wiring.weights import Balancing, WeightRule
 
 __all__ = [
     "AllToAll",
+    "Balancing",
     "Clustered",
     "DistanceDependent",
     "Edges",
     "FixedInDegree",
     "FixedOutDegree",
     "FixedTotal",
+    "GivenDegrees",
     "Hierarchical",
+    "InversePooling",
     "OneToOne",
     "Random",
+    "WeightRule",
     "Wiring",
     "WiringRule",
+    "WithinRadius",
     "distances",
     "grid_positions",
+    "hybrid_degrees",
     "module_of",
     "wire",
 ]

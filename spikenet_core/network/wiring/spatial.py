@@ -30,10 +30,17 @@ def grid_positions(side: int, spacing: float = 1.0) -> np.ndarray:
 
 def distances(a: ArrayLike, b: ArrayLike, torus: float | None = None) -> np.ndarray:
     """Between points whose last axis is (x, y). `torus` is the side of a square that wraps around."""
-    offset = np.subtract(a, b, dtype=float)
+    starts, ends = np.broadcast_arrays(a, b)
+    dx, dy = (np.subtract(starts[..., k], ends[..., k], dtype=float) for k in (0, 1))
     if torus is not None:
-        offset -= torus * np.rint(offset / torus)
-    return np.sqrt(offset[..., 0] ** 2 + offset[..., 1] ** 2)
+        dx, dy = (offset - torus * np.rint(offset / torus) for offset in (dx, dy))
+    return np.sqrt(dx**2 + dy**2)
+
+
+def positions_of(population: Population, scope: Scope) -> np.ndarray:
+    if population.positions is None:
+        raise scope.error(f"population {population.name!r} needs positions for wiring by distance.")
+    return np.asarray(population.positions, float)
 
 
 @dataclass(frozen=True)
@@ -53,8 +60,8 @@ class DistanceDependent(WiringRule):
     max_distance: float = math.inf
 
     def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
-        self._check(pre, post, scope)
-        sources, targets = (np.asarray(population.positions) for population in (pre, post))
+        sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        self._check(scope)
         if self.torus is not None:
             sources, targets = sources % self.torus, targets % self.torus
         peak = 1.0 if self.peak is None else self.peak
@@ -81,10 +88,7 @@ class DistanceDependent(WiringRule):
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return PROFILES[self.profile](r / self.length) * (r < self.max_distance)
 
-    def _check(self, pre: Population, post: Population, scope: Scope) -> None:
-        for population in (pre, post):
-            if population.positions is None:
-                raise scope.error(f"population {population.name!r} needs positions for wiring by distance.")
+    def _check(self, scope: Scope) -> None:
         if self.profile not in PROFILES:
             raise scope.error(f"there is no profile {self.profile!r}. {suggest(self.profile, PROFILES)}")
         if self.peak is not None and self.out_degree is not None:

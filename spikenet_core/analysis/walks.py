@@ -1,0 +1,39 @@
+"""Statistics of a path, given as a row of coordinates for each time. A row of NaN breaks it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikenet_core.analysis.common import mean
+
+
+def steps_of(path: ArrayLike, lag: int) -> np.ndarray:
+    """The moves over `lag` rows that cross no break."""
+    points = np.asarray(path, float)
+    points = points[:, None] if points.ndim == 1 else points
+    breaks = np.concatenate([[0], np.cumsum(np.isnan(points).any(axis=1))])
+    count = max(0, len(points) - lag)
+    return (points[lag:] - points[:count])[breaks[lag + 1 :] == breaks[:count]]
+
+
+def mean_squared_displacement(path: ArrayLike, lags: ArrayLike) -> np.ndarray:
+    """For each lag, in rows. NaN if no unbroken stretch is that long."""
+    return np.array([mean((steps_of(path, lag) ** 2).sum(axis=1)) for lag in np.ravel(lags)])
+
+
+def log_log_slope(x: np.ndarray, y: np.ndarray) -> float:
+    """By least squares, over the positive values. NaN with fewer than two."""
+    known = np.isfinite(y) & (y > 0)
+    return float(np.polyfit(np.log(x[known]), np.log(y[known]), 1)[0]) if known.sum() > 1 else np.nan
+
+
+def stable_exponent(samples: ArrayLike) -> float:
+    """α of a symmetric stable law, at most 2, by regression on the characteristic function (Koutrouvelis 1980).
+
+    That function is exp(−|c t|^α). It is read where t times half the interquartile range runs from 0.1 to 1.
+    """
+    values = np.ravel(samples).astype(float)
+    if values.size < 2 or not (scale := np.ptp(np.quantile(values, [0.25, 0.75])) / 2) > 0:
+        return np.nan
+    frequencies = np.linspace(0.1, 1, 10) / scale
+    moduli = np.array([abs(np.exp(1j * t * values).mean()) for t in frequencies])
+    return min(log_log_slope(frequencies, -np.log(moduli)), 2.0)

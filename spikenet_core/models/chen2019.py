@@ -1,0 +1,86 @@
+"""Chen and Gong (2019): a stimulus rearranges the spontaneous patterns of a large lattice.
+
+It has all 398 million synapses of SpikeNet's script, which gives no amplitude for its stimulus: ours is a choice.
+The potentials are recorded only on request, since they take 400 MB. A picture is resized by Pillow and not by
+Matlab, so its grey levels may differ by a few steps.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from spikenet_core.errors import CaseError
+from spikenet_core.formats import read_picture
+from spikenet_core.network import (
+    Case,
+    DoubleExponential,
+    ExponentialLIF,
+    RandomV,
+    WithinRadius,
+    grid_positions,
+)
+
+
+def chen2019(
+    *,
+    side: int = 250,
+    duration_ms: float = 10_000.0,
+    alpha: float = 1.65,
+    radius: float = 45.0,
+    amplitude_na: float = 0.002,
+    onset_ms: float = 2000.0,
+    offset_ms: float | None = None,
+    spot_x: float | None = None,
+    spot_y: float | None = None,
+    spot_variance: float = 10.0,
+    picture: Path | None = None,
+    record_V: bool = False,
+    seed: int = 0,
+) -> Case:
+    """Chen and Gong's (2019) lattice: I on the sites of a torus with two odd coordinates, and E on the others.
+
+    The stimulus is a current whose mean over the sites is amplitude_na: a spot, by default in the middle and until
+    8,000 ms, or else a picture's edges, by default to the end. alpha multiplies all weights.
+    """
+    if side % 2:
+        raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")
+    case, sites = Case(duration_ms, seed=seed), grid_positions(side)
+    if picture is None:
+        spot = [side // 2 if along is None else along for along in (spot_x, spot_y)]
+        shape = np.exp(-((sites - spot) ** 2).sum(axis=1) / (2 * spot_variance))
+    else:
+        shape = _edges(read_picture(picture, side)).ravel()
+    if not shape.mean() > 0:
+        raise CaseError(
+            "The stimulus is 0 everywhere. A spot must lie on the sheet, and a picture must not be blank."
+        )
+    if offset_ms is None:
+        offset_ms = 8000.0 if picture is None else duration_ms
+    steps = np.arange(case.n_steps)
+    is_on = (round(onset_ms / case.dt_ms) <= steps) & (steps < round(offset_ms / case.dt_ms))
+    neuron = ExponentialLIF(
+        Cm=1, g_lk=0.05, V_lk=-70, V_th=-40, V_rt=-75.625, V_T=-60.625, delta_T=6.5625, tau_ref=5
+    )
+    is_I = (sites % 2 == 1).all(axis=1)
+    for name, own in (("E", ~is_I), ("I", is_I)):
+        cells = case.add_population(name, own.sum(), neuron, initial_V=RandomV(), positions=sites[own])
+        cells.add_conductance(mean=0.01, std=0.01)
+        cells.add_current(amplitude_na * shape[own] / shape.mean(), mean_factor=is_on, name="stimulus")
+        if record_V:
+            cells.record_traces("V", every_ms=1, start_ms=1600, stop_ms=2400.1)
+    AMPA, GABA = (
+        DoubleExponential(name, Dt_trans=0.3, tau_decay=tau) for name, tau in (("AMPA", 2), ("GABA", 3))
+    )
+    wiring = WithinRadius(radius, torus=side)
+    for post in case.populations:
+        case.connect("E", post, wiring, weight=lambda d: 0.13 * alpha * np.exp(-(d**2) / 18), synapse=AMPA)
+        case.connect("I", post, wiring, weight=0.035 * alpha, synapse=GABA)
+    return case
+
+
+def _edges(grey: np.ndarray) -> np.ndarray:
+    """A difference of Gaussians in whole grey levels, with negative values set to 0, as the script's bytes give it."""
+    from scipy.ndimage import gaussian_filter
+
+    fine, coarse = (np.rint(gaussian_filter(grey, sigma, mode="nearest", truncate=2)) for sigma in (1, 2))
+    return np.maximum(fine - coarse, 0)

@@ -1,0 +1,118 @@
+"""Gu, Qi and Gong (2019): a sheet of cortex with a rich club, near the transition to a travelling pattern.
+
+It follows SpikeNet's script for the paper, except in these ways:
+
+- The script has p = 0.16. The paper's figures fit 0.08, which is the default here.
+- The two totals of the degrees are made equal by moving both, and not by drawing until they nearly agree.
+- A target whose in-degree is full is overfilled by chance and distance. The script favours those already overfilled.
+- Each trial has Poisson input of its own. The script's is the same in every run.
+"""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+
+from spikenet_core.errors import CaseError
+from spikenet_core.network import (
+    LIF,
+    Adaptation,
+    Balancing,
+    Case,
+    Distribution,
+    GivenDegrees,
+    InversePooling,
+    Kinetic,
+    LogNormal,
+    Population,
+    RandomV,
+    Uniform,
+    distances,
+    grid_positions,
+    hybrid_degrees,
+)
+
+
+class EpspWeight(Distribution):
+    """The weights, in µS, of log-normal EPSPs of 2.14 ± 1 mV in a neuron at rest."""
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return 0.00192036 * np.clip(LogNormal(2.14, 1.0).draw(rng, size), 0.06, 20) - 0.0001094
+
+
+def gu2019(
+    *,
+    ie_ratio: float = 3.375,
+    p: float = 0.08,
+    duration_ms: float = 10_000.0,
+    side: int = 63,
+    n_i: int = 1000,
+    common_neighbours: float = 2.0,
+    passes: int = 10,
+    reorder_weights: bool = False,
+    tau_AMPA_ms: float = 5.0,
+    tau_GABA_ms: float = 3.0,
+    dg_K: Annotated[float, "uS"] = 0.01,
+    rate_ext_e_hz: float = 850.0,
+    rate_ext_i_hz: float = 1000.0,
+    record_wiring: bool = False,
+    seed: int = 0,
+) -> Case:
+    """Gu, Qi and Gong's (2019) sheet. ie_ratio is each E neuron's summed inhibitory weight over its excitatory one.
+
+    p is the density of the wiring within E, which record_wiring puts into the result for the analyses of graphs.
+    """
+    case, neuron, corner = Case(duration_ms, seed=seed), LIF(tau_ref=4), -(side // 2)
+    E = case.add_population(
+        "E",
+        side * side,
+        neuron,
+        initial_V=RandomV(1 / 0.9),
+        adaptation=Adaptation(dg_K=dg_K),
+        positions=corner + grid_positions(side),
+    )
+    scattered = corner + side * case.rng("positions").random((n_i, 2))
+    I = case.add_population("I", n_i, neuron, initial_V=RandomV(), positions=scattered)
+    E.add_poisson_input(weight=0.002, rate_hz=rate_ext_e_hz)
+    I.add_poisson_input(weight=0.002, rate_hz=rate_ext_i_hz)
+
+    def nearby(pre: Population, post: Population, density: float, length: float) -> GivenDegrees:
+        degrees = case.rng(f"degrees from {pre.name} to {post.name}").poisson(density * post.size, pre.size)
+        return GivenDegrees(np.minimum(degrees, post.size), length=length, torus=side, self_connections=True)
+
+    AMPA, GABA, delay = (
+        Kinetic("AMPA", tau_decay=tau_AMPA_ms),
+        Kinetic("GABA", tau_decay=tau_GABA_ms),
+        Uniform(0, 4),
+    )
+    degrees = hybrid_degrees(case.rng("degrees"), E.size, p * E.size)
+    within_E = GivenDegrees(
+        *degrees, length=8, torus=side, common_neighbours=common_neighbours, passes=passes
+    )
+    pooled = InversePooling(EpspWeight(), by_common_neighbours=reorder_weights)
+    excitation = case.connect(E, E, within_E, weight=pooled, delay_ms=delay, synapse=AMPA)
+    case.connect(E, I, nearby(E, I, 0.2, 10), weight=0.005, delay_ms=delay, synapse=AMPA)
+    case.connect(
+        I, E, nearby(I, E, 0.2, 20), weight=Balancing(excitation, ie_ratio), delay_ms=delay, synapse=GABA
+    )
+    case.connect(I, I, nearby(I, I, 0.4, 20), weight=0.025, delay_ms=delay, synapse=GABA)
+    if record_wiring:
+        excitation.record_wiring()
+    return case
+
+
+def spots(side: int, centres: Iterable[tuple[float, float]], width: float) -> np.ndarray:
+    """For each E neuron, a sum of Gaussians of height 1. Centres and the width are in radians: the side is 2π."""
+    if width < 0:
+        raise CaseError(f"The stimulus has a width of {width:g}, but it must not be negative.")
+    angles, total = (grid_positions(side) - side // 2) * 2 * np.pi / side, np.zeros(side * side)
+    for centre in centres if width else ():
+        total += np.exp(-((distances(angles, centre, 2 * np.pi) / width) ** 2) / 2)
+    return total
+
+
+def electrodes(side: int, sites: np.ndarray) -> np.ndarray:
+    """The LFP's weights on E, for an electrode at each pair of these coordinates."""
+    places = np.stack(np.meshgrid(sites, sites), axis=-1).reshape(-1, 1, 2)
+    d = distances(places, grid_positions(side) - side // 2, side)
+    return np.exp(-(d**2) / 128) / (8 * np.sqrt(2 * np.pi)) * (d <= 20)

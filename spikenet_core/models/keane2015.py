@@ -1,0 +1,56 @@
+"""Keane and Gong (2015): waves on a lattice of balanced neurons.
+
+SpikeNet's script was retuned in 2016, and fires in full synchrony. The defaults here are the values that it
+has switched off, which give waves; `tuning="script"` gives the others. The side is 100 and not 50, and the
+run lasts 1,500 ms and not 500, so that waves have room. The script's killer, which could never act, is left out.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from spikenet_core.errors import CaseError
+from spikenet_core.network import LIF, Case, DoubleExponential, RandomV, WithinRadius, grid_positions
+
+# For each population: the radius, peak and 2σ² of the weights from it, and its conductance from outside.
+TUNINGS = {
+    "waves": {"E": (10, 0.23, 12, 0.015), "I": (15, 0.30, 1000, 0.002)},
+    "script": {"E": (15, 0.24, 12, 0.015), "I": (15, 0.79, 90, 0.0)},
+}
+
+
+def keane2015(
+    *,
+    side: int = 100,
+    duration_ms: float = 1500.0,
+    tuning: Literal["waves", "script"] = "waves",
+    excitation: float = 1.0,
+    inhibition: float = 1.0,
+    drive: float = 1.0,
+    record_statistics: bool = False,
+    seed: int = 0,
+) -> Case:
+    """Keane and Gong's (2015) lattice: E on every site of a torus, and I also on those with two even coordinates.
+
+    excitation and inhibition multiply the weights from E and from I, and drive the input from outside.
+    """
+    if side % 2:
+        raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")
+    case, sites = Case(duration_ms, dt_ms=0.05, seed=seed), grid_positions(side)
+    neuron = LIF(Cm=1, g_lk=0.05, V_lk=-70, V_th=-55, V_rt=-70, tau_ref=5)
+    for name, positions in (("E", sites), ("I", sites[(sites % 2 == 0).all(axis=1)])):
+        cells = case.add_population(name, len(positions), neuron, initial_V=RandomV(), positions=positions)
+        cells.add_conductance(drive * TUNINGS[tuning][name][3])
+        cells.statistics = record_statistics
+
+    def project(pre: str, gain: float, synapse: DoubleExponential) -> None:
+        radius, peak, spread, _ = TUNINGS[tuning][pre]
+        for post in case.populations:
+            wiring = WithinRadius(radius, torus=side)
+            case.connect(
+                pre, post, wiring, weight=lambda d: gain * peak * np.exp(-(d**2) / spread), synapse=synapse
+            )
+
+    project("E", excitation, DoubleExponential("AMPA", Dt_trans=0.5, tau_decay=2))
+    project("I", inhibition, DoubleExponential("GABA", Dt_trans=0.5, tau_decay=7))
+    return case

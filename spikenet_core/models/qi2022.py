@@ -1,0 +1,58 @@
+"""Qi and Gong (2022): a pattern whose motion samples the distribution that its input describes.
+
+It is `gu2019`, with that model's departures from SpikeNet's script. A width of 0 means no stimulus, where the
+script gives rates that are no numbers. A picture may stand for the spots.
+"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from spikenet_core.formats import read_picture
+from spikenet_core.models.gu2019 import electrodes, gu2019, spots
+from spikenet_core.network import Case, grid_positions
+
+
+def qi2022(
+    *,
+    ie_ratio: float = 3.375,
+    p: float = 0.08,
+    duration_ms: float = 10_000.0,
+    contrast: float = 0.5,
+    width: Annotated[float, "rad"] = math.pi / 3,
+    centres: tuple[tuple[float, float], ...] = ((0.0, 0.0),),
+    picture: Path | None = None,
+    prior: Annotated[float, "uS"] = 0.0,
+    record_lfp: bool = True,
+    side: int = 63,
+    n_i: int = 1000,
+    seed: int = 0,
+) -> Case:
+    """Qi and Gong's (2022) sheet. At the top of each spot, E's input is higher by the share `contrast`.
+
+    Centres and width are in radians, of a side of 2π. A picture takes the spots' place, with white as the top.
+    prior is added to the weights within E in the middle of the sheet, without more inhibition; try 0.0015.
+    """
+    case = gu2019(
+        ie_ratio=ie_ratio,
+        p=p,
+        duration_ms=duration_ms,
+        side=side,
+        n_i=n_i,
+        passes=5,
+        reorder_weights=True,
+        seed=seed,
+    )
+    E, within_E = case.populations["E"], case.connections["E_to_E"]
+    shape = spots(side, centres, width) if picture is None else read_picture(picture, side).ravel() / 255
+    E.inputs.clear()
+    E.add_poisson_input(weight=0.002, rate_hz=850 * (1 + contrast * shape))
+    # As in the script, this grid is half a spacing off the stimulus's.
+    near_middle = np.exp((np.cos(2 * np.pi * grid_positions(side) / side - np.pi).sum(axis=1) - 2) / 1.3**2)
+    within_E.weight = within_E.weight + prior * near_middle[within_E.source] * near_middle[within_E.target]
+    E.kill_runaway(rate_hz=100, window_ms=200, min_ms=500)
+    if record_lfp:
+        E.record_lfp(electrodes(side, np.linspace(-(side // 2), side // 2, 12)[1::3]))
+    return case

@@ -1,0 +1,97 @@
+"""Wiring all pairs within a radius."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Scope
+from spikenet_core.network.lattice import Lattice
+from spikenet_core.network.population import Population
+from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join
+from spikenet_core.network.wiring.spatial import distances, grid_positions, positions_of
+from spikenet_core.network.wiring.weights import OfDistance, of_distance
+
+_PER_BATCH = 1 << 21
+_SITES_PER_NEURON = 16
+"""On a lattice that is emptier than this, most of a kernel would meet no target."""
+
+
+@dataclass(frozen=True)
+class WithinRadius(WiringRule):
+    """Every pair of neurons at a distance of `radius` or less, but no neuron to itself.
+
+    Both populations need positions. `torus` is the side of a square that wraps around.
+    `connect` takes a weight and a delay as functions of the distance, such as `lambda d: exp(-d / 5)`.
+
+    Double-exponential synapses between neurons on a torus's whole-numbered sites take next to no
+    memory, if their weight and delay are numbers or such functions: the kernel is kept only once.
+    """
+
+    radius: float
+    _: KW_ONLY
+    torus: float | None = None
+
+    def _positions(self, pre: Population, post: Population, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
+        scope.number("radius", self.radius, NOT_NEGATIVE)
+        scope.number("torus", 1 if self.torus is None else self.torus, POSITIVE)
+        sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        if self.torus is None:
+            return sources, targets
+        # Twice, since the remainder of a tiny negative number is the side itself.
+        return sources % self.torus % self.torus, targets % self.torus % self.torus
+
+    @property
+    def _reach(self) -> float:
+        """So that rounding drops no pair that lies on the circle."""
+        return self.radius * (1 + 1e-12)
+
+    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+        from scipy.spatial import KDTree
+
+        sources, targets = self._positions(pre, post, scope)
+        tree = KDTree(targets, boxsize=self.torus)
+        few = sources[np.linspace(0, pre.size - 1, min(pre.size, 256)).astype(int)]
+        degree = tree.query_ball_point(few, self._reach, return_length=True).mean()
+        expect(degree * pre.size, scope)
+        count = int(_PER_BATCH / (degree + 1)) + 1
+
+        def pairs_from(first: int) -> tuple[np.ndarray, np.ndarray]:
+            batch = KDTree(sources[first : first + count], boxsize=self.torus)
+            found = batch.sparse_distance_matrix(tree, self._reach, output_type="ndarray")
+            return np.divmod(np.sort((found["i"] + first) * post.size + found["j"]), post.size)
+
+        return join(map(pairs_from, range(0, pre.size, count)), drop_self=pre is post)
+
+    def lattice(
+        self, pre: Population, post: Population, weight: object, delay_ms: object, scope: Scope
+    ) -> Lattice | None:
+        """The same synapses as `edges`, if they are alike around every source."""
+        sources, targets = self._positions(pre, post, scope)
+        if self.torus is None or self.torus**2 > _SITES_PER_NEURON * post.size:
+            return None
+        if any(np.any(np.mod(values, 1)) for values in (self.torus, sources, targets)):
+            return None
+        side = int(self.torus)
+        source_sites, target_sites = ((places @ [1, side]).astype(np.int32) for places in (sources, targets))
+        if np.unique(target_sites).size < post.size:
+            return None
+        lengths = distances(grid_positions(side), [0, 0], side)
+        offsets = np.flatnonzero(lengths <= self._reach)[1 if pre is post else 0 :]
+        lattice = Lattice(
+            side=side,
+            source_sites=source_sites,
+            target_sites=target_sites,
+            offsets=offsets,
+            weight=np.empty(0),
+            delay_ms=np.empty(0),
+        )
+        # A function is asked only about distances that occur: 1 / d may have no value at 0.
+        lattice.offsets = offsets[lattice.synapses_per_offset() > 0]
+        for name, given in (("weight", weight), ("delay_ms", delay_ms)):
+            if isinstance(given, OfDistance):
+                setattr(lattice, name, of_distance(name, given, lengths[lattice.offsets], scope))
+            elif isinstance(given, int | float):
+                setattr(lattice, name, np.full(lattice.offsets.size, float(given)))
+            else:
+                return None
+        return lattice
