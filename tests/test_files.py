@@ -124,7 +124,7 @@ def test_matlabs_rows_columns_and_scalars_are_all_accepted(copy_of):
         ("pops/pop0/JHLearn/x", True),
         ("syns/syn0/INIT016/x", True),
         ("pops/pop7/x", True),
-        ("pops/pop0/SAMP103/x", False),
+        ("pops/pop0/SAMP203/x", False),
     ],
 )
 def test_unknown_groups_are_never_skipped_silently(name, refused, copy_of):
@@ -134,7 +134,7 @@ def test_unknown_groups_are_never_skipped_silently(name, refused, copy_of):
     expect = (
         pytest.raises(sn.FormatError, match="not supported")
         if refused
-        else pytest.warns(sn.SpikeNetWarning, match="SAMP103")
+        else pytest.warns(sn.SpikeNetWarning, match="SAMP203")
     )
     with expect:
         sn.load_case(path)

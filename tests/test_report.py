@@ -15,7 +15,10 @@ EVIL = "</script><script>window.hacked=1</script><img src=x onerror=window.hacke
 def results(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("report") / "study")
     study.write(
-        "counted.py", (study.folder / "counted.py").read_text().replace('"E", SIZE', f"{EVIL!r}, SIZE")
+        "counted.py",
+        (study.folder / "counted.py")
+        .read_text()
+        .replace('"E", SIZE', f"{EVIL!r}, SIZE, positions=sn.grid_positions(5)[:20]"),
     )
     study.configure(
         f"sweep: {{drive: [0.4, 0.6, 0.7, 3], noise: [0, 0.2], label: [a, '{EVIL}']}}\ntrials: 2\n"
@@ -52,6 +55,10 @@ def page(results):
         page.goto((results / "report.html").as_uri())
         yield page
         assert not problems and page.evaluate("window.hacked") is None
+
+
+def test_a_run_with_positions_shows_frames(page):
+    assert page.locator("#sheet image.frame").count() == 5
 
 
 def test_the_report_can_be_clicked_through(page):

@@ -215,6 +215,7 @@ def levy(
     """The exponent α of a symmetric stable law, fitted to the moves of the `bump`'s centre in x and y over `lag_ms`.
 
     It is 2 for Brownian motion, and less for Lévy flights. It is NaN with fewer than 100 such moves.
+    It is too high if moves are as short as the fit's own scatter, or reach half way round the torus.
     """
     path = _Windows(recording, population, side, window_ms, every_ms).path(min_log_bayes_factor)
     moves = steps_of(path, max(1, round(bin_steps(recording, lag_ms) / bin_steps(recording, every_ms))))

@@ -29,11 +29,12 @@ def log_log_slope(x: np.ndarray, y: np.ndarray) -> float:
 def stable_exponent(samples: ArrayLike) -> float:
     """α of a symmetric stable law, at most 2, by regression on the characteristic function (Koutrouvelis 1980).
 
-    That function is exp(−|c t|^α). It is read where t times half the interquartile range runs from 0.1 to 1.
+    That function is exp(−|c t|^α). It is read where t times half the interquartile range runs from 0.3 to 1.5,
+    which leans little on the far tails: a torus cuts those off.
     """
     values = np.ravel(samples).astype(float)
     if values.size < 2 or not (scale := np.ptp(np.quantile(values, [0.25, 0.75])) / 2) > 0:
         return np.nan
-    frequencies = np.linspace(0.1, 1, 10) / scale
+    frequencies = np.linspace(0.3, 1.5, 13) / scale
     moduli = np.array([abs(np.exp(1j * t * values).mean()) for t in frequencies])
     return min(log_log_slope(frequencies, -np.log(moduli)), 2.0)

@@ -1,5 +1,6 @@
 """The commands that look at results."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,24 +95,50 @@ def collect(
 
 def plot(
     source: Annotated[Path, typer.Argument(help="A sweep's folder, a run's folder, or any result file.")],
-    out: Annotated[Path, typer.Option("--out", "-o", help="*.png, *.svg or *.pdf")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out", "-o", help="*.png, *.svg or *.pdf; *.gif or *.mp4 for a movie of one run's sheet."
+        ),
+    ],
     variables: Annotated[
         list[str] | None, typer.Option("--variable", "-v", help="For a sweep: what to draw. Repeatable.")
     ] = None,
-    population: Annotated[str | None, typer.Option(help="For a sweep: whose statistics to draw.")] = None,
+    population: Annotated[
+        str | None, typer.Option(help="For a sweep or a movie: which population to draw.")
+    ] = None,
     where: Annotated[
         list[str] | None, typer.Option(help="NAME=VALUE: draw that run of a sweep. Repeatable.")
     ] = None,
     discard_ms: Discard = None,
     config: Config = None,
+    start_ms: Annotated[float | None, typer.Option(min=0, help="For a movie: where it starts.")] = None,
+    stop_ms: Annotated[float | None, typer.Option(min=0, help="For a movie: where it ends.")] = None,
+    frame_ms: Annotated[
+        float | None,
+        typer.Option(help="For a movie: the time between frames. Default: so that there are some 250."),
+    ] = None,
 ) -> None:
-    """Draw a sweep, or one run."""
+    """Draw a sweep or one run, or make a movie of a run."""
+    from spikenet_core.formats import load_recording
     from spikenet_core.report.figures import HEADLINE, plot_run, plot_sweep
+    from spikenet_core.report.movies import MOVIE_FORMATS, write_movie
     from spikenet_core.sweep import store
     from spikenet_core.sweep.document import typed
     from spikenet_core.sweep.results import load_netcdf, open_sweep
 
-    title = source.resolve().name
+    title, is_movie = source.resolve().name, out.suffix.lower() in MOVIE_FORMATS
+    times = [time for time in (start_ms, stop_ms, frame_ms) if time is not None]
+    if times and not is_movie:
+        raise ConfigError(
+            "--start-ms, --stop-ms and --frame-ms are for a movie, whose name ends with .gif or .mp4."
+        )
+    if not all(map(math.isfinite, times)) or (frame_ms is not None and frame_ms <= 0):
+        raise ConfigError("--start-ms, --stop-ms and --frame-ms must be finite, and --frame-ms above 0.")
+    if is_movie and (variables or config or discard_ms is not None):
+        raise ConfigError(
+            "A movie shows spikes, so it takes no --variable, --config or --discard-ms. Use --start-ms."
+        )
     if (
         where
         or source.name == "sweep.nc"
@@ -119,10 +146,13 @@ def plot(
         or (source / "plan.json").exists()
     ):
         sweep = open_sweep(source)
-        if not where:
+        if not where and not is_movie:
             plot_sweep(sweep.dataset, out, variables or HEADLINE, population)
             print(out)
             return
+        if not where and len(sweep.runs) > 1:
+            raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
+        where = where or []
         chosen = {
             name.strip(): typed(value.strip()) for name, _, value in (item.partition("=") for item in where)
         }
@@ -130,11 +160,22 @@ def plot(
         trial = sweep.runs["trial"][sweep.runs["run_id"] == run_id].iloc[0]
         source = sweep.folder / "runs" / run_id
         title = ", ".join(where + [f"trial={trial}"] * ("trial" not in chosen))
+    if is_movie:
+        recording = load_recording(source / store.RESULT if (source / store.RESULT).is_file() else source)
+        write_movie(
+            recording,
+            out,
+            title,
+            population=population,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            frame_ms=frame_ms,
+        )
+        print(out)
+        return
     if variables or population:
         raise ConfigError("--variable and --population choose what to draw of a whole sweep, not of one run.")
     if (source / store.ANALYSIS).is_file() and config is None and discard_ms is None:
-        from spikenet_core.formats import load_recording
-
         recording, analysis = (
             load_recording(source / store.RESULT),
             load_netcdf(source / store.ANALYSIS, "analysis"),

@@ -27,7 +27,7 @@ def chen2019(
     duration_ms: float = 10_000.0,
     alpha: float = 1.65,
     radius: float = 45.0,
-    amplitude_na: float = 0.002,
+    amplitude_na: float = 0.01,
     onset_ms: float = 2000.0,
     offset_ms: float | None = None,
     spot_x: float | None = None,

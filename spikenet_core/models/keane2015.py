@@ -1,8 +1,9 @@
 """Keane and Gong (2015): waves on a lattice of balanced neurons.
 
 SpikeNet's script was retuned in 2016, and fires in full synchrony. The defaults here are the values that it
-has switched off, which give waves; `tuning="script"` gives the others. The side is 100 and not 50, and the
-run lasts 1,500 ms and not 500, so that waves have room. The script's killer, which could never act, is left out.
+has switched off, which give waves; `tuning="script"` gives the others. The side is 200 and not 50, since a small
+sheet can lock into synchrony even so: most starts do at 50, and a third at 100. The run lasts 1,500 ms and not 500.
+The script's killer, which could never act, is left out.
 """
 
 from typing import Literal
@@ -21,7 +22,7 @@ TUNINGS = {
 
 def keane2015(
     *,
-    side: int = 100,
+    side: int = 200,
     duration_ms: float = 1500.0,
     tuning: Literal["waves", "script"] = "waves",
     excitation: float = 1.0,

@@ -33,7 +33,9 @@ _MARKS = {"killed": ("x", "killed as runaway"), "failed": ("+", "failed")}
 @contextlib.contextmanager
 def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
     if path.suffix.lower() not in FORMATS:
-        raise ConfigError(f"{path}: a figure's name must end with one of {', '.join(FORMATS)}.")
+        raise ConfigError(
+            f"{path}: a figure's name must end with one of {', '.join(FORMATS)}, and a movie's with .gif or .mp4."
+        )
     with mpl.rc_context(_STYLE):
         figure = Figure((width, height), layout="constrained")
         yield figure

@@ -8,14 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from PIL import Image
 
+from spikenet_core.analysis.common import bin_steps
 from spikenet_core.formats.analysis_file import AnalysisFile
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.recording_file import read_recording_file
+from spikenet_core.network import Recording
+from spikenet_core.network.clock import to_steps
 from spikenet_core.report.figures import statistics
+from spikenet_core.report.frames import Canvas, known_positions, top_of_scale
 from spikenet_core.report.summary import COLOURS, RunSummary, label, summarise
 from spikenet_core.sweep import store
 from spikenet_core.sweep.results import Sweep
@@ -23,7 +28,7 @@ from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
 
 MAX_PREVIEWS, PREVIEW_BYTES, MAX_VALUES = 100, 12_000_000, 800_000
-_RASTER_WIDTH = 900
+_RASTER_WIDTH, _FRAMES, _FRAME_MS = 900, 5, 10.0
 
 
 def write_report(sweep: Sweep, path: Path) -> None:
@@ -109,14 +114,42 @@ def _previews(sweep: Sweep) -> dict[int, Any]:
     previews, size = {}, 0
     for index in finished[np.lexsort((point * 0.6180339887 % 1, trial))][:MAX_PREVIEWS].tolist():
         run = RunFolder(sweep.folder, ids[index])
-        summary = summarise(
-            read_recording_file(run / store.RESULT, lazy=True), AnalysisFile(run / store.ANALYSIS), 200, 600
-        )
-        preview = _preview(summary)
+        recording = read_recording_file(run / store.RESULT, lazy=True)
+        summary = summarise(recording, AnalysisFile(run / store.ANALYSIS), 200, 600)
+        preview = _preview(summary) | {"sheet": _sheet(recording, summary)}
         if (size := size + len(json.dumps(preview))) > PREVIEW_BYTES:
             break
         previews[index] = preview
     return previews
+
+
+def _png(pixels: np.ndarray, palette: bytes) -> str:
+    image, file = Image.fromarray(pixels), io.BytesIO()
+    image.putpalette(palette)
+    image.save(file, "png")
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _sheet(recording: Recording, run: RunSummary) -> dict[str, Any] | None:
+    """Frames one after another, from the last burst's onset, or else from the middle of the analysed time."""
+    if not (positions := known_positions(recording)):
+        return None
+    window = max(1, min(bin_steps(recording, _FRAME_MS), recording.n_steps // _FRAMES))
+    start_ms = run.bursts_ms[-1, 0] if len(run.bursts_ms) else (run.discarded_ms + run.duration_ms) / 2
+    first = max(0, min(to_steps(start_ms, recording.dt_ms), recording.n_steps - _FRAMES * window))
+    starts = first + window * np.arange(_FRAMES)
+    rates = Canvas.of(recording, positions, most_pixels=100).rates_hz(starts, window)
+    top, palette = (
+        top_of_scale(rates),
+        mpl.colormaps["magma"](np.linspace(0, 1, 32), bytes=True)[:, :3].tobytes(),
+    )
+    return {
+        "frames": [
+            _png(np.rint(31 * np.minimum(frame[::-1] / top, 1)).astype(np.uint8), palette) for frame in rates
+        ],
+        "times": recording.times_ms(starts).tolist(),
+        "caption": f"The sheet, over {window * recording.dt_ms:g} ms each. Black is 0, and yellow {top:.3g} Hz.",
+    }
 
 
 def _preview(run: RunSummary) -> dict[str, Any]:
@@ -124,14 +157,11 @@ def _preview(run: RunSummary) -> dict[str, Any]:
     for k, (times, rows) in enumerate(run.raster.values()):
         columns = np.minimum(times / run.duration_ms * _RASTER_WIDTH, _RASTER_WIDTH - 1).astype(int)
         pixels[run.rows - 1 - rows, columns] = 1 + k % len(COLOURS)
-    image, file = Image.fromarray(pixels), io.BytesIO()
-    image.putpalette(bytes.fromhex("ffffff" + "".join(COLOURS).replace("#", "")))
-    image.save(file, "png")
     return {
         "duration": run.duration_ms,
         "discarded": run.discarded_ms,
         "rows": run.rows,
-        "raster": base64.b64encode(file.getvalue()).decode(),
+        "raster": _png(pixels, bytes.fromhex("ffffff" + "".join(COLOURS).replace("#", ""))),
         "names": list(run.raster),
         "rateWidth": float(run.rate_edges_ms[1]),
         "rates": [_numbers(rate, 3) for rate in run.rates_hz.values()],

@@ -231,6 +231,15 @@ function drawPreview(svg, run) {
   histogram(385, linear, run.ibiEdges, [run.ibi], "inter-burst interval", () => ({ fill: "#777" }));
 }
 
+function drawSheet(panel, sheet) {
+  const svg = add(panel, "svg", { id: "sheet", viewBox: "0 0 640 154", role: "img", "aria-label": "Activity on the sheet" });
+  add(svg, "text", { x: 62, y: 14 }, sheet.caption);
+  sheet.frames.forEach((frame, k) => {
+    add(svg, "image", { class: "frame", x: 62 + 114 * k, y: 24, width: 107, height: 107, href: `data:image/png;base64,${frame}`, style: "image-rendering: pixelated" });
+    add(svg, "text", { x: 115 + 114 * k, y: 147, "text-anchor": "middle" }, `${sheet.times[k]} ms`);
+  });
+}
+
 function drawRun() {
   const run = runAt(view.position), id = data.ids[run], last = view.position.length - 1, panel = emptied("run");
   selector(emptied("run-controls"), "trial", "trial", [...Array(trials).keys()], view.position[last], (k) => (view.position[last] = k));
@@ -240,6 +249,7 @@ function drawRun() {
   if (run in data.previews) drawPreview(add(panel, "svg", { viewBox: "0 0 640 500", role: "img", "aria-label": "Spikes, rate and intervals" }), data.previews[run]);
   else if (data.status[run] === "failed") add(panel, "pre", {}, `${data.failures[id] ?? ""}\nLog: ${folder}/log.txt`);
   else add(panel, "p", {}, ["ok", "killed"].includes(data.status[run]) ? "This run has no picture here. The command below draws it." : "This run has no result.");
+  if (data.previews[run]?.sheet) drawSheet(panel, data.previews[run].sheet);
   const table = emptied("run-values");
   for (const [name, { label, byPopulation }] of statistics) {
     const row = add(table, "tr");

@@ -1,14 +1,15 @@
 """A case's `initial_state`, as a checkpoint at step 0.
 
 Its arrays have a checkpoint's names, with two exceptions that spare it the engine's layout. `arriving` has a row
-for each of the first steps, of what reaches each target then. `sums` are a double exponential's, unscaled.
+for each of the first steps, of what reaches each target then. `sums` are a double exponential's, a step earlier.
 """
 
 import numpy as np
 
 from spikenet_core.engine.arena import padded
+from spikenet_core.engine.conductance.kinetics import Kinetics
 from spikenet_core.errors import CaseError
-from spikenet_core.network import Case, Checkpoint, Kinetic, Recording
+from spikenet_core.network import Case, Checkpoint, DoubleExponential, Kinetic, Recording
 
 
 def initial_checkpoint(case: Case) -> Checkpoint:
@@ -26,8 +27,8 @@ def initial_checkpoint(case: Case) -> Checkpoint:
         )
         if isinstance(connection.synapse, Kinetic):
             saved["queue"] = np.pad(arriving, [(0, 0), (0, padded(size) - size)]).ravel()
-        else:
-            saved["sums_scale"] = np.ones(2)
+        elif isinstance(connection.synapse, DoubleExponential):
+            saved["sums_scale"] = Kinetics.of(connection.synapse, case.dt_ms).powers(1)
             saved["late_arrivals"] = np.column_stack([*np.nonzero(arriving), arriving[arriving != 0]])
     return Checkpoint(
         state, Recording(dt_ms=case.dt_ms, n_steps=0, planned_steps=case.n_steps, populations={})

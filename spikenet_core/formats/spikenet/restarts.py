@@ -138,7 +138,7 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
         case.initial_state[name] = _arrays(old, names, population.size)
         if _has_values(old, "I_ext_mean") or _has_values(old, "g_ext_mean"):
             notes.append("Gaussian inputs are steady, since a restart file does not hold their time courses.")
-        if _has_values(old, "dg_K_heter"):
+        if _has_values(old, "dg_K_heter") and old.array("dg_K_heter").any():
             notes.append(
                 "adaptation is the same in all neurons, since a restart file does not hold its window."
             )
@@ -165,6 +165,15 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
             state["arriving"] = own.matrix("d_gs_sum_buffer", n_post)
             for group, (_, _, names) in _RULES.items():
                 state |= _arrays(old.group(group), names, None) if group in old else {}
+            for trace in state.keys() & {
+                "pre_trace",
+                "post_trace",
+            }:  # it has decayed already, and ours is yet to
+                state[trace] = state[trace] / old.group("Inh_STDP").number("exp_step")
+            if "Inh_STDP" in old and np.ptp(np.bincount(connection.target, minlength=n_post)):
+                notes.append(
+                    "STDP goes on as it was. After a restart SpikeNet's also grows a wrong synapse, so results differ."
+                )
         if state["arriving"].any() and case.n_steps % len(state["arriving"]):
             notes.append(
                 "spikes in flight arrive at shifted times, as in SpikeNet, which resets its clock but not its buffers."

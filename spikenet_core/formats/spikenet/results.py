@@ -182,6 +182,8 @@ def _spikes(node: Node, size: int, n_steps: int) -> dict[str, Stored]:
     if (wrong := ~((neurons >= 0) & (neurons < size) & (neurons == np.floor(neurons)))).any():
         raise node.error(f"it has a spike of neuron {neurons[wrong][0]:g}, in a population of {size}.")
     steps = np.repeat(np.arange(n_steps, dtype=np.int32), counts.astype(np.int64))
+    if np.any((np.diff(neurons) < 0) & (np.diff(steps) == 0)):  # spikes from a file keep that file's order
+        neurons = neurons[np.lexsort((neurons, steps))]
     return {"spike_step": steps, "spike_neuron": neurons.astype(np.int32)}
 
 

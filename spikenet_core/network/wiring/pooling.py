@@ -18,8 +18,11 @@ _STRATA = 64
 class InversePooling(WeightRule):
     """Weights that follow `distribution` over all, while those onto a neuron of in-degree k add up to C k^`exponent`.
 
-    So with the default, a neuron's mean weight goes as 1 / √k. Each total is met within 10 %. With
-    `by_common_neighbours`, a neuron's stronger weights lean slightly towards sources with which it shares neighbours.
+    So with the default, a neuron's mean weight goes as 1 / √k. Each total is met within 10 %.
+    As in SpikeNet, all neurons deal to their sources in one random order, weak weights first, so some sources are
+    stronger than others.
+
+    With `by_common_neighbours`, a neuron's stronger weights lean towards the sources that share its neighbours.
     """
 
     distribution: Distribution
@@ -41,7 +44,10 @@ class InversePooling(WeightRule):
         with scope.blamed():
             totals = shares * self.distribution.draw(rng, target.size).sum() / shares.sum()
         weights = np.empty(target.size)
-        weights[np.argsort(target, kind="stable")] = self._dealt(degrees, totals, rng, scope)
+        turns = rng.permutation(pre.size)[edges.source]
+        weights[np.argsort(target.astype(np.int64) * pre.size + turns, kind="stable")] = self._dealt(
+            degrees, totals, rng, scope
+        )
         return _reordered(weights, edges, post.size, rng) if self.by_common_neighbours else weights
 
     def _dealt(
@@ -59,7 +65,7 @@ class InversePooling(WeightRule):
                 if (hand := pool.deal(degrees[neuron], totals[neuron], error)) is None:
                     unserved.append(neuron)
                 else:
-                    dealt[ends[neuron] - degrees[neuron] : ends[neuron]] = rng.permutation(hand)
+                    dealt[ends[neuron] - degrees[neuron] : ends[neuron]] = hand
                     error += hand.sum() - totals[neuron]
             if not (waiting := unserved):
                 return dealt
@@ -119,9 +125,14 @@ class _Pool:
                 error = (self._sums[self._next + counts] - self._sums[self._next]).sum() - total
                 if abs(error) <= _TOLERANCE * abs(total):
                     if error * error_so_far <= 0:
-                        return self._take(counts)
-                    second_best = counts
-        return None if second_best is None else self._take(second_best)
+                        return self._hand(counts, cut)
+                    second_best = counts, cut
+        return None if second_best is None else self._hand(*second_best)
+
+    def _hand(self, counts: np.ndarray, cut: int) -> np.ndarray:
+        """Those from below the cut come first."""
+        parts = np.split(self._take(counts), [counts[: cut + 1].sum()])
+        return np.concatenate([self._rng.permutation(part) for part in parts])
 
 
 def _reordered(weights: np.ndarray, edges: Edges, size: int, rng: np.random.Generator) -> np.ndarray:
