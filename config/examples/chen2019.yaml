@@ -1,4 +1,4 @@
-# Chen and Gong (2019) at full size, without and with a spot of current. Each run takes some minutes.
+# Chen and Gong (2019) at full size, without and with a spot of current. Each run takes about a minute.
 name: chen2019
 model: chen2019
 parameters:

@@ -7,4 +7,3 @@ seed: 1
 analysis:
   discard_ms: 300
   waves:
-  fano_factor:

@@ -1,4 +1,4 @@
-"""Draw the manual's figures, in a few minutes: `python docs/figures/draw.py`. The benchmark draws its own."""
+"""Draw the manual's figures, in a quarter of an hour: `python docs/figures/draw.py`. The benchmark draws its own."""
 
 import subprocess
 import sys
@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 import spikenet_core as sn
 from spikenet_core import analysis, models
+from spikenet_core.report.figures import log_scale
+from spikenet_core.report.frames import Canvas
 
 HERE = Path(__file__).resolve().parent
 SWEEPS = {
@@ -22,6 +24,10 @@ STATES = (
     ("asynchronous irregular", 5, 2),
     ("slow oscillation", 4.5, 0.9),
 )
+GU_MEASURED = {
+    "rate_hz": [63.4, 32.7, 11.8, 5.57, 3.14, 2.11, 1.70, 1.10],
+    "susceptibility": [4.2, 4.8, 16.4, 19.6, 13.4, 8.7, 6.2, 4.0],
+}
 CULTURES = {
     "defaults": {},
     "inhibition off": {"inh_off_time": 0},
@@ -101,7 +107,42 @@ def brunel() -> None:
     figure.savefig(HERE / "brunel.png", dpi=100)
 
 
+def published() -> None:
+    names = ("gu2019", "keane2015", "chen2019", "chen2021", "qi2022")
+    for name in names:
+        spikenet("sweep", HERE.parents[1] / f"config/examples/{name}.yaml")
+    gu, keane, chen2019, chen2021, qi = (sn.open_sweep(f"results/{name}") for name in names)
+
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    for axes, (name, measured) in zip(figure.subplots(1, 2), GU_MEASURED.items(), strict=True):
+        ours = gu.dataset[name].sel(population="E")
+        axes.plot(ours.ie_ratio, ours, "-", color="C0", linewidth=0.8, label=["three networks of ours", "", ""])
+        axes.plot(ours.ie_ratio, measured, "ko", markersize=4, label="one from SpikeNet's script")
+        axes.axvline(3.375, color="grey", linestyle=":", label="the paper's transition")
+        axes.set(xlabel="I/E ratio", ylabel="rate of E (Hz)" if name == "rate_hz" else "susceptibility of E")
+    log_scale(figure.axes[0], "y")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(HERE / "gu2019.png", dpi=100)
+
+    figure = Figure(figsize=(11, 3.1), layout="constrained")
+    sheets = (
+        ("keane2015: spikes in 5 ms", keane.recording(inhibition=1), 1400, 5),
+        ("chen2019: spikes in 5 ms", chen2019.recording(amplitude_na=0.01), 2500, 5),
+        ("chen2021: rate over 6 s (Hz)", chen2021.recording(contrast=1, trial=0), 4000, 6000),
+        ("qi2022: rate over 9 s (Hz)", qi.recording(width=1.05), 1000, 9000),
+    )
+    for axes, (title, recording, start_ms, span_ms) in zip(figure.subplots(1, 4), sheets, strict=True):
+        canvas = Canvas.of(recording, {"E": recording["E"]["position"]}, most_pixels=250)
+        rates = canvas.rates_hz(np.array([round(start_ms / recording.dt_ms)]), round(span_ms / recording.dt_ms))
+        image = axes.imshow(rates[0], "magma", origin="lower", extent=canvas.extent)
+        axes.set_title(title, fontsize=10)
+        if span_ms > 5:
+            figure.colorbar(image, shrink=0.7)
+    figure.savefig(HERE / "sheets.png", dpi=100)
+
+
 if __name__ == "__main__":
+    published()
     brunel()
     sweeps()
     plasticity()

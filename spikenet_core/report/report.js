@@ -224,6 +224,7 @@ function drawPreview(svg, run) {
     const area = { ...box, left, right: left + 240, top: 362, bottom: 460 }, most = extent(series.flat())[1];
     const x = makeScale([bins[0], bins.at(-1)], area.left, area.right), y = linear([0, Math.max(most, 2)], area.bottom, area.top);
     series.forEach((counts, k) => stairs(svg, bins, counts, x, y, style(k)));
+    if (most >= 1e4) y.ticks = y.ticks.map(([v]) => [v, v ? `${v / 1000}k` : "0"]);
     frame(svg, area, x, y, `${name} (ms)`, "count");
     if (!most) add(svg, "text", { x: left + 120, y: 410, "text-anchor": "middle" }, "none");
   };
