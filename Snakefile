@@ -2,7 +2,7 @@
 
     generate → simulate → analyse → collate → report
 
-These five rules are in workflow/rules/ of spikenet-core, so an upgrade reaches every study.
+A search repeats the first three in rounds. These rules are in workflow/rules/ of spikenet-core, so an upgrade reaches every study.
 `spikenet rules` shows where they are installed.
 """
 

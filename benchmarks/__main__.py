@@ -25,6 +25,7 @@ SECTIONS = {
     "start": pipeline.start,
     "files": pipeline.files,
     "sweep": pipeline.sweep,
+    "coupling": pipeline.coupling,
 }
 Binary = Annotated[
     Path | None, typer.Option(exists=True, dir_okay=False, resolve_path=True, help="A binary.")
@@ -40,6 +41,12 @@ def main(
         Path | None,
         typer.Option(
             exists=True, file_okay=False, resolve_path=True, help="The folder of Auryn's built examples."
+        ),
+    ] = None,
+    release: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="The Python of an earlier release, to time beside ours."
         ),
     ] = None,
     repeats: Annotated[int, typer.Option(min=1)] = 3,
@@ -59,7 +66,16 @@ def main(
     for name in sections or SECTIONS:
         with tempfile.TemporaryDirectory() as folder:
             print(f"\n### {name}\n", flush=True)
-            bench = Bench(Path(folder), repeats, quick, spikenet, neurosim, brian2, auryn)
+            bench = Bench(
+                Path(folder),
+                repeats,
+                quick,
+                spikenet,
+                neurosim,
+                brian2,
+                auryn,
+                release and release.absolute(),
+            )
             with reporting_theft():
                 SECTIONS[name](bench)
             measured[name] = bench.measured

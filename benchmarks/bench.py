@@ -40,6 +40,7 @@ class Bench:
     neurosim: Path | None
     brian2: bool
     auryn: Path | None
+    release: Path | None
     measured: dict[str, Figures] = field(default_factory=dict)
 
     def size(self, full: int, quick: int) -> int:

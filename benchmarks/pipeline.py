@@ -1,10 +1,18 @@
 """All that is not the simulation loop: start-up, reading, analysis and sweeps."""
 
+import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+
 import spikenet_core as sn
-from benchmarks.bench import Bench, Figures, print_table, print_target
+from benchmarks.bench import Bench, Contender, Figures, print_table, print_target
 from spikenet_core import models
+
+SPIKENETS_RUNS = ((0, 0), (2, 7), (7, 2), (9, 9))
+"""The places in the coupling sweep that SpikeNet is timed at. Its time for all is scaled from these."""
 
 
 def start(bench: Bench) -> None:
@@ -64,3 +72,47 @@ def sweep(bench: Bench) -> None:
             print_target(f"{name}, seconds", rows[name]["process_s"], most=limit)
     print_target("collating, MB", rows[f"collate and report {many:,}"]["peak_mb"], most=1000)
     print_target("report, MB", (bench.folder / "results/s/report.html").stat().st_size / 1e6, most=25)
+
+
+def coupling(bench: Bench) -> None:
+    """100 points of `cortex`, from the command to the report, on two cores."""
+    side, fixed = bench.size(10, 2), {"duration_ms": bench.size(2000, 10), "side": bench.size(63, 20)}
+    axes = {"g_EE": np.linspace(0.0031, 0.0049, side), "ie_ratio": np.linspace(3.1, 4.0, side)}
+    swept = {name: values.round(6).tolist() for name, values in axes.items()}
+    (config := bench.folder / "sweep.yaml").write_text(
+        json.dumps({"model": "cortex", "parameters": fixed, "sweep": swept})
+    )
+
+    def of_release(python: object) -> Figures:
+        words = (python, "-m", "spikenet_core.cli")
+        # Another release must not find this one on its path.
+        env = {} if python == sys.executable else {"PYTHONPATH": ""}
+        bench.run(*words, "simulate", demo, cwd=bench.fresh(), **env)  # compiles, if need be
+        return bench.run(*words, "sweep", config, "--cores", "2", cwd=bench.fresh(), **env).figures
+
+    def of_spikenet() -> Figures:
+        folder, paths = bench.fresh(), []
+        for k, place in enumerate(SPIKENETS_RUNS):
+            point = {
+                name: values[min(i, side - 1)] for (name, values), i in zip(swept.items(), place, strict=True)
+            }
+            sn.save_case(models.cortex(**fixed, **point), folder / f"{k}_in.h5")
+            paths.append(f"{k}_in.h5")
+        with ThreadPoolExecutor(2) as pool:
+            runs = list(pool.map(lambda name: bench.run(bench.spikenet, name, cwd=folder).figures, paths))
+        return {"process_s": np.mean([run["process_s"] for run in runs]) * side**2 / 2}
+
+    demo = bench.saved(models.demo(), "demo_in.h5")
+    contenders: dict[str, Contender] = {"ours": partial(of_release, sys.executable)}
+    if bench.release:
+        contenders["the earlier release"] = partial(of_release, bench.release)
+    if bench.spikenet:
+        contenders["SpikeNet's simulations"] = of_spikenet
+    print_table(rows := bench.compare(contenders), ("process_s",))
+    ours = rows["ours"]["process_s"]
+    if bench.release:
+        print_target(
+            "share of the earlier release's time", ours / rows["the earlier release"]["process_s"], most=0.5
+        )
+    if bench.spikenet:
+        print_target("times SpikeNet", rows["SpikeNet's simulations"]["process_s"] / ours, least=20)

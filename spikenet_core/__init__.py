@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     )
     from spikenet_core.network import *  # noqa: F403
     from spikenet_core.runner import SavedState, load_state, simulate
+    from spikenet_core.sweep.joining import join_sweeps
     from spikenet_core.sweep.results import Sweep, collect_cell, collect_vector, open_sweep
     from spikenet_core.workflow.run import run_sweep
 
@@ -40,6 +41,7 @@ _HOMES = {
     "engine": ("Simulation",),
     "formats": ("load_case", "load_recording", "read_edges", "read_picture", "save_case", "save_recording"),
     "runner": ("SavedState", "load_state", "simulate"),
+    "sweep.joining": ("join_sweeps",),
     "sweep.results": ("Sweep", "collect_cell", "collect_vector", "open_sweep"),
     "workflow.run": ("run_sweep",),
 }

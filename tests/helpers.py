@@ -1,6 +1,9 @@
 """What several test files share."""
 
+import contextlib
 import os
+import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -25,6 +28,35 @@ def need(present, what):
     """Users may lack a browser or a scheduler. CI may not."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@contextlib.contextmanager
+def open_page(results):
+    """A sweep's report in a browser. It must raise no error, and ask for nothing from elsewhere."""
+    from playwright.sync_api import sync_playwright
+
+    need(
+        browser := shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome"),
+        "Chromium",
+    )
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser, args=["--disable-quic"]).new_page(
+            offline=True
+        )
+        problems = []
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
+        page.on(
+            "request",
+            lambda request: (
+                None if request.url.startswith(("file:", "data:")) else problems.append(request.url)
+            ),
+        )
+        page.goto((results / "report.html").as_uri())
+        yield page
+        assert not problems and page.evaluate("window.hacked") is None
 
 
 def unpack(archive, folder):
@@ -129,6 +161,8 @@ class Study:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            # A shell's background jobs ignore interrupts, and would pass that on.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     def run(self, *words, status=0, program="snakemake"):

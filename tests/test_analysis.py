@@ -150,6 +150,8 @@ def test_no_analysis_crashes_or_gives_a_quiet_zero(trains, n_steps):
         "position": sn.grid_positions(2),
     }
     recording = recording_of([train[:n_steps] for train in trains], n_steps, **samples, **extra)
+    none = {"source": np.empty(0, int), "target": np.empty(0, int), "weight": np.empty(0)}
+    recording.connections["E_to_E"] = sn.Group(4, none, ends=("E", "E"))
     found = sn.analyse(
         recording,
         dict.fromkeys(ANALYSES) | {"modules": {"n_modules": 2}, "spike_triggered_rate": {"shuffle": True}},

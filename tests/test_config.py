@@ -197,4 +197,4 @@ def test_a_model_that_cannot_be_loaded_is_explained():
 @pytest.mark.parametrize("path", sorted((ROOT / "config").rglob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_config_plans_and_its_first_run_starts(path):
     run = read_plan(path).runs[0]
-    assert sn.simulate(build_case(run.id, run.recipe), until_ms=1).n_steps == 10
+    assert sn.simulate(build_case(run.id, run.recipe), until_ms=1).duration_ms == 1

@@ -1,11 +1,10 @@
 """The report in a real browser, and the figures."""
 
 import re
-import shutil
 
 import matplotlib
 import pytest
-from helpers import Study, need
+from helpers import Study, open_page
 
 pytestmark = [pytest.mark.workflow, pytest.mark.xdist_group("report")]
 EVIL = "</script><script>window.hacked=1</script><img src=x onerror=window.hacked=1>$^$"
@@ -31,30 +30,8 @@ def results(tmp_path_factory):
 
 @pytest.fixture
 def page(results):
-    from playwright.sync_api import sync_playwright
-
-    need(
-        browser := shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome"),
-        "Chromium",
-    )
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser, args=["--disable-quic"]).new_page(
-            offline=True
-        )
-        problems = []
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
-        page.on(
-            "request",
-            lambda request: (
-                None if request.url.startswith(("file:", "data:")) else problems.append(request.url)
-            ),
-        )
-        page.goto((results / "report.html").as_uri())
+    with open_page(results) as page:
         yield page
-        assert not problems and page.evaluate("window.hacked") is None
 
 
 def test_a_run_with_positions_shows_frames(page):

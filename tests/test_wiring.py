@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import spikenet_core as sn
+from spikenet_core.network.reuse import Draws
 
 
 def wired(rule, n_pre, n_post=None, positions=(None, None), seed=0):
@@ -141,3 +142,39 @@ def test_no_rule_needs_memory_for_all_pairs(rule):
     tracemalloc.stop()
     assert size == pytest.approx(100_000, rel=0.1)
     assert peak < 100e6  # a bit for each pair would be 1,250 MB
+
+
+def test_wiring_is_drawn_once_for_cases_that_share_it(monkeypatch):
+    drawn, calls, usual = Draws(), [], sn.Random.edges
+    monkeypatch.setattr(sn.Random, "edges", lambda *arguments: calls.append(1) or usual(*arguments))
+    changes = [
+        {},
+        {"g_EE": 0.005},
+        {"g_EE": 0.001},
+        {"seed": 1},
+        {"seed": 1, "p": 0.2},
+        {"seed": 1, "p": 0.2, "n_i": 9},
+    ]
+    for change, expected in zip(changes, [4, 0, 0, 4, 4, 3], strict=True):
+        plain = sn.models.balanced(n_e=50, **change)
+        calls.clear()
+        with drawn.reusing():
+            case = sn.models.balanced(n_e=50, **change)
+        assert len(calls) == expected
+        for own, other in zip(case.connections.values(), plain.connections.values(), strict=True):
+            assert np.array_equal([own.source, own.target], [other.source, other.target])
+            own.target[:] = 0
+
+
+def test_reused_draws_change_no_bit_of_a_case():
+    drawn = Draws()
+    for change in ({}, {"g_EE": 0.005}, {"ie_ratio": 3}, {"seed": 2}, {"seed": 2, "side": 21}):
+        settings = {"side": 20, "n_i": 200} | change
+        with drawn.reusing():
+            case = sn.models.cortex(**settings)
+        for own, other in zip(
+            case.connections.values(), sn.models.cortex(**settings).connections.values(), strict=True
+        ):
+            for name in ("source", "target", "weight", "delay_ms"):
+                assert np.array_equal(getattr(own, name), getattr(other, name))
+            own.delay_ms *= 2

@@ -13,5 +13,7 @@ call = Call(workflow, config)
 include: "rules/generate.smk"
 include: "rules/simulate.smk"
 include: "rules/analyse.smk"
+include: "rules/search.smk"
 include: "rules/collate.smk"
+include: "rules/answer.smk"
 include: "rules/report.smk"

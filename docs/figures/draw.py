@@ -116,7 +116,9 @@ def published() -> None:
     figure = Figure(figsize=(8, 3), layout="constrained")
     for axes, (name, measured) in zip(figure.subplots(1, 2), GU_MEASURED.items(), strict=True):
         ours = gu.dataset[name].sel(population="E")
-        axes.plot(ours.ie_ratio, ours, "-", color="C0", linewidth=0.8, label=["three networks of ours", "", ""])
+        axes.plot(
+            ours.ie_ratio, ours, "-", color="C0", linewidth=0.8, label=["three networks of ours", "", ""]
+        )
         axes.plot(ours.ie_ratio, measured, "ko", markersize=4, label="one from SpikeNet's script")
         axes.axvline(3.375, color="grey", linestyle=":", label="the paper's transition")
         axes.set(xlabel="I/E ratio", ylabel="rate of E (Hz)" if name == "rate_hz" else "susceptibility of E")
@@ -133,7 +135,9 @@ def published() -> None:
     )
     for axes, (title, recording, start_ms, span_ms) in zip(figure.subplots(1, 4), sheets, strict=True):
         canvas = Canvas.of(recording, {"E": recording["E"]["position"]}, most_pixels=250)
-        rates = canvas.rates_hz(np.array([round(start_ms / recording.dt_ms)]), round(span_ms / recording.dt_ms))
+        rates = canvas.rates_hz(
+            np.array([round(start_ms / recording.dt_ms)]), round(span_ms / recording.dt_ms)
+        )
         image = axes.imshow(rates[0], "magma", origin="lower", extent=canvas.extent)
         axes.set_title(title, fontsize=10)
         if span_ms > 5:

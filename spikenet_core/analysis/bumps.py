@@ -38,10 +38,8 @@ class _Windows(NamedTuple):
 
     def sheet(self) -> Sheet:
         sheet = sheet_of(self.recording, choose(self.recording, self.population), self.side)
-        if sheet.side % 1 or sheet.side < 3:
-            raise ConfigError(
-                f"A bump is fitted on a sheet of whole grid spacings, 3 or more, not {sheet.side:g}."
-            )
+        if sheet.side % 1:
+            raise ConfigError(f"A bump is fitted on a sheet of whole grid spacings, not {sheet.side:g}.")
         return sheet
 
     def fit(self, redraw: np.random.Generator | None = None) -> Bumps:

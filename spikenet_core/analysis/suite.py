@@ -24,7 +24,7 @@ from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.transient import discard
 from spikenet_core.analysis.waves import waves
 from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.network import Recording
+from spikenet_core.network import Group, Recording
 
 Analysis = Callable[..., Any]
 ANALYSIS_VERSION = 1
@@ -142,6 +142,13 @@ def analyse_plainly(
             name = getattr(which, "__name__", "analysis")
             merged.add(name, _taken_apart(_as_dataset(name, which(kept, **(settings or {})))), detail=False)
     return Result(merged.variables, merged.coords)
+
+
+def usual_results() -> set[str]:
+    """The names of the variables that every run has."""
+    spikes: dict[str, Any] = dict.fromkeys(("spike_step", "spike_neuron"), np.empty(0, np.int32))
+    silent = Recording(dt_ms=0.1, n_steps=1000, planned_steps=1000, populations={"all": Group(1000, spikes)})
+    return set(analyse_plainly(silent, None, 0).variables)
 
 
 def _about(recording: Recording, kept: Recording) -> Result:

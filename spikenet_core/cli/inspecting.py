@@ -123,6 +123,7 @@ def plot(
     from spikenet_core.formats import load_recording
     from spikenet_core.report.figures import HEADLINE, plot_run, plot_sweep
     from spikenet_core.report.movies import MOVIE_FORMATS, write_movie
+    from spikenet_core.report.questions import plot_phase_diagram
     from spikenet_core.sweep import store
     from spikenet_core.sweep.document import typed
     from spikenet_core.sweep.results import load_netcdf, open_sweep
@@ -147,7 +148,10 @@ def plot(
     ):
         sweep = open_sweep(source)
         if not where and not is_movie:
-            plot_sweep(sweep.dataset, out, variables or HEADLINE, population)
+            if variables or population:
+                plot_sweep(sweep.dataset, out, variables or HEADLINE, population)
+            else:
+                plot_phase_diagram(sweep, out)
             print(out)
             return
         if not where and len(sweep.runs) > 1:

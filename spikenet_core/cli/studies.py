@@ -116,9 +116,13 @@ def collate(sweep: SweepFolder = None) -> None:
     from spikenet_core.report.products import write_pictures
     from spikenet_core.sweep import collate
     from spikenet_core.sweep.plan import load_plan
+    from spikenet_core.sweep.questions.answers import write_answer
+    from spikenet_core.sweep.results import Sweep
 
     for folder in _folders(sweep):
         plan = load_plan(folder / "plan.json")
         state = collate.collate(plan)
         write_pictures(plan)
         print(f"{state.summary()}. Wrote {folder / 'sweep.nc'} and {folder / 'report.html'}.")
+        if line := write_answer(Sweep(folder)):
+            print(line)

@@ -22,7 +22,8 @@ _ARRIVED, _ROUND, _ABANDONED, _SIZE = 0, 16, 17, 18
 
 
 def useful_threads(requested: int, n_neurons: int) -> int:
-    return max(1, min(requested, available_cores(), n_neurons // MIN_NEURONS_PER_THREAD))
+    useful = min(requested, n_neurons // MIN_NEURONS_PER_THREAD)
+    return min(useful, available_cores()) if useful > 1 else 1
 
 
 def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> int:

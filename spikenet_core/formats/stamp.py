@@ -12,7 +12,15 @@ import numpy as np
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.hdf5 import text_of
 
-FORMAT_VERSIONS = {"case": 2, "recording": 1, "checkpoint": 2, "analysis": 1, "sweep": 1, "plan": 2}
+FORMAT_VERSIONS = {
+    "case": 2,
+    "recording": 1,
+    "checkpoint": 2,
+    "analysis": 1,
+    "sweep": 1,
+    "plan": 2,
+    "sensitivity": 1,
+}
 """Raise one only together with a migration, and with a sample of the old version in tests/data/formats."""
 
 

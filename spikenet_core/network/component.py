@@ -6,15 +6,16 @@ That declaration is all that checking, drawing from distributions and saving nee
 
 import contextlib
 import copy
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from spikenet_core.errors import CaseError
-from spikenet_core.network.distributions import Distribution
+from spikenet_core.network.distributions import Distribution, draw_from
 from spikenet_core.network.seeds import generator
 
 Values: TypeAlias = float | Sequence[float] | np.ndarray | Distribution
@@ -116,7 +117,7 @@ class Scope:
             return self.number(name, value, bounds)
         if isinstance(value, Distribution):
             try:
-                value = value.draw(self.rng(name), self.size)
+                value = draw_from(value, self.size, self.seed, *self.path, name)
             except CaseError as error:
                 raise self.error(f"{name}: {error}") from None
         array = self.numbers(name, value, bounds)
@@ -187,6 +188,11 @@ def own_copy(value: Any) -> Any:
     return copy.deepcopy(value)
 
 
+field_names: Callable[[Any], list[str]] = functools.lru_cache(256)(
+    lambda kind: [spec.name for spec in fields(kind)]
+)
+
+
 COMPONENTS: dict[str, type["Component"]] = {}
 """Our component classes by name: the only classes that a case file can ask for."""
 
@@ -235,7 +241,7 @@ class Component:
 
     def held(self) -> dict[str, Any]:
         """Its fields by name, but for those that are worked out only when asked for."""
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {name: getattr(self, name) for name in field_names(type(self))}
 
     def check(self, scope: Scope) -> None:
         """Draw distributions, turn lists into arrays, and raise `CaseError` at the first wrong value."""
@@ -256,12 +262,12 @@ class Component:
         """This component and all those inside it."""
         yield self
         for value in self.held().values():
-            inner = (
-                value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-            )
-            for part in inner:
-                if isinstance(part, Component):
-                    yield from part.parts()
+            if isinstance(value, Component):
+                yield from value.parts()
+            elif isinstance(value, dict | list):
+                for part in value.values() if isinstance(value, dict) else value:
+                    if isinstance(part, Component):
+                        yield from part.parts()
 
 
 def as_array(values: Values | None, size: int | None = None) -> np.ndarray:

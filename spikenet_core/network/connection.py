@@ -1,12 +1,12 @@
 """The synapses of one kind from one population to another."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from spikenet_core.network.clock import to_steps
-from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each
+from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each, field_names
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError, require_room_for_synapses
@@ -78,7 +78,7 @@ class Connection(Pathway):
         )
 
     def held(self) -> dict[str, Any]:
-        names = [spec.name for spec in fields(self) if self.lattice is None or spec.name not in _PER_SYNAPSE]
+        names = [name for name in field_names(type(self)) if self.lattice is None or name not in _PER_SYNAPSE]
         return {name: getattr(self, name) for name in names}
 
     @property

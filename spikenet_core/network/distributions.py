@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikenet_core.errors import CaseError
+from spikenet_core.network.reuse import drawn_once
+from spikenet_core.network.seeds import generator
 
 
 class Distribution(ABC):
@@ -68,7 +70,32 @@ class LogNormal(Distribution):
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         if self.mean == 0 and self.std == 0:
             return np.zeros(size)
+        return self.mean * self._of_mean_one().draw(rng, size)
+
+    def _of_mean_one(self) -> "_UnitLogNormal":
         if not (self.mean > 0 and self.std >= 0):
             raise CaseError(f"{self} needs mean > 0 and std >= 0.")
-        variance = math.log1p((self.std / self.mean) ** 2)
-        return self.mean * rng.lognormal(-variance / 2, math.sqrt(variance), size)
+        return _UnitLogNormal(math.log1p((self.std / self.mean) ** 2))
+
+
+@dataclass(frozen=True)
+class _UnitLogNormal(Distribution):
+    variance: float
+    """Of the logarithms."""
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.lognormal(-self.variance / 2, math.sqrt(self.variance), size)
+
+
+def draw_from(distribution: Distribution, size: int, seed: int, *purpose: str) -> np.ndarray:
+    """From the random stream of this purpose. Our own distributions draw once for the runs that share the values."""
+    if size < 10_000 or type(distribution).__module__ != __name__:
+        return distribution.draw(generator(seed, *purpose), size)
+    if (
+        isinstance(distribution, LogNormal) and distribution.mean
+    ):  # a sweep of weights changes only this factor
+        values = draw_from(distribution._of_mean_one(), size, seed, *purpose)
+        values *= distribution.mean
+        return values
+    causes = distribution, size, seed, purpose
+    return drawn_once(causes, lambda: (distribution.draw(generator(seed, *purpose), size),))[0]

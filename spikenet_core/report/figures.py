@@ -17,6 +17,7 @@ from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.network import Recording
 from spikenet_core.report.summary import colour, label, summarise
+from spikenet_core.sweep.results import scalar_results
 
 FORMATS = (".png", ".svg", ".pdf")
 HEADLINE = ("rate_hz", "cv_isi", "burst_count")
@@ -95,12 +96,10 @@ def plot_run(recording: Recording, analysis: xr.Dataset, path: Path, title: str)
 
 
 def statistics(dataset: xr.Dataset) -> list[str]:
-    """The variables that are one number per run, or per run and population."""
-    dims = set(dataset["status"].dims)
-    names = [
-        str(n) for n, v in dataset.items() if v.dtype.kind in "iuf" and set(v.dims) - {"population"} == dims
-    ]
-    return sorted(names, key=lambda name: HEADLINE.index(name) if name in HEADLINE else len(HEADLINE))
+    """The results that are one number, with the headline ones first."""
+    return sorted(
+        scalar_results(dataset), key=lambda name: HEADLINE.index(name) if name in HEADLINE else len(HEADLINE)
+    )
 
 
 def plot_sweep(

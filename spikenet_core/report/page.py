@@ -19,10 +19,12 @@ from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.network import Recording
 from spikenet_core.network.clock import to_steps
+from spikenet_core.report.answer_data import answer_data
 from spikenet_core.report.figures import statistics
 from spikenet_core.report.frames import Canvas, known_positions, top_of_scale
 from spikenet_core.report.summary import COLOURS, RunSummary, label, summarise
 from spikenet_core.sweep import store
+from spikenet_core.sweep.questions.settings import question_of
 from spikenet_core.sweep.results import Sweep
 from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
@@ -36,13 +38,15 @@ def write_report(sweep: Sweep, path: Path) -> None:
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         files.joinpath("report.html").read_text(encoding="utf-8")
     )
-    previews, attrs = _previews(sweep), dataset.attrs
-    states, counts = np.unique(dataset["status"].values.astype(str), return_counts=True)
+    answer = answer_data(sweep)
+    previews, attrs = _previews(sweep, answer.get("bestRun", -1)), dataset.attrs
+    states, counts = np.unique(_of_all_runs(sweep, "status").astype(str), return_counts=True)
     page = template.render(
         name=attrs["name"],
         counts={state: count for state, count in zip(states, counts, strict=True) if state != "missing"},
         n_previews=len(previews),
-        data=_data(sweep) | {"previews": previews},
+        data=_data(sweep) | {"previews": previews} | answer,
+        figure=_answer_figure(sweep),
         parameters=json.loads(attrs.get("parameters", "{}")),
         facts={
             key: attrs[key]
@@ -63,21 +67,43 @@ def _numbers(values: Any, digits: int = 5) -> list[float | None]:
     ]
 
 
+def _answer_figure(sweep: Sweep) -> str | None:
+    if question_of(sweep.dataset.attrs) is None:
+        return None
+    return base64.b64encode((sweep.folder / "phase_diagram.png").read_bytes()).decode()
+
+
+def _of_all_runs(sweep: Sweep, name: str) -> np.ndarray:
+    """Runs are in the dataset's order, with the trial fastest, and then the added ones. A population comes last."""
+    parts = [sweep.dataset[name].transpose(*sweep.dataset["status"].dims, ...)]
+    if (added := sweep.added) is not None:
+        own = added.get(name, added["status"].copy(data=np.full(added["status"].shape, np.nan)))
+        if "population" in parts[0].dims:
+            populations = sweep.dataset["population"]
+            own = (
+                own.reindex(population=populations)
+                if "population" in own.dims
+                else own.expand_dims(population=populations)
+            )
+        parts.append(own.transpose(*added["status"].dims, ...))
+    return np.concatenate([part.values.ravel() for part in parts])
+
+
 def _data(sweep: Sweep) -> dict[str, Any]:
-    """Runs are in the dataset's order, with the trial fastest. A variable per population has that last."""
     dataset = sweep.dataset
     status, total = dataset["status"], 0
     shown: dict[Any, Any] = {}
     for name in statistics(dataset):
         if shown and (total := total + dataset[name].size) > MAX_VALUES:
             break
-        variable = dataset[name].transpose(*status.dims, ...)
+        variable = dataset[name]
         shown[name] = {
             "label": label(variable),
             "byPopulation": "population" in variable.dims,
-            "values": _numbers(variable),
+            "values": _numbers(_of_all_runs(sweep, name)),
         }
-    failed = dataset["run_id"].values[status.values == "failed"]
+    states, ids = _of_all_runs(sweep, "status"), _of_all_runs(sweep, "run_id")
+    failed = ids[states == "failed"]
     return {
         "folder": sweep.folder.as_posix(),
         "shape": status.shape,
@@ -86,8 +112,8 @@ def _data(sweep: Sweep) -> dict[str, Any]:
         ],
         "populations": dataset["population"].values.tolist(),
         "statistics": list(shown.items()),
-        "status": status.values.ravel().tolist(),
-        "ids": dataset["run_id"].values.ravel().tolist(),
+        "status": states.tolist(),
+        "ids": ids.tolist(),
         "failures": {
             run_id: (RunFolder(sweep.folder, run_id).failure() or "")[:300] for run_id in failed[:1000]
         },
@@ -106,13 +132,17 @@ def _parameters(status: xr.DataArray, axis: int, dim: str) -> list[dict[str, Any
     ]
 
 
-def _previews(sweep: Sweep) -> dict[int, Any]:
-    """First trials come first, in an order that covers the sweep evenly wherever it is cut off."""
-    status, ids = sweep.dataset["status"].values, sweep.dataset["run_id"].values.ravel()
-    finished = np.flatnonzero(np.isin(status.ravel(), FINISHED))
-    point, trial = np.divmod(finished, status.shape[-1])
+def _previews(sweep: Sweep, first: int) -> dict[int, Any]:
+    """After the run `first` come the first trials, in an order that covers the sweep evenly wherever it is cut off."""
+    ids, finished = (
+        _of_all_runs(sweep, "run_id"),
+        np.flatnonzero(np.isin(_of_all_runs(sweep, "status"), FINISHED)),
+    )
+    point, trial = np.divmod(finished, sweep.dataset.sizes["trial"])
     previews, size = {}, 0
-    for index in finished[np.lexsort((point * 0.6180339887 % 1, trial))][:MAX_PREVIEWS].tolist():
+    for index in finished[np.lexsort((point * 0.6180339887 % 1, trial, finished != first))][
+        :MAX_PREVIEWS
+    ].tolist():
         run = RunFolder(sweep.folder, ids[index])
         recording = read_recording_file(run / store.RESULT, lazy=True)
         summary = summarise(recording, AnalysisFile(run / store.ANALYSIS), 200, 600)

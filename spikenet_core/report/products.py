@@ -1,7 +1,7 @@
 """The files that are drawn from a collated sweep."""
 
-from spikenet_core.report.figures import plot_sweep
 from spikenet_core.report.page import write_report
+from spikenet_core.report.questions import plot_phase_diagram
 from spikenet_core.sweep.freshness import PICTURES, TABLES, is_current, mark_current
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.results import Sweep
@@ -9,7 +9,7 @@ from spikenet_core.sweep.results import Sweep
 
 def write_pictures(plan: Plan) -> None:
     sweep = Sweep(plan.folder)
-    plot_sweep(sweep.dataset, plan.folder / "phase_diagram.png")
+    plot_phase_diagram(sweep, plan.folder / "phase_diagram.png")
     write_report(sweep, plan.folder / "report.html")
     if is_current(plan, TABLES):
         mark_current(plan, TABLES + PICTURES)

@@ -12,8 +12,12 @@ const view = {
   population: 0,
   x: varied[0] ?? { axis: data.shape.length - 1, name: "trial", label: "trial", values: [...Array(trials).keys()] },
   y: varied.find((p) => p.axis !== varied[0].axis) ?? null,
-  position: positionOf(Math.max(0, data.ids.findIndex((_, run) => run in data.previews))),
+  position: positionOf(data.bestRun ?? Math.max(0, data.ids.findIndex((_, run) => run in data.previews))),
+  added: null, // a point off the grid, and one of its trials, if that is what the panel shows
+  addedTrial: 0,
+  indices: 0,
 };
+const added = data.added ?? [];
 
 function positionOf(run) {
   const position = [];
@@ -133,14 +137,33 @@ function drawPoint(svg, point, tag, attributes, x, y, isCrowded) {
   const element = add(svg, tag, { ...attributes, class: "point", "data-run": runAt(point.position), ...(isCrowded ? {} : { tabindex: 0 }) });
   element.onclick = element.onkeydown = (event) => {
     if (event.type === "keydown" && event.key !== "Enter") return;
-    view.position = point.position;
+    [view.position, view.added] = [point.position, null];
     draw();
   };
   element.onpointerenter = () => element.firstChild ?? add(element, "title", {}, `${describe(point.position)}: ${show(point.mean)}`);
   const overlays = [];
   if (point.state) overlays.push(() => add(svg, "text", { x, y: y + 6, class: `mark ${point.state}`, "text-anchor": "middle" }, MARKS[point.state]));
-  if (runAt(point.position) === runAt(view.position)) overlays.push(() => add(svg, tag, { ...attributes, class: "chosen" }));
+  if (view.added === null && runAt(point.position) === runAt(view.position)) overlays.push(() => add(svg, tag, { ...attributes, class: "chosen" }));
   return overlays;
+}
+
+// The points and the boundary that `refine` has found in the slice that is shown. `at` gives a point's pixels.
+function drawRefinement(svg, at, fillOf) {
+  const isShown = (point) => point.position?.every((k, axis) => axis === view.x.axis || axis === view.y?.axis || k === view.position[axis]);
+  added.forEach((point, k) => {
+    const values = point.runs.map((run) => valueOf(view.statistic, run, view.population)).filter((v) => v !== null);
+    const mean = values.length ? values.reduce((a, b) => a + b) / values.length : null;
+    if (!isShown(point)) return;
+    const [cx, cy] = at(point, mean), isChosen = k === view.added;
+    const dot = add(svg, "circle", { cx, cy, r: isChosen ? 6 : 3.5, fill: fillOf(mean), stroke: isChosen ? "#f60" : "#fff", "stroke-width": isChosen ? 3 : 0.5, class: "added" });
+    add(dot, "title", {}, `${point.label}: ${show(mean)}`);
+    dot.onclick = () => {
+      [view.added, view.addedTrial] = [k, 0];
+      draw();
+    };
+  });
+  const line = view.y ? (data.segments ?? []).filter((ends) => ends.every(isShown)) : [];
+  if (line.length) add(svg, "path", { id: "boundary", d: line.map(([a, b]) => `M${at(a)}L${at(b)}`).join(""), stroke: "#d7301f", "stroke-width": 2, "pointer-events": "none" });
 }
 
 function drawCurve(svg, box, points) {
@@ -152,6 +175,8 @@ function drawCurve(svg, box, points) {
     add(svg, "polyline", { points: known.map((p) => `${p.x},${y(p.mean)}`).join(" "), fill: "none", stroke: colour(1) });
   const bars = known.map((p) => `M${p.x},${y(p.range[0])}V${y(p.range[1])}`).join("");
   add(svg, "path", { d: bars, class: "spread", stroke: colour(1), "stroke-width": 3, opacity: 0.4 });
+  const onCurve = (point, mean) => [x(point.values[view.x.name]), mean === null ? box.bottom : Math.min(Math.max(y(mean), box.top), box.bottom)];
+  if (view.x.name !== "trial" && typeof view.x.values[0] === "number") drawRefinement(svg, onCurve, () => colour(1));
   return points.flatMap((p, k) => {
     const cx = place(k), cy = p.mean === null ? box.bottom : y(p.mean);
     return drawPoint(svg, p, "circle", { cx, cy, r: points.length > 200 ? 2.5 : 6, fill: p.mean === null ? "#bbb" : colour(1) }, cx, cy, points.length > 200);
@@ -169,6 +194,8 @@ function drawMap(svg, box, points) {
     const shape = isGrid ? { x: cx - width / 2, y: cy - height / 2, width, height, "shape-rendering": "crispEdges" } : { cx, cy, r: points.length > 500 ? 3 : 7 };
     return drawPoint(svg, p, isGrid ? "rect" : "circle", { ...shape, fill }, cx, cy, points.length > 200);
   });
+  const onMap = (point) => [x(point.position[view.x.axis]), y(point.position[view.y.axis])];
+  if (isGrid) overlays.push(() => drawRefinement(svg, onMap, (mean) => (mean === null ? "#ddd" : viridis(share(mean) / (box.bottom - box.top)))));
   frame(svg, box, x, y, view.x.label, view.y.label);
   const tall = box.bottom - box.top;
   for (let k = 0; k < 64; k++) add(svg, "rect", { x: box.right + 12, y: box.bottom - ((k + 1) * tall) / 64, width: 14, height: tall / 64 + 0.6, fill: viridis(k / 63) });
@@ -242,9 +269,14 @@ function drawSheet(panel, sheet) {
 }
 
 function drawRun() {
-  const run = runAt(view.position), id = data.ids[run], last = view.position.length - 1, panel = emptied("run");
-  selector(emptied("run-controls"), "trial", "trial", [...Array(trials).keys()], view.position[last], (k) => (view.position[last] = k));
-  emptied("run-title").textContent = `${[describe(view.position), `trial ${view.position[last]}`].filter(Boolean).join(", ")}: ${data.status[run]}`;
+  const point = added[view.added], last = view.position.length - 1, panel = emptied("run"), controls = emptied("run-controls");
+  const run = point ? point.runs[view.addedTrial] : runAt(view.position), id = data.ids[run];
+  const points = ["(the one chosen on the left)", ...added.map((each) => each.label)];
+  selector(controls, "added", data.addedAre, points, (view.added ?? -1) + 1, (k) => ([view.added, view.addedTrial] = [k ? k - 1 : null, 0]));
+  if (point) selector(controls, "trial", "trial", data.addedTrials, view.addedTrial, (k) => (view.addedTrial = k));
+  else selector(controls, "trial", "trial", [...Array(trials).keys()], view.position[last], (k) => (view.position[last] = k));
+  const title = point ? [point.label, `trial ${data.addedTrials[view.addedTrial]}`] : [describe(view.position), `trial ${view.position[last]}`];
+  emptied("run-title").textContent = `${title.filter(Boolean).join(", ")}: ${data.status[run]}`;
   const folder = `${data.folder}/runs/${id}`, quoted = /^[\w./-]+$/.test(folder) ? folder : `'${folder.replaceAll("'", "'\\''")}'`;
   emptied("plot-command").textContent = `spikenet plot ${quoted} -o run.png`;
   if (run in data.previews) drawPreview(add(panel, "svg", { viewBox: "0 0 640 500", role: "img", "aria-label": "Spikes, rate and intervals" }), data.previews[run]);
@@ -260,7 +292,32 @@ function drawRun() {
   }
 }
 
+// One table for a fit. For Sobol's indices, one for each result, with bars.
+function drawAnswer() {
+  if (!data.tables?.length) return;
+  selector(emptied("answer-controls"), "indices", "result", data.tables.map((each) => each.name), view.indices, (k) => (view.indices = k));
+  const table = emptied("answer-table"), { heading, rows } = data.tables[view.indices], top = add(table, "tr");
+  heading.forEach((text) => add(top, "th", {}, text));
+  for (const cells of rows) {
+    const row = add(table, "tr");
+    for (const cell of cells) {
+      if (!Array.isArray(cell)) add(row, "td", {}, show(cell));
+      else drawIndex(add(row, "td"), ...cell);
+    }
+  }
+}
+
+function drawIndex(cell, value, low, high) {
+  if (value === null) return cell.append("no value");
+  const svg = add(cell, "svg", { viewBox: "0 0 200 14", class: "index" }), x = (v) => 30 + 140 * Math.min(Math.max(v, -0.2), 1.2);
+  add(svg, "rect", { x: x(0), width: x(1) - x(0), height: 14, fill: "#eee" });
+  add(svg, "rect", { x: x(Math.min(value, 0)), width: Math.abs(x(value) - x(0)), height: 14, fill: "#92c5de" });
+  add(svg, "path", { d: `M${x(low)},7H${x(high)}`, stroke: "#000" });
+  cell.append(`${value.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`);
+}
+
 function draw() {
+  drawAnswer();
   drawSweep();
   drawRun();
 }

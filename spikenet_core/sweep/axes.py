@@ -9,6 +9,7 @@ from decimal import Context, Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from spikenet_core.formats.table import read_table
@@ -19,6 +20,7 @@ MAX_RUNS = 1_000_000
 Count = Annotated[int, Field(ge=1, le=MAX_RUNS)]
 Convert = Callable[[Entry, Parameter], Any]
 _TWELVE_DIGITS = Context(prec=12)
+_SAMPLES = ("sobol", "latin_hypercube", "saltelli")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,37 @@ class Axis:
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
+
+
+@dataclass(frozen=True)
+class Range:
+    """Of a parameter that is sampled or fitted."""
+
+    name: str
+    start: float
+    stop: float
+    log: bool
+    is_integer: bool
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        """Each whole number has an equal share."""
+        return (
+            (min(self.start, self.stop), max(self.start, self.stop) + 1)
+            if self.is_integer
+            else (self.start, self.stop)
+        )
+
+    def at(self, share: float) -> float:
+        value = between(*self._ends, share, self.log)
+        return min(int(max(self.start, self.stop)), math.floor(value)) if self.is_integer else value
+
+    def share_of(self, value: float) -> float:
+        (start, stop), value = self._ends, value + 0.5 * self.is_integer
+        share = (
+            math.log(value / start) / math.log(stop / start) if self.log else (value - start) / (stop - start)
+        )
+        return min(max(share, 0.0), 1.0)
 
 
 def canonical(value: Any) -> str:
@@ -51,12 +84,7 @@ class AxisReader:
 
     def read(self, entry: Entry) -> Axis:
         keys = entry.value if isinstance(entry.value, dict) else {}
-        groups = {
-            "linked": self.linked,
-            "table": self.table,
-            "sobol": self.sample,
-            "latin_hypercube": self.sample,
-        }
+        groups = {"linked": self.linked, "table": self.table, **dict.fromkeys(_SAMPLES, self.sample)}
         if (kind := next((key for key in groups if key in keys), None)) is None:
             if keys and entry.key not in self.signature:
                 entry.mapping([*groups, "start", "stop", "num", "step", "log"])
@@ -73,7 +101,8 @@ class AxisReader:
         )
         if not axis.values or not len(axis):
             raise entry.error(f"{entry.key} has no values.")
-        self.require_distinct(axis, next(iter(columns.values())))
+        if kind != "saltelli":  # which needs all its points, and runs one that repeats only once
+            self.require_distinct(axis, next(iter(columns.values())))
         return axis
 
     def parameter(self, entry: Entry) -> Parameter:
@@ -132,32 +161,52 @@ class AxisReader:
             ]
         return columns
 
+    def ranges(self, entry: Entry) -> list[Range]:
+        """Sorted, so that the order in which they are written changes no point."""
+        if not (members := dict(sorted(entry.mapping().items()))):
+            raise entry.error("`ranges:` needs {start: ..., stop: ...} for each parameter.")
+        ranges = []
+        for name, member in members.items():
+            parameter, (start, stop, log) = self.parameter(member), _ends(member, ["start", "stop", "log"])
+            ranges.append(Range(name, float(start), float(stop), log, parameter.is_integer))
+        return ranges
+
     def sample(self, entry: Entry) -> dict[str, list[Entry]]:
         from scipy.stats import qmc
 
-        kind = "sobol" if "sobol" in entry.value else "latin_hypercube"
+        kind = next(kind for kind in _SAMPLES if kind in entry.value)
         keys = entry.mapping([kind, "ranges", "seed"])
-        # Sorted, so that the order in which they are written changes no point.
-        if not (ranges := dict(sorted(keys["ranges"].mapping().items())) if "ranges" in keys else {}):
+        if "ranges" not in keys:
             raise entry.error("a sample needs `ranges:`, with {start: ..., stop: ...} for each parameter.")
-        sampler = (qmc.Sobol if kind == "sobol" else qmc.LatinHypercube)(
-            len(ranges), rng=keys["seed"].as_type(NonNegativeInt) if "seed" in keys else 0
-        )
+        ranges, count = self.ranges(keys["ranges"]), keys[kind].as_type(Count)
+        seed = keys["seed"].as_type(NonNegativeInt) if "seed" in keys else 0
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
-            points = sampler.random(keys[kind].as_type(Count))
-        columns = {}
-        for (name, member), column in zip(ranges.items(), points.T, strict=True):
-            start, stop, log = _ends(member, ["start", "stop", "log"])
-            numbers: list[Any] = [_between(start, stop, Decimal(u), log) for u in column.tolist()]
-            if self.parameter(member).is_integer:
-                low, high = sorted((start, stop))
-                numbers = [
-                    min(int(high), math.floor(_between(low, high + 1, Decimal(u), log)))
-                    for u in column.tolist()
-                ]
-            columns[name] = [Entry(number, member.where, name) for number in numbers]
-        return columns
+            if kind != "saltelli":
+                points = (qmc.Sobol if kind == "sobol" else qmc.LatinHypercube)(len(ranges), rng=seed).random(
+                    count
+                )
+            elif not 4 <= count <= (most := MAX_RUNS // (len(ranges) + 2)):
+                raise keys[kind].error(
+                    f"saltelli = {count:,}, but it must be from 4 to {most:,}. Powers of 2 are best."
+                )
+            else:
+                points = _saltelli_groups(qmc.Sobol(2 * len(ranges), rng=seed).random(count))
+        places = keys["ranges"].mapping()
+        return {
+            each.name: [
+                Entry(each.at(share), places[each.name].where, each.name) for share in shares.tolist()
+            ]
+            for each, shares in zip(ranges, points.T, strict=True)
+        }
+
+
+def _saltelli_groups(draws: np.ndarray) -> np.ndarray:
+    """Each draw's halves are A and B. It gives A, then A with each value in turn from B, and then B."""
+    a, b = np.split(draws[:, None], 2, axis=2)
+    count = a.shape[2]
+    is_from_b = np.vstack([np.zeros(count), np.eye(count), np.ones(count)]).astype(bool)
+    return np.where(is_from_b, b, a).reshape(-1, count)
 
 
 def _decimal(entry: Entry) -> Decimal:
@@ -176,6 +225,10 @@ def _ends(entry: Entry, valid: list[str]) -> tuple[Decimal, Decimal, bool]:
     if log and start * stop <= 0:
         raise entry.error(f"the logarithmic range of {entry.key} cannot reach or cross zero.")
     return start, stop, log
+
+
+def between(start: float, stop: float, share: float, log: bool) -> float:
+    return _between(Decimal(repr(start)), Decimal(repr(stop)), Decimal(share), log)
 
 
 def _between(start: Decimal, stop: Decimal, share: Decimal, log: bool) -> float:

@@ -1,5 +1,6 @@
 """From the runs' analyses to `sweep.nc` and `summary.csv`."""
 
+import io
 import json
 import math
 from collections import Counter
@@ -19,7 +20,7 @@ from spikenet_core.formats.stamp import stamp, to_json
 from spikenet_core.formats.table import write_csv
 from spikenet_core.network.limits import require_memory
 from spikenet_core.sweep import store
-from spikenet_core.sweep.freshness import TABLES, mark_current
+from spikenet_core.sweep.freshness import ANSWERS, TABLES, mark_current
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.status import FINISHED, Status
 from spikenet_core.sweep.store import RunFolder
@@ -30,29 +31,46 @@ _PROMISED = {
     "burst_count": ((), "1", "population bursts"),
     "ibi_mean_ms": ((), "ms", "mean time from one burst's onset to the next"),
 }
+ADDED = "added"
+"""The group of sweep.nc that has the runs off the grid."""
 _OF_NEURONS = ("neuron_population", "neuron_index")
 
 
 def collate(plan: Plan) -> Status:
     """Runs that are not done are NaN, with the status `failed` or `pending`."""
     status = Status(plan)
-    dataset = build_dataset(plan, status)
-    write_netcdf(dataset, plan.folder / "sweep.nc")
-    write_csv(summary_table(dataset), plan.folder / "summary.csv")
-    if status.complete:
+    dataset = build_dataset(plan.on_grid(), status)
+    added = build_dataset(off_grid, status) if (off_grid := plan.off_grid()) else None
+    table = summary_table(dataset)
+    if added is not None:
+        dataset.attrs["has_added"] = 1
+        table = pd.concat([table, summary_table(added).drop(columns=added["status"].dims[0])])
+    for kind, name in ANSWERS.items():
+        if kind not in plan.provenance:  # it answered an earlier config
+            (plan.folder / name).unlink(missing_ok=True)
+    write_netcdf(dataset, plan.folder / "sweep.nc", added)
+    write_csv(table, plan.folder / "summary.csv")
+    if status.complete and not plan.is_open:
         mark_current(plan, TABLES)
     return status
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    packed = {
-        name: {"zlib": True, "complevel": 1}
-        for name, v in dataset.items()
-        if v.size > 50_000 and v.dtype.kind in "iuf"
-    }
+def write_netcdf(dataset: xr.Dataset, path: Path, added: xr.Dataset | None = None) -> None:
+    """`added` becomes a group of that name."""
+
+    def packed(own: xr.Dataset) -> dict[Any, Any]:
+        return {
+            name: {"zlib": True, "complevel": 1}
+            for name, v in own.items()
+            if v.size > 50_000 and v.dtype.kind in "iuf"
+        }
+
+    # To memory first, so that a full disk is a plain error and not one from deep inside HDF5.
+    file = io.BytesIO(dataset.to_netcdf(engine="h5netcdf", encoding=packed(dataset)))
+    if added is not None:
+        added.to_netcdf(file, "a", group=ADDED, engine="h5netcdf", encoding=packed(added))
     with atomic_path(path) as temporary:
-        # To memory first, so that a full disk is a plain error and not one from deep inside HDF5.
-        temporary.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=packed))
+        temporary.write_bytes(file.getbuffer())
 
 
 def summary_table(dataset: xr.Dataset) -> Any:
@@ -117,9 +135,14 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     variables["status"] = (outer, states, {"units": "1", "long_name": "ok, killed (runaway) or failed"})
     variables["run_id"] = (outer, ids, {"units": "1", "long_name": "the run's folder under runs/"})
     coords: dict[str, Any] = {
-        "trial": ("trial", np.arange(plan.trials), {"units": "1", "long_name": "trial"})
+        "trial": ("trial", np.unique([run.trial for run in plan.runs]), {"units": "1", "long_name": "trial"})
     }
     coords |= neurons
+    if plan.is_search and "round" not in (*taken, *plan.units):
+        rounds = np.zeros(plan.shape[:-1], int)
+        for run in plan.runs:
+            rounds[run.index[:-1]] = run.round
+        variables["round"] = (outer[:-1], rounds, {"units": "1", "long_name": "round of the search"})
     for axis, dim in zip(plan.axes, outer, strict=False):
         for name, values in ({axis.name: list(range(len(axis)))} | axis.values).items():
             if name in taken:
@@ -128,7 +151,7 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
                 )
             coords[free(name)] = (
                 dim,
-                _coordinate(values),
+                as_coordinate(values),
                 {"units": plan.units.get(name, "1"), "long_name": name},
             )
     for dim, ticks in inner.items():
@@ -273,7 +296,7 @@ def _stack(
     return stacked
 
 
-def _coordinate(values: list[Any]) -> np.ndarray:
+def as_coordinate(values: list[Any]) -> np.ndarray:
     if (
         all(isinstance(value, int | float) for value in values)
         and (array := np.array(values)).dtype != object
@@ -293,7 +316,7 @@ def _file_coordinates(plan: Plan, dims: tuple[str, ...]) -> dict[str, tuple[tupl
     for name in dict.fromkeys(name for row in rows.values() for name in row):
         values = [rows.get(index, {}).get(name) for index in np.ndindex(plan.shape)]
         blank = "" if any(isinstance(value, str) for value in values) else math.nan
-        array = _coordinate([blank if value is None else value for value in values]).reshape(plan.shape)
+        array = as_coordinate([blank if value is None else value for value in values]).reshape(plan.shape)
         constant = name != "file" and len({row.get(name) for row in rows.values()}) == 1
         coordinates[name] = ((), array[next(iter(rows))]) if constant else (dims, array)
     return coordinates

@@ -20,12 +20,25 @@ from spikenet_core.sweep.digests import DataFiles, digest_of, portable
 from spikenet_core.sweep.document import Entry, read_document
 from spikenet_core.sweep.earlier import EarlierRuns
 from spikenet_core.sweep.existing import plan_files
+from spikenet_core.sweep.freshness import ANSWERS
 from spikenet_core.sweep.identity import Identifier, as_data, run_id_of
 from spikenet_core.sweep.plan import RESULTS, AnalysisPlan, JobSettings, Plan, Run
+from spikenet_core.sweep.questions.fit import Fit
+from spikenet_core.sweep.questions.planning import plan_fit, plan_refinement
+from spikenet_core.sweep.questions.refine import Refine
+from spikenet_core.sweep.questions.settings import (
+    Question,
+    Saltelli,
+    as_provenance,
+    is_saltelli,
+    kinds_asked,
+    read_fit,
+    read_refine,
+)
 from spikenet_core.sweep.sources import is_reference, load_function, load_model
 from spikenet_core.sweep.undeclared import UndeclaredFiles
 
-_MODEL_KEYS = ("model", "parameters", "sweep", "trials", "seed", "paired")
+_MODEL_KEYS = ("model", "parameters", "sweep", "trials", "seed", "paired", "refine", "fit")
 _KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases", "extra")
 _JOB_KEYS = {
     "batch_size": Count,
@@ -61,6 +74,10 @@ class Config:
 
     def name(self) -> str:
         return _name(self.read()[0], self.path)
+
+    def answers(self) -> list[str]:
+        """The file that its question gives, if it has one."""
+        return [ANSWERS[kind] for kind in kinds_asked(self.read()[0].mapping())[:1]]
 
 
 def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda name: False) -> Plan:
@@ -169,30 +186,28 @@ def _plan_model(
     paired = _value(keys, "paired", bool, True)
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
-    runs, earlier, undeclared = [], EarlierRuns(common["folder"], model), UndeclaredFiles(data)
-    with keys["model"].blamed():
-        for index in itertools.product(*(range(len(axis)) for axis in axes)):
-            given = fixed | {
-                name: column[k]
-                for axis, k in zip(axes, index, strict=True)
-                for name, column in axis.values.items()
+    earlier, undeclared = EarlierRuns(common["folder"], model), UndeclaredFiles(data)
+
+    def make_runs(values: dict[str, Any], index: tuple[int, ...], numbers: range) -> list[Run]:
+        given, runs = fixed | values, []
+        point = identifier.point(given)
+        for place, trial in enumerate(numbers):
+            recipe = {
+                "model": model.reference,
+                "parameters": given,
+                "seed": seed,
+                "trial": trial,
+                "paired": paired,
             }
-            point = identifier.point(given)
-            for trial in range(trials):
-                recipe = {
-                    "model": model.reference,
-                    "parameters": given,
-                    "seed": seed,
-                    "trial": trial,
-                    "paired": paired,
-                }
-                id_under = functools.partial(run_id_of, point, seed, trial, paired)
-                run_id, changed_files = undeclared.follow(common["folder"], earlier.choose(id_under))
-                if run_id != (usual := id_under(model.digest)):
-                    recipe["same_as"] = usual
-                if changed_files:
-                    recipe["changed_files"] = changed_files
-                runs.append(Run(run_id, (*index, trial), recipe))
+            id_under = functools.partial(run_id_of, point, seed, trial, paired)
+            run_id, changed_files = undeclared.follow(common["folder"], earlier.choose(id_under))
+            if run_id != (usual := id_under(model.digest)):
+                recipe["same_as"] = usual
+            if changed_files:
+                recipe["changed_files"] = changed_files
+            runs.append(Run(run_id, (*index, place), recipe))
+        return runs
+
     swept = {name for axis in axes for name in axis.values}
     provenance = {
         "config": text,
@@ -205,16 +220,50 @@ def _plan_model(
         "paired": paired,
     }
     units = {name: parameter.units for name, parameter in identifier.signature.items()}
-    return Plan(
+    plan = Plan(
         **common,
         axes=axes,
         trials=trials,
-        runs=runs,
+        runs=[],
         units=units,
         provenance=provenance,
         data_files=data.digests,
         code_files=model.files,
     )
+    question = _question(keys, reader, plan, fixed)
+    provenance |= {} if question is None else as_provenance(question)
+    if isinstance(question, Fit):
+        for each in question.ranges:
+            provenance["parameters"].pop(each.name, None)
+        with keys["fit"].blamed():
+            return plan_fit(plan, question, make_runs)
+    with keys["model"].blamed():
+        for index in itertools.product(*(range(len(axis)) for axis in axes)):
+            plan.runs.extend(make_runs(plan.values_at(index), index, range(trials)))
+    if isinstance(question, Refine):
+        with keys["refine"].blamed():
+            return plan_refinement(plan, question, make_runs)
+    return plan
+
+
+def _question(
+    keys: dict[str, Entry], reader: AxisReader, plan: Plan, fixed: dict[str, Any]
+) -> Question | None:
+    kinds, swept = kinds_asked(keys), _section(keys, "sweep").mapping()
+    if len(kinds) > 1:
+        raise keys.get(kinds[0], keys["model"]).error(
+            f"a sweep answers one question, but this has {' and '.join(kinds)}."
+        )
+    if kinds == ["fit"]:
+        if swept:
+            raise keys["sweep"].error(
+                "a fit chooses its own points, so it takes no `sweep:`. Use `parameters:`."
+            )
+        return read_fit(keys["fit"], reader, plan, fixed)
+    if kinds == ["refine"]:
+        return read_refine(keys["refine"], plan.axes, swept, reader)
+    samples = (axis for axis in plan.axes if is_saltelli(swept[axis.name]))
+    return next((Saltelli(axis.name, list(axis.values)) for axis in samples), None)
 
 
 def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPlan, list[str]]:

@@ -22,6 +22,7 @@ from spikenet_core.signature import Parameter
 MAX_DEPTH, MAX_VALUES, MAX_BYTES = 30, 1_000_000, 10_000_000
 _INTEGER = re.compile(r"[-+]?\d{1,100}", re.ASCII)
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(rf"(?:{_FLOAT.pattern})$", re.ASCII)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _SPECIAL = {".inf": float("inf"), "-.inf": -float("inf"), ".nan": float("nan")}
 

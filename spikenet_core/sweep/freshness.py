@@ -10,6 +10,8 @@ from spikenet_core.sweep.plan import Plan
 
 TABLES = ("sweep.nc", "summary.csv")
 PICTURES = ("report.html", "phase_diagram.png")
+ANSWERS = {"refine": "boundary.csv", "fit": "best.yaml", "saltelli": "sensitivity.nc"}
+"""The file that each kind of question gives. It follows sweep.nc as a user's rule would."""
 _RECEIPT = ".products.json"
 
 

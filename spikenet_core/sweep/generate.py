@@ -16,7 +16,7 @@ from spikenet_core.sweep.earlier import remember_sources
 from spikenet_core.sweep.freshness import mark_stale
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.reasons import describe
-from spikenet_core.sweep.schedule import Schedule, runs_to_do
+from spikenet_core.sweep.schedule import Places, Schedule, runs_to_do
 from spikenet_core.sweep.store import RunFolder
 
 
@@ -25,9 +25,19 @@ class Order:
     """What a call hands to the rule `generate`."""
 
     config: Config
+    plan: Plan
+    """The schedule's, or in a search the latest round's."""
     schedule: Schedule
     data_may_change: bool
     """Whether rules make data files of the sweep, which they may have done since it was planned."""
+    slots: int
+    on_cluster: bool
+    """For the rounds to come, as `Packer` takes them."""
+
+    def changed(self) -> ConfigError:
+        return ConfigError(
+            f"{self.config.path} has changed since this sweep was planned. Start the sweep again."
+        )
 
 
 def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
@@ -36,6 +46,11 @@ def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
         said, plan, to_do = describe(plan, to_do), final, runs_to_do(final)
         if (description := describe(plan, to_do)) != said:
             say(description)
+    return plan, prepare(plan, to_do, order.schedule.record(plan))
+
+
+def prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
+    """Give the runs that are to be done their recipes, and remove what other jobs than these have left."""
     if to_do["analyse"]:
         mark_stale(plan)
     doubts = Doubts(plan)
@@ -44,17 +59,15 @@ def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
         doubts.mark(run)
         _prepare(run, plan.runs[place].recipe)
     remember_sources(plan)
-    batches = order.schedule.record(plan)
     _forget_other_batches(plan.folder, batches)
-    return plan, batches
+    return batches
 
 
 def _plan_again(order: Order) -> Plan:
     plan, first = read_plan(order.config), order.schedule.plan
-    if (plan.folder, plan.axes, plan.trials) != (first.folder, first.axes, first.trials):
-        raise ConfigError(
-            f"{order.config.path} has changed since this sweep was planned. Start the sweep again."
-        )
+    has_same_axes = plan.axes == first.axes or "fit" in plan.provenance
+    if (plan.folder, plan.trials) != (first.folder, first.trials) or not has_same_axes:
+        raise order.changed()
     return plan
 
 
@@ -67,6 +80,8 @@ def _prepare(run: RunFolder, recipe: dict[str, Any]) -> None:
 
 
 def _forget_other_batches(folder: Path, batches: Batches) -> None:
+    for path in folder.glob("batches/*.searched"):
+        path.unlink(missing_ok=True)
     for step in STEPS:
         outcomes = outcome_file(folder, step, "*")
         for path in (*outcomes.parent.glob(outcomes.name), *folder.glob(f"logs/{step}/*.log")):

@@ -1,7 +1,7 @@
 """The plan of a sweep: all its runs and settings, as plain data that jobs read from `plan.json`."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from spikenet_core.formats.stamp import FORMAT_VERSIONS
 from spikenet_core.sweep.axes import Axis
 
 RESULTS = Path("results")
+POINT = "point"
+"""The dimension of the points that a search has chosen."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Run:
     `same_as` is the usual id of a run that has another: one from release 0.1, or one that it got
     because of `changed_files`, which its model reads without declaring them.
     """
+    round: int = 0
+    """Of a search."""
+    added: int | None = None
+    """Its point in `Plan.added`, if it is off the grid. `index` is then a position near it."""
+
+    @property
+    def trial(self) -> int:
+        return self.recipe.get("trial", self.index[-1])
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,38 @@ class Plan:
     """The digest of each data file that the model depends on."""
     code_files: dict[str, str] = field(default_factory=dict)
     """Where each of the model's sources is."""
+    added: Axis | None = None
+    """The points that `refine` has added, or the best one of `fit` for its further trials."""
+    is_open: bool = False
+    """Whether a search may add rounds once these runs are done."""
+    proposals: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    """See `questions.fit.search`."""
+
+    @property
+    def is_search(self) -> bool:
+        return "refine" in self.provenance or "fit" in self.provenance
+
+    def on_grid(self) -> "Plan":
+        return replace(self, runs=[run for run in self.runs if run.added is None], added=None)
+
+    def off_grid(self) -> "Plan | None":
+        """The added runs, as a sweep of their own."""
+        if self.added is None:
+            return None
+        runs = [
+            replace(run, index=(run.added, run.index[-1]), added=None)
+            for run in self.runs
+            if run.added is not None
+        ]
+        return replace(self, axes=[self.added], trials=len(runs) // len(self.added), runs=runs, added=None)
+
+    def values_at(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """Of the swept parameters."""
+        return {
+            name: column[k]
+            for axis, k in zip(self.axes, index, strict=False)
+            for name, column in axis.values.items()
+        }
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,16 +127,15 @@ class Plan:
 
     def label(self, run: Run) -> str:
         """Such as `g_EE=0.002, g_EI=0.03, trial=0`."""
-        values = [
-            f"{name}={column[k]}"
-            for axis, k in zip(self.axes, run.index, strict=False)
-            for name, column in axis.values.items()
-        ]
-        return ", ".join([*values, f"trial={run.index[-1]}"])
+        values = self.values_at(run.index)
+        if run.added is not None:
+            values = {name: run.recipe["parameters"][name] for name in values}
+        return ", ".join(f"{name}={value}" for name, value in (*values.items(), ("trial", run.trial)))
 
     def save(self, path: Path) -> None:
         document = vars(self) | {
             "axes": [vars(axis) for axis in self.axes],
+            "added": self.added and vars(self.added),
             "runs": [vars(run) for run in self.runs],
             "analysis": asdict(self.analysis),
             "jobs": asdict(self.jobs),
@@ -115,7 +156,8 @@ def load_plan(path: Path) -> Plan:
             raise ConfigError(f"{path} was written by a later release. Upgrade spikenet-core.")
         plan = document["plan"]
         plan["axes"] = [Axis(**axis) for axis in plan["axes"]]
-        plan["runs"] = [Run(run["id"], tuple(run["index"]), run["recipe"]) for run in plan["runs"]]
+        plan["runs"] = [Run(**run | {"index": tuple(run["index"])}) for run in plan["runs"]]
+        plan["added"] = plan.get("added") and Axis(**plan["added"])
         plan |= {"analysis": AnalysisPlan(**plan["analysis"]), "jobs": JobSettings(**plan["jobs"])}
         return Plan(path.parent, **plan)
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:

@@ -26,7 +26,9 @@ def describe(plan: Plan, to_do: Places, must_generate: bool = False) -> str:
     counts = [count_runs(len(plan.runs)), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
     if again:
         counts.append(f"{again:,} to analyse again")
-    lines = [f"Sweep {plan.name}: {', '.join(counts)}."]
+    lines = [
+        f"Sweep {plan.name}: {', '.join(counts)}.{' Further rounds depend on these.' if plan.is_open else ''}"
+    ]
     with contextlib.suppress(SpikeNetError):  # without an earlier plan, all is simply new
         last = load_plan(plan.folder / "plan.json")
         reasons = _reasons_to_run(plan, to_do, last) or _reasons_to_collate(plan, last, must_generate)
@@ -85,7 +87,7 @@ def _what_is_shown_differently(plan: Plan, last: Plan) -> str:
 def _point(plan: Plan, run: Run) -> str:
     """What makes this the same place in two plans, whatever else has changed."""
     return run.recipe.get("file") or canonical(
-        [{name: run.recipe["parameters"][name] for axis in plan.axes for name in axis.values}, run.index[-1]]
+        [{name: run.recipe["parameters"][name] for axis in plan.axes for name in axis.values}, run.trial]
     )
 
 

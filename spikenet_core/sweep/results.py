@@ -28,12 +28,12 @@ What = str | Callable[[Recording], Any]
 """A variable of the analyses (`"burst_onset_ms"`), one of the recording (`"E/V"`), or a function of the recording."""
 
 
-def load_netcdf(path: Path, kind: str) -> xr.Dataset:
+def load_netcdf(path: Path, kind: str, group: str | None = None) -> xr.Dataset:
     try:
         # Through a Python file, so that no HDF5 lock is taken or held.
         with (
             path.open("rb") as file,
-            xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as dataset,
+            xr.open_dataset(file, engine="h5netcdf", group=group, decode_timedelta=False) as dataset,
         ):
             require_kind(dataset.attrs, kind, path)
             return dataset.load()
@@ -45,18 +45,73 @@ def load_netcdf(path: Path, kind: str) -> xr.Dataset:
         ) from error
 
 
+def scalar_results(dataset: xr.Dataset) -> list[str]:
+    """The variables that are one number per run, or per run and population."""
+    dims = set(dataset["status"].dims)
+    return [
+        str(name)
+        for name, v in dataset.items()
+        if v.dtype.kind in "iuf" and set(v.dims) - {"population"} == dims
+    ]
+
+
 class Sweep:
     """From `open_sweep`. `dataset` is sweep.nc; a run is chosen by its parameters, its trial or its `run_id`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.dataset = load_netcdf(folder / "sweep.nc", "sweep")
+        self.added = (
+            load_netcdf(folder / "sweep.nc", "sweep", "added")
+            if self.dataset.attrs.get("has_added")
+            else None
+        )
+        """The points that `refine` has added, or the further trials of `fit`'s best point, along `point`."""
         status = self.dataset["status"]
-        table = self.dataset[["status", "run_id"]].to_dataframe(status.dims).reset_index()
         self.parameters = [str(name) for name in dict.fromkeys([*status.dims, *status.coords])]
-        self.runs: pd.DataFrame = table[table["status"] != "missing"][[*self.parameters, "status", "run_id"]]
-        """A row for each run."""
-        self.runs.index = pd.RangeIndex(len(self.runs))
+        self.runs: pd.DataFrame = self._table(lambda _: {})
+        """A row for each run. Added ones come last."""
+
+    def _table(self, results: Callable[[xr.Dataset], dict[str, xr.DataArray]]) -> pd.DataFrame:
+        tables = []
+        for dataset in [self.dataset] if self.added is None else [self.dataset, self.added]:
+            columns = results(dataset)
+            table = (
+                dataset[["status", "run_id"]]
+                .assign(columns)
+                .to_dataframe(dataset["status"].dims)
+                .reset_index()
+            )
+            # An added point's number is none of the grid's.
+            table = table.drop(columns=[] if dataset is self.dataset else [dataset["status"].dims[0]])
+            names = [name for name in (*self.parameters, "status", "run_id", *columns) if name in table]
+            tables.append(table[table["status"] != "missing"][names])
+        return pd.concat(tables, ignore_index=True)
+
+    def to_table(self) -> pd.DataFrame:
+        """A row for each run, added ones too: its parameters, trial, status, id, and each result that is one number.
+
+        With several populations, a result of each has a column for each, such as `rate_hz_E`.
+        """
+
+        def results(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
+            columns = {"round": dataset["round"]} if "round" in dataset.data_vars else {}
+            for name in scalar_results(dataset):
+                if "population" not in dataset[name].dims:
+                    columns[name] = dataset[name]
+                    continue
+                for population in (populations := dataset["population"].values):
+                    own = name if len(populations) == 1 else f"{name}_{population}"
+                    while own != name and (own in dataset.variables or own in columns):
+                        own += "_"
+                    columns[own] = dataset[name].sel(population=population, drop=True)
+            return columns
+
+        return self._table(results)
+
+    def parameter(self, name: str) -> xr.DataArray:
+        """The coordinate of a swept parameter, also where a result has taken its name."""
+        return self.dataset[f"{name}_parameter" if f"{name}_parameter" in self.dataset.coords else name]
 
     def __repr__(self) -> str:
         return f"<Sweep {self.dataset.attrs['name']}: {dict(self.dataset['status'].sizes)}>"
@@ -133,12 +188,13 @@ class Sweep:
         """All that the analyses gave for one run, with the details that are not in `dataset`."""
         return load_netcdf(self._file(self.run_id(**where), store.ANALYSIS), "analysis")
 
-    def values(self, what: What) -> Iterator[tuple[int, xr.DataArray]]:
-        """For each finished run in turn, its row in `runs` and its value."""
-        finished = self.runs[self.runs["status"].isin(FINISHED)]
-        if len(finished) < len(self.runs):
+    def values(self, what: What, *, on_grid: bool = False) -> Iterator[tuple[int, xr.DataArray]]:
+        """For each finished run in turn, its row in `runs` and its value. `on_grid` leaves out the added runs."""
+        runs = self.runs[: -self.added["status"].size] if on_grid and self.added is not None else self.runs
+        finished = runs[runs["status"].isin(FINISHED)]
+        if len(finished) < len(runs):
             warn(
-                f"{len(self.runs) - len(finished)} of {len(self.runs)} runs have failed or are not "
+                f"{len(runs) - len(finished)} of {len(runs)} runs have failed or are not "
                 "done, and give no value."
             )
         for row, run_id in finished["run_id"].items():
@@ -271,7 +327,7 @@ def collect_cell(sweep: str | PathLike[str] | Sweep, what: What) -> xr.DataArray
     sweep = open_sweep(sweep)
     status = sweep.dataset["status"]
     cells, places = np.full(status.size, None, object), np.flatnonzero(status.values != "missing")
-    for row, value in sweep.values(what):
+    for row, value in sweep.values(what, on_grid=True):
         cells[places[row]] = value.values
     return xr.DataArray(cells.reshape(status.shape), status.coords, status.dims, name_of(what))
 
@@ -281,7 +337,7 @@ def collect_padded(sweep: str | PathLike[str] | Sweep, what: What) -> xr.Dataset
     sweep, name = open_sweep(sweep), name_of(what)
     status = sweep.dataset["status"]
     places = np.flatnonzero(status.values != "missing")
-    values = {places[row]: value for row, value in sweep.values(what)}
+    values = {places[row]: value for row, value in sweep.values(what, on_grid=True)}
     first = next(iter(values.values()), xr.DataArray(np.nan))
     if any(value.dims != first.dims or value.dtype.kind not in "biuf" for value in values.values()):
         raise ConfigError(

@@ -96,10 +96,13 @@ class Schedule:
             self.kept[step].discard(name)
 
     def record(self, plan: Plan) -> Batches:
-        """`plan` has the runs' final ids. Two files of a sweep may be the same run, which is listed once."""
+        """`plan` has the runs' final ids. Two files of a sweep may be the same run, which is listed once.
+
+        With new data, a search may have fewer rounds so far than were scheduled.
+        """
         run_ids = {
             step: {
-                name: list(dict.fromkeys(plan.runs[place].id for place in places))
+                name: list(dict.fromkeys(plan.runs[place].id for place in places if place < len(plan.runs)))
                 for name, places in self.batches[step].items()
             }
             for step in STEPS

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -89,16 +90,24 @@ def _load_file(run_id: str, recipe: dict[str, Any], read: Callable[[str], Any]) 
 
 
 def simulate_run(
-    run: RunFolder, jobs: JobSettings, threads: int, should_stop: Callable[[float], bool]
+    run: RunFolder,
+    jobs: JobSettings,
+    threads: int,
+    should_stop: Callable[[float], bool],
+    building: AbstractContextManager[None] | None = None,
 ) -> bool:
-    """False if `should_stop`, which gets the share done, has ended it early with a checkpoint."""
+    """False if `should_stop`, which gets the share done, has ended it early with a checkpoint.
+
+    The case is built within `building`.
+    """
     recipe = json.loads((run / store.RECIPE).read_text(encoding="utf-8"))
     if recipe.get("role") == "result":
         save_recording(_load_file(run.id, recipe, load_recording), run / store.RESULT)
         run.write_receipt(store.RESULT)
         return True
     reads: Reads = {}
-    case = build_case(run.id, recipe, reads)
+    with building or nullcontext():
+        case = build_case(run.id, recipe, reads)
     if run.is_in_doubt():
         settle_doubt(run, case)
     if not run.is_simulated() and reads != noted_reads(run):

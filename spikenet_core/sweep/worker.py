@@ -6,6 +6,7 @@ it was at has failed, and a new child takes the rest.
 
 import contextlib
 import gc
+import json
 import multiprocessing
 import os
 import signal
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
+from spikenet_core.network.reuse import Draws
 from spikenet_core.sweep import store, tasks
 from spikenet_core.sweep.batches import Batches, Step
 from spikenet_core.sweep.heartbeat import Heartbeat
@@ -87,9 +89,17 @@ class _Stop:
             self.child.terminate()
 
 
+def _wiring_of(run: RunFolder) -> str:
+    """The same for runs that may share their wiring."""
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        if (recipe := json.loads(run.text(store.RECIPE) or ""))["paired"]:
+            return f"trial {recipe['trial']:07}"
+    return run.id
+
+
 def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
     # A run that took a whole job down goes last, so that it cannot hold up the others again.
-    runs = sorted(filter(batch.needs, batch.runs), key=RunFolder.was_interrupted)
+    runs = sorted(filter(batch.needs, batch.runs), key=lambda run: (run.was_interrupted(), _wiring_of(run)))
     context, stop = multiprocessing.get_context("fork"), _Stop()
     place, out_of_memory = context.RawValue("q", 0), context.RawValue("b", 0)
     while place.value < len(runs) and not stop.requested:
@@ -126,6 +136,7 @@ def _work(
 ) -> None:
     """`place` and `out_of_memory` are values that the parent reads, also after this process has died."""
     stop, heartbeat, passed_on = _Stop(), Heartbeat(), set[str]()
+    drawn = Draws()
     if batch.step == "simulate":
         heartbeat.notice_compiling()
 
@@ -146,7 +157,9 @@ def _work(
             run.remove(store.FAILED)
             with heartbeat.beating(run), _logging_warnings(run, passed_on):
                 if batch.step == "simulate":
-                    return tasks.simulate_run(run, batch.jobs, threads, should_stop)
+                    is_shared = _wiring_of(run) in map(_wiring_of, runs[place.value + 1 : place.value + 2])
+                    building = drawn.reusing(will_be_needed=is_shared)
+                    return tasks.simulate_run(run, batch.jobs, threads, should_stop, building)
                 tasks.analyse_run(run, batch.analysis)
                 return True
 

@@ -15,7 +15,7 @@ from spikenet_core.errors import ConfigError, SpikeNetError
 from spikenet_core.sweep import batches
 from spikenet_core.sweep.batches import Batches, Step, outcome_file
 from spikenet_core.sweep.config import Config
-from spikenet_core.sweep.freshness import PICTURES, TABLES
+from spikenet_core.sweep.freshness import ANSWERS, PICTURES, TABLES
 from spikenet_core.sweep.packing import SMALLEST_REQUEST
 from spikenet_core.sweep.plan import RESULTS
 from spikenet_core.sweep.schedule import is_newer
@@ -43,6 +43,9 @@ class Call:
         self._planned: dict[str, PlannedSweep] = {}
         with friendly():
             self._configs = self._by_name(config)
+            answers = {
+                name: each.answers() if self._controller else [] for name, each in self._configs.items()
+            }
 
         self.names = "|".join(map(re.escape, self._configs)) if self._controller else "[^/]+"
         """A pattern for the wildcard `sweep`."""
@@ -50,9 +53,11 @@ class Call:
         """The sweep's name. With several sweeps, it is the wildcard."""
         self.folder = f"{RESULTS}/{self.name}"
         self.targets = self._paths(
-            self._results / s / name for s in self._configs for name in TABLES + PICTURES
+            self._results / s / name for s in self._configs for name in (*TABLES, *PICTURES, *answers[s])
         )
-        """The dataset, the table, the report and the figure of each sweep."""
+        """The dataset, the table, the report and the figure of each sweep, and the answer to its question."""
+        self.answers = "|".join(map(re.escape, ANSWERS.values()))
+        """A pattern for the wildcard `answer`."""
         if self._controller is not None:
             self._controller.accept_by_any_path(self.targets)
         self.retries = (CLUSTER_RETRIES if self._on_cluster else 0) + 1
@@ -121,12 +126,12 @@ class Call:
                     "simulated": self._paths(outcomes),
                 }
             sweep = self._sweep(wildcards)
-            if batch not in sweep.schedule.batches[step]:
+            if batch not in sweep.batches[step]:
                 raise ConfigError(f"The sweep {wildcards.sweep} has no batch {batch} now.")
             simulated_in = sweep.simulated_in(batch) if step == "analyse" else []
             outcomes = [outcome_file(folder, "simulate", name) for name in simulated_in]
             # A new plan leaves the batches that are done as they are.
-            marked = self._ancient if batch in sweep.schedule.kept[step] else self._paths
+            marked = self._ancient if batch in sweep.kept[step] else self._paths
             return {
                 "batches": marked([folder / batches.FILE])[0],
                 "simulated": self._results_of(sweep, outcomes, outcome_file(folder, step, batch)),
@@ -135,13 +140,24 @@ class Call:
 
         return inputs
 
-    def collate_inputs(self, wildcards: Any) -> dict[str, Any]:
-        """The plan, and the outcome of every batch."""
+    def search_inputs(self, wildcards: Any) -> dict[str, Any]:
+        """The plan, and the outcome of every batch so far."""
         if self._controller is None:
             return {}
         sweep = self._sweep(wildcards)
+        outcomes = [outcome_file(sweep.plan.folder, "analyse", batch) for batch in sweep.batches["analyse"]]
+        return {"plan": self._paths([sweep.plan.folder / "plan.json"])[0], "analysed": self._paths(outcomes)}
+
+    def collate_inputs(self, wildcards: Any) -> dict[str, Any]:
+        """The plan, and the outcome of every batch. For a search these are known only after its last round."""
+        if self._controller is None:
+            return {}
+        sweep = self._sweep(wildcards)
+        while sweep.stage is not None:
+            self._flags["checkpoints"].search.get(sweep=sweep.plan.name, stage=sweep.stage)
+            sweep.follow_search()
         folder = sweep.plan.folder
-        outcomes = [outcome_file(folder, "analyse", batch) for batch in sweep.schedule.batches["analyse"]]
+        outcomes = [outcome_file(folder, "analyse", batch) for batch in sweep.batches["analyse"]]
         oldest = _oldest(folder, TABLES)
         return {
             "plan": self._results_of(sweep, [folder / "plan.json"], oldest)[0],
@@ -161,6 +177,22 @@ class Call:
             key: self._results_of(sweep, [folder / name], _oldest(folder, PICTURES))[0]
             for key, name in (("plan", "plan.json"), ("dataset", "sweep.nc"))
         }
+
+    def answer_inputs(self, wildcards: Any) -> dict[str, Any]:
+        """The dataset."""
+        if self._controller is None:
+            return {}
+        sweep = self._sweep(wildcards)
+        folder, kind = (
+            sweep.plan.folder,
+            next(kind for kind, name in ANSWERS.items() if name == wildcards.answer),
+        )
+        with friendly():
+            if kind not in sweep.plan.provenance:
+                raise ConfigError(
+                    f"Only a sweep with `{kind}` gives {wildcards.answer}, and {sweep.plan.name} has none."
+                )
+        return {"dataset": self._results_of(sweep, [folder / "sweep.nc"], folder / wildcards.answer)[0]}
 
     def threads(self, wildcards: Any) -> int:
         if self._controller is not None:

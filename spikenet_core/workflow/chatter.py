@@ -14,6 +14,8 @@ _ROUTINE_LINES = (
     "Building DAG",
     "Using shell",
     "Conda environments: ignored",
+    "DAG of jobs will be updated",
+    "Updating checkpoint dependencies",
     "Select jobs",
     "Waiting for more resources",
     "Job rate limit",

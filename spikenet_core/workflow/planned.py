@@ -3,14 +3,17 @@
 import functools
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from spikenet_core.study import SCRIPTS
-from spikenet_core.sweep.batches import Step
+from spikenet_core.sweep import batches
+from spikenet_core.sweep.batches import STEPS, Batches, Step, outcome_file
 from spikenet_core.sweep.config import Config, read_plan
+from spikenet_core.sweep.freshness import fingerprint
 from spikenet_core.sweep.generate import Order
 from spikenet_core.sweep.packing import Packer
-from spikenet_core.sweep.plan import load_plan
+from spikenet_core.sweep.plan import Plan, load_plan
 from spikenet_core.sweep.schedule import Schedule, runs_to_do
 from spikenet_core.sweep.sizes import require_within_limits
 from spikenet_core.workflow.watch import version_of
@@ -35,18 +38,53 @@ class PlannedSweep:
         # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
         newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
         self.schedule = Schedule(plan, to_do, self._packer, bool(self.made_files), since=newest_script)
-        self.order = Order(config, self.schedule, bool(self.made_files))
+        self.order = Order(config, plan, self.schedule, bool(self.made_files), slots, on_cluster)
+        self.batches, self.kept = self.schedule.batches, self.schedule.kept
+        """Those of the schedule, and later of each round."""
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
         self._plan_version = version_of(plan.folder / "plan.json")
         self.is_at_rest = not (self.schedule.must_generate or self.made_files)
         """Whether the dataset is sure to stay as it is."""
+        self.stage = fingerprint(plan) if plan.is_search and not self.is_at_rest else None
+        """Names the step of a search that is to follow these runs, if one is."""
+
+    def follow_search(self) -> None:
+        """Take over the plan and the batches that the step of `stage` has left."""
+        plan, recorded = (
+            load_plan(self.plan.folder / "plan.json"),
+            Batches.load(self.plan.folder / batches.FILE),
+        )
+        if fingerprint(plan) == self.stage or recorded is None:
+            self.stage = None
+            return
+        place_of = {run.id: place for place, run in enumerate(plan.runs)}
+        self.batches = {
+            step: {
+                name: [place_of[run_id] for run_id in run_ids]
+                for name, run_ids in recorded.run_ids[step].items()
+            }
+            for step in STEPS
+        }
+        self.kept = {
+            step: {name for name in self.batches[step] if outcome_file(plan.folder, step, name).exists()}
+            for step in STEPS
+        }
+        self.plan, self.stage = plan, fingerprint(plan)
+        self.order = replace(self.order, plan=plan)
+        self._look_again(plan)
+        vars(self).pop("_simulating_batch", None)
+
+    def _look_again(self, plan: Plan) -> None:
+        self._plan_version = version_of(plan.folder / "plan.json")
+        self._packer = Packer(plan, self._packer.slots, self._packer.on_cluster)
+        self._to_do = {step: set(places) for step, places in runs_to_do(plan).items()}
 
     def made_files_of(self, step: Step, batch: str) -> list[str]:
         """Those of `made_files` that this job needs. A file that is swept matters only to its own runs."""
         if not self.made_files:
             return []
         swept = {str(v) for axis in self.plan.axes for values in axis.values.values() for v in values}
-        recipes = [self.plan.runs[place].recipe for place in self.schedule.batches[step][batch]]
+        recipes = [self.plan.runs[place].recipe for place in self.batches[step][batch]]
         own = {str(value) for recipe in recipes for value in recipe["parameters"].values()}
         names = [
             name for name in self._data_files[step] if step == "analyse" or name in own or name not in swept
@@ -55,20 +93,18 @@ class PlannedSweep:
 
     def simulated_in(self, batch: str) -> list[str]:
         """The batches that simulate the runs which this one analyses."""
-        return sorted({self._simulating_batch[place] for place in self.schedule.batches["analyse"][batch]})
+        return sorted({self._simulating_batch[place] for place in self.batches["analyse"][batch]})
 
     @functools.cached_property
     def _simulating_batch(self) -> dict[int, str]:
-        return {place: name for name, places in self.schedule.batches["simulate"].items() for place in places}
+        return {place: name for name, places in self.batches["simulate"].items() for place in places}
 
     def request(self, step: Step, batch: str) -> dict[str, int]:
         """Snakemake asks again just before it submits a job, by when the data files have been made."""
         file = self.plan.folder / "plan.json"
-        if self.made_files and (version := version_of(file)) != self._plan_version:
-            final, self._plan_version = load_plan(file), version
-            self._packer = Packer(final, self._packer.slots, self._packer.on_cluster)
-            self._to_do = {step: set(places) for step, places in runs_to_do(final).items()}
-        places = self.schedule.batches[step][batch]
+        if self.made_files and version_of(file) != self._plan_version:
+            self._look_again(load_plan(file))
+        places = self.batches[step][batch]
         return self._packer.request(step, [place for place in places if place in self._to_do[step]])
 
 

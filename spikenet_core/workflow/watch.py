@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from spikenet_core.errors import SpikeNetError
-from spikenet_core.sweep.freshness import PICTURES, TABLES, is_current
+from spikenet_core.sweep.freshness import ANSWERS, PICTURES, TABLES, is_current
 from spikenet_core.sweep.locks import SWEEP_LOCK, is_free
 from spikenet_core.sweep.plan import Plan, load_plan
 from spikenet_core.sweep.status import Status
@@ -62,17 +62,21 @@ class Watch:
         return self.has_started and (is_partial or self.status.counts["failed"] > 0)
 
     def advice(self) -> list[str]:
-        is_unfinished = self.status.n_done + self.status.counts["failed"] < len(self.plan.runs)
+        is_unfinished = (
+            self.status.n_done + self.status.counts["failed"] < len(self.plan.runs) or self.plan.is_open
+        )
         return ["No call is running it. Run it again to go on."] if is_unfinished and self.is_at_rest else []
 
     def closing_words(self, most: int = 20) -> str:
         status, plan = self.status, self.plan
         lines = [status.summary(), *status.details(most)]
-        if status.n_done + status.counts["failed"] < len(plan.runs):
+        if status.n_done + status.counts["failed"] < len(plan.runs) or plan.is_open:
             lines.append("The sweep is unfinished. Run it again to go on; what is done is kept.")
         elif not status.complete:
             lines.append("Some runs failed. The next call retries only those.")
         names = [name for name in (*PICTURES, *TABLES) if self._is_new(name) or is_current(plan, [name])]
+        if "sweep.nc" in names:
+            names += [name for name in ANSWERS.values() if (plan.folder / name).exists()]
         if names:
             lines.append(f"Results: {plan.folder}/ ({', '.join(names)})")
         return "\n".join(lines)

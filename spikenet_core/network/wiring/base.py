@@ -12,6 +12,7 @@ from spikenet_core.errors import CaseError, warn
 from spikenet_core.network.component import Indices, Scope, Values
 from spikenet_core.network.limits import require_room_for_synapses
 from spikenet_core.network.population import Population
+from spikenet_core.network.reuse import Arrays, drawn_once
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,15 @@ Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix
 
 def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
     """The sources and targets are arrays that nobody else holds."""
-    if isinstance(wiring, WiringRule) and type(wiring).edges.__module__.startswith(__package__):
-        return wiring.edges(pre, post, scope)
+    if isinstance(wiring, WiringRule) and type(wiring).__module__.startswith(__package__):
+
+        def draw() -> Arrays:
+            edges = wiring.edges(pre, post, scope)
+            return np.asarray(edges.source), np.asarray(edges.target)
+
+        # Our own rules look at nothing else, and bring no weights or delays.
+        ends = [(end.size, end.positions) for end in (pre, post)]
+        return Edges(*drawn_once((wiring, ends, pre is post, scope.path, scope.seed), draw))
     edges = _as_edges(wiring, pre, post, scope)
     return replace(edges, source=np.array(edges.source), target=np.array(edges.target))
 

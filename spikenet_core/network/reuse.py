@@ -1,0 +1,57 @@
+"""Drawing wiring and values once for runs that share them, as the points of a paired sweep do."""
+
+import contextlib
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from spikenet_core.machine import available_memory
+
+Arrays = tuple[np.ndarray, ...]
+SHARE_OF_MEMORY = 0.15
+"""The most that is kept."""
+
+
+class Draws:
+    """What was drawn for the last case that was built within `reusing`."""
+
+    def __init__(self) -> None:
+        self._earlier: dict[bytes, Arrays] = {}
+        self._latest: dict[bytes, Arrays] = {}
+        self._is_needed = False
+
+    @contextlib.contextmanager
+    def reusing(self, *, will_be_needed: bool = True) -> Iterator[None]:
+        """While one case is built. Afterwards its draws are kept, if another may need them."""
+        self._earlier, self._latest, self._is_needed = self._latest, {}, will_be_needed
+        _in_use.append(self)
+        try:
+            yield
+        finally:
+            _in_use.pop()
+            self._earlier = {}
+
+    def get(self, key: bytes, draw: Callable[[], Arrays]) -> Arrays:
+        if (arrays := self._earlier.pop(key, None)) is None:
+            arrays = draw()
+        n_bytes = sum(array.nbytes for kept in (*self._latest.values(), arrays) for array in kept)
+        if not self._is_needed or (n_bytes > 1e7 and n_bytes > SHARE_OF_MEMORY * available_memory()):
+            return arrays
+        self._latest[key] = arrays
+        return tuple(array.copy() for array in arrays)  # a model may change its own
+
+
+_in_use: list[Draws] = []
+
+
+def drawn_once(causes: object, draw: Callable[[], Arrays]) -> Arrays:
+    """`causes` are all that the draw depends on."""
+    if not _in_use:
+        return draw()
+    try:
+        key = hashlib.sha256(pickle.dumps(causes)).digest()
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return draw()
+    return _in_use[-1].get(key, draw)

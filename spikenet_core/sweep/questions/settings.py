@@ -1,0 +1,217 @@
+"""`refine:` and `fit:` from a config, and a sweep's question from what its plan or its dataset keeps of it."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, NonNegativeInt, PositiveFloat
+
+from spikenet_core.errors import suggest
+from spikenet_core.formats import hdf5
+from spikenet_core.formats.analysis_file import AnalysisFile
+from spikenet_core.formats.stamp import kind_of
+from spikenet_core.sweep.axes import Axis, AxisReader, Count, Range
+from spikenet_core.sweep.document import Entry, typed
+from spikenet_core.sweep.freshness import ANSWERS
+from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.questions.fit import Fit, Target
+from spikenet_core.sweep.questions.outcomes import Measure
+from spikenet_core.sweep.questions.proposals import require_optuna
+from spikenet_core.sweep.questions.refine import Refine, RefinedAxis
+from spikenet_core.sweep.sources import is_reference
+
+
+@dataclass(frozen=True)
+class Saltelli:
+    """Its axis has a group of points for each draw: A, then A with each parameter in turn from B, then B."""
+
+    axis: str
+    parameters: list[str]
+
+
+Question = Refine | Fit | Saltelli
+MOST_ROUNDS = 16
+
+
+def is_saltelli(axis: Entry) -> bool:
+    return isinstance(axis.value, dict) and "saltelli" in axis.value
+
+
+def kinds_asked(keys: Mapping[str, Entry]) -> list[str]:
+    axes = keys["sweep"].mapping().values() if "sweep" in keys else []
+    samples = ["saltelli" for axis in axes if is_saltelli(axis)]
+    return [*(kind for kind in ("refine", "fit") if kind in keys), *samples]
+
+
+def as_provenance(question: Question) -> dict[str, Any]:
+    return {type(question).__name__.lower(): json.loads(json.dumps(asdict(question)))}
+
+
+def question_of(provenance: Mapping[Any, Any]) -> Question | None:
+    """From a plan's provenance, or from the attributes of sweep.nc, which have it as JSON."""
+    if (kind := next((kind for kind in ANSWERS if kind in provenance), None)) is None:
+        return None
+    fields = dict(json.loads(provenance[kind]) if isinstance(provenance[kind], str) else provenance[kind])
+    for name, part in (("axes", RefinedAxis), ("ranges", Range), ("targets", Target)):
+        if name in fields:
+            fields[name] = [part(**each) for each in fields[name]]
+    return {"refine": Refine, "fit": Fit, "saltelli": Saltelli}[kind](**fields)
+
+
+def _required(keys: Mapping[str, Entry], name: str, entry: Entry, example: str) -> Entry:
+    if name not in keys:
+        raise entry.error(f"{entry.key} needs `{name}`, such as {name}: {example}.")
+    return keys[name]
+
+
+def _text(keys: Mapping[str, Entry], name: str) -> str | None:
+    return keys[name].as_type(str) if name in keys else None
+
+
+def read_refine(entry: Entry, axes: list[Axis], swept: Mapping[str, Entry], reader: AxisReader) -> Refine:
+    keys = entry.mapping(["variable", "population", "level", "rounds", "axes"])
+    variable: str | None = _required(keys, "variable", entry, "rate_hz, or status").as_type(str)
+    if variable == "status":
+        variable, level = None, 0.0
+        for name in sorted({"level", "population"} & keys.keys()):
+            raise keys[name].error(f"the status has no {name}.")
+    else:
+        level = _required(keys, "level", entry, "10").as_type(float)
+    numeric = {
+        axis.name: k
+        for k, axis in enumerate(axes)
+        if list(axis.values) == [axis.name]
+        and len(axis) > 1
+        and {*map(type, axis.values[axis.name])} <= {int, float}
+    }
+    names = list(dict.fromkeys(keys["axes"].as_type(list[str]))) if "axes" in keys else list(numeric)
+    for name in names:
+        if name not in numeric:
+            raise keys["axes"].error(f"{name!r} is no axis of two or more numbers. {suggest(name, numeric)}")
+    if not 1 <= len(names) <= 3:
+        raise entry.error(
+            f"refine works along one to three axes of two or more numbers, and has {len(names)}. "
+            + ("Choose them with `axes: [...]`." if names else "Give ranges under `sweep:`.")
+        )
+    refined = []
+    for name in names:
+        given, parameter = swept[name].value, reader.signature[name]
+        log = isinstance(given, dict) and "log" in given and given["log"].as_type(bool)
+        refined.append(
+            RefinedAxis(name, numeric[name], axes[numeric[name]].values[name], log, parameter.is_integer)
+        )
+    rounds = keys["rounds"].as_type(Annotated[int, Field(ge=0, le=MOST_ROUNDS)]) if "rounds" in keys else 3
+    return Refine(variable, _text(keys, "population"), level, rounds, refined, list(map(len, axes)))
+
+
+def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]) -> Fit:
+    keys = entry.mapping(["ranges", "targets", "runs", "batch", "checks"])
+    ranges = reader.ranges(_required(keys, "ranges", entry, "{g_EE: {start: 0.001, stop: 0.01}}"))
+    for each in ranges:
+        for share in (0, 1):  # so that a bound on the parameter is met now, and not in some round
+            reader.convert(
+                replace(keys["ranges"].mapping()[each.name], value=each.at(share), text=None),
+                reader.signature[each.name],
+            )
+        if each.name in fixed or each.start == each.stop:
+            fault = (
+                "is also set under `parameters:`. Keep one"
+                if each.name in fixed
+                else "has a range of no width"
+            )
+            raise keys["ranges"].mapping()[each.name].error(f"{each.name} {fault}.")
+    listed = _required(keys, "targets", entry, "[{variable: rate_hz, value: 5, tolerance: 0.5}]")
+    if not isinstance(listed.value, list) or not listed.value:
+        raise listed.error("targets must be a list, such as [{variable: rate_hz, value: 5, tolerance: 0.5}].")
+    targets = [_target(each, reader.folder) for each in listed.value]
+    if not (points := _required(keys, "runs", entry, "60").as_type(Count) // plan.trials):
+        raise keys["runs"].error(f"runs must be at least the {plan.trials} trials of one point.")
+    batch = keys["batch"].as_type(Annotated[int, Field(ge=1, le=1000)]) if "batch" in keys else 8
+    checks = keys["checks"].as_type(Annotated[NonNegativeInt, Field(le=1000)]) if "checks" in keys else 5
+    with entry.blamed():
+        require_optuna()
+    return Fit(
+        ranges, targets, points, batch, checks, plan.provenance["seed"], _config_of_best(plan, fixed, reader)
+    )
+
+
+def _target(entry: Entry, folder: Path) -> Target:
+    keys = entry.mapping(["variable", "population", "value", "from", "from_population", "tolerance"])
+    variable, population = (
+        _required(keys, "variable", entry, "rate_hz").as_type(str),
+        _text(keys, "population"),
+    )
+    if ("value" in keys) == ("from" in keys) or ("from_population" in keys and "from" not in keys):
+        raise entry.error(f"the target {variable} needs either a `value`, or an analysis to take it `from`.")
+    if "value" in keys:
+        value = keys["value"].as_type(float)
+    else:
+        value = _measured(
+            keys["from"], folder, Measure(variable, _text(keys, "from_population") or population)
+        )
+    tolerance = _required(keys, "tolerance", entry, "0.5, or 10%")
+    if isinstance(tolerance.value, str) and tolerance.value.endswith("%"):
+        percent = Entry(typed(tolerance.value[:-1].strip()), tolerance.where, "tolerance").as_type(
+            PositiveFloat
+        )
+        if not value:
+            raise tolerance.error(f"{percent:g}% of 0 is no tolerance. Give it as a number.")
+        return Target(variable, population, value, abs(value) * percent / 100)
+    return Target(variable, population, value, tolerance.as_type(PositiveFloat))
+
+
+def _measured(entry: Entry, folder: Path, measure: Measure) -> float:
+    if not (path := folder / entry.as_type(Path).expanduser()).is_file():
+        raise entry.error(f"{path} does not exist. Paths in a config start from the config's folder.")
+    with entry.blamed():
+        if path.suffix != ".nc" or kind_of(hdf5.Source(path).file.attrs) != "analysis":
+            raise entry.error(f"{path} is no analysis. Make one with `spikenet analyse {path} -o target.nc`.")
+        file = AnalysisFile(path)
+        if measure.variable not in file.dims:
+            raise entry.error(f"{path} has no {measure.variable!r}. {suggest(measure.variable, file.dims)}")
+        names = file["population"].tolist()
+        dims = file.dims[measure.variable]
+        # Data has names of its own, so its only population will do for any of the model's.
+        value = (measure._replace(population=None) if len(names) == 1 else measure).pick(
+            dims, file[measure.variable], names.copy
+        )
+    if not math.isfinite(value):
+        raise entry.error(f"{measure} is {value} in {path}, and so cannot be a target.")
+    return value
+
+
+def _config_of_best(plan: Plan, fixed: dict[str, Any], reader: AxisReader) -> dict[str, Any]:
+    """Its paths start from the sweep's folder, where it is written."""
+
+    def from_there(name: Any) -> Any:
+        if name is None or Path(name).is_absolute():
+            return name
+        return Path(os.path.relpath(name, plan.folder)).as_posix()
+
+    def reference(name: str) -> str:
+        file, _, function = name.rpartition(":")
+        return f"{from_there(file)}:{function}" if is_reference(name) else name
+
+    files = plan.analysis.data_files
+    analyses = {
+        reference(name): {
+            key: from_there(v) if isinstance(v, str) and v in files else v for key, v in settings.items()
+        }
+        for name, settings in plan.analysis.analyses.items()
+    }
+    discarded = {} if plan.analysis.discard_ms is None else {"discard_ms": plan.analysis.discard_ms}
+    return {
+        "name": f"{plan.name[:95]}_best",
+        "model": reference(plan.provenance["model"]),
+        "parameters": {
+            name: from_there(v) if reader.signature[name].is_path else v for name, v in fixed.items()
+        },
+        "trials": plan.trials,
+        "seed": plan.provenance["seed"],
+        "paired": plan.provenance["paired"],
+        "analysis": discarded | analyses | ({"keep": plan.keep} if plan.keep else {}),
+    }
