@@ -102,7 +102,7 @@ def coupling(bench: Bench) -> None:
             runs = list(pool.map(lambda name: bench.run(bench.spikenet, name, cwd=folder).figures, paths))
         return {"process_s": np.mean([run["process_s"] for run in runs]) * side**2 / 2}
 
-    demo = bench.saved(models.demo(), "demo_in.h5")
+    demo = bench.saved(models.cortex(side=12, duration_ms=1), "small_in.h5")
     contenders: dict[str, Contender] = {"ours": partial(of_release, sys.executable)}
     if bench.release:
         contenders["the earlier release"] = partial(of_release, bench.release)

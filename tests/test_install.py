@@ -54,7 +54,7 @@ def test_a_study_works_from_an_install(route):
     assert "g_EE" in run("spikenet", "models", env=env)
     run("spikenet", "init", "my study", env=env)
     shown = re.findall(r"(?:rule|script): +(.*)", run("spikenet", "rules", env=env))
-    assert len(shown) == 10 and all("/env/" in path and Path(path).is_file() for path in shown)
+    assert len(shown) == 14 and all("/env/" in path and Path(path).is_file() for path in shown)
     snakemake = ["python", "-m", "snakemake"]
     assert "24 new" in run(*snakemake, "--profile", "pbs", "-n", cwd="my study", env=env)
     if route == "wheel":

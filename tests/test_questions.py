@@ -100,7 +100,8 @@ def fitted(function, targets, points=48, seed=0, ranges=None, proposals=None):
 
 
 def curved(x, y):
-    return [np.nan, np.inf] if x > 3 else [x * math.exp(y), x + y**3]
+    """No two points give the same values, since the Jacobian's determinant is negative everywhere."""
+    return [np.nan, np.inf] if x > 3 else [x * math.exp(y), x - y**3]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -90,8 +90,10 @@ FIT = """
 
 
 def test_a_fit_to_data_goes_on_and_is_the_same_on_any_cores(study, spikenet):
-    case = sn.Case(200)
-    case.add_population("data", 1, initial_V=-55).add_current(0.6)
+    case = sn.Case(200, seed=99)
+    cells = case.add_population("data", 20, initial_V=sn.RandomV())
+    cells.add_current(0.6, 0.02)
+    case.connect(cells, cells, sn.Random(0.1), weight=1e-3, delay_ms=sn.Uniform(0, 2))
     sn.save_recording(sn.simulate(case), "data.nc")
     spikenet("analyse", "data.nc", "-o", study.folder / "target.nc")
     study.configure(FIT % ("isi_mean_ms", 10))
@@ -128,7 +130,7 @@ def test_a_search_in_a_module_goes_past_failures_and_follows_its_data(study):
         .replace("seed: int = 0)", "size: Path = None, seed: int = 0)"),
     )
     study.configure(
-        "parameters: {size: ../size.txt}\nsweep: {drive: [0.5, 1.0]}\nrefine: {variable: status, rounds: 2}"
+        "parameters: {size: ../size.txt}\nsweep: {drive: [0.4, 0.8]}\nrefine: {variable: status, rounds: 2}"
     )
     study.write(
         "Snakefile",
@@ -147,11 +149,11 @@ def test_a_search_in_a_module_goes_past_failures_and_follows_its_data(study):
             default_target: True
         """,
     )
-    for name in ("wanted.txt", "raise 1.0", "raise 0.75"):
+    for name in ("wanted.txt", "raise 0.8", "raise 0.6"):
         study.write(name, "")
     study.run(status=1)
-    assert pd.read_csv(study.results / "boundary.csv").drive.tolist() == [0.6875] and study.new_calls() == 4
-    for name in ("raise 1.0", "raise 0.75"):
+    assert pd.read_csv(study.results / "boundary.csv").drive.tolist() == [0.55] and study.new_calls() == 4
+    for name in ("raise 0.8", "raise 0.6"):
         (study.folder / name).unlink()
     study.run()
     assert (
@@ -160,9 +162,9 @@ def test_a_search_in_a_module_goes_past_failures_and_follows_its_data(study):
     )
     assert "Nothing to be done" in study.run()
     study.write("wanted.txt", "other")
-    study.write("raise 1.0", "")
+    study.write("raise 0.8", "")
     study.run(status=1)
-    assert pd.read_csv(study.results / "boundary.csv").drive.tolist() == [0.9375]
+    assert pd.read_csv(study.results / "boundary.csv").drive.tolist() == [0.75]
 
 
 def test_a_misspelt_variable_ends_the_search_and_keeps_its_runs(study):
@@ -204,5 +206,6 @@ def test_sobols_indices_and_joined_sweeps(study):
         joined.rate_hz.sel(sweep="a", noise=0.1, drive=[0.4, 0.6]).values == a.dataset.rate_hz.values
     ).all()
     joined.to_netcdf("joined.nc", engine="h5netcdf")
+    xr.testing.assert_equal(xr.load_dataset("joined.nc"), joined)
     with pytest.raises(sn.ConfigError, match="has no axis or parameter"):
         sn.join_sweeps([a, study.results])

@@ -51,7 +51,10 @@ def run(backwards=False):
     plan = read_plan(Path("t.yaml"))
     to_do = runs_to_do(plan)
     said = describe(plan, to_do)
-    generate(Order(Config(Path("t.yaml")), Schedule(plan, to_do, Packer(plan, 1, False)), False), print)
+    generate(
+        Order(Config(Path("t.yaml")), plan, Schedule(plan, to_do, Packer(plan, 1, False)), False, 1, False),
+        print,
+    )
     plan.save(plan.folder / "plan.json")
     folders = [RunFolder(plan.folder, plan.runs[place].id) for place in to_do["analyse"]]
     for folder in folders[:: -1 if backwards else 1]:

@@ -145,6 +145,8 @@ def _previews(sweep: Sweep, first: int) -> dict[int, Any]:
     ].tolist():
         run = RunFolder(sweep.folder, ids[index])
         recording = read_recording_file(run / store.RESULT, lazy=True)
+        for group in recording.populations.values():  # they are used many times
+            group.stored |= {name: group[name] for name in ("spike_step", "spike_neuron")}
         summary = summarise(recording, AnalysisFile(run / store.ANALYSIS), 200, 600)
         preview = _preview(summary) | {"sheet": _sheet(recording, summary)}
         if (size := size + len(json.dumps(preview))) > PREVIEW_BYTES:
@@ -156,7 +158,7 @@ def _previews(sweep: Sweep, first: int) -> dict[int, Any]:
 def _png(pixels: np.ndarray, palette: bytes) -> str:
     image, file = Image.fromarray(pixels), io.BytesIO()
     image.putpalette(palette)
-    image.save(file, "png")
+    image.save(file, "png", compress_level=2)
     return base64.b64encode(file.getvalue()).decode()
 
 

@@ -179,6 +179,7 @@ class AxisReader:
         if "ranges" not in keys:
             raise entry.error("a sample needs `ranges:`, with {start: ..., stop: ...} for each parameter.")
         ranges, count = self.ranges(keys["ranges"]), keys[kind].as_type(Count)
+        most = MAX_RUNS // (len(ranges) + 2)
         seed = keys["seed"].as_type(NonNegativeInt) if "seed" in keys else 0
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
@@ -186,7 +187,7 @@ class AxisReader:
                 points = (qmc.Sobol if kind == "sobol" else qmc.LatinHypercube)(len(ranges), rng=seed).random(
                     count
                 )
-            elif not 4 <= count <= (most := MAX_RUNS // (len(ranges) + 2)):
+            elif not 4 <= count <= most:
                 raise keys[kind].error(
                     f"saltelli = {count:,}, but it must be from 4 to {most:,}. Powers of 2 are best."
                 )

@@ -37,7 +37,8 @@ def join_sweeps(sweeps: Iterable[AnySweep] | Mapping[str, AnySweep]) -> xr.Datas
             warn(
                 f"The points that the search {label!r} has added are not in the joined dataset. to_table() has them."
             )
-    datasets = [each.dataset for each in opened]
+    # Counts get gaps here, which would be lost if they were saved as integers again.
+    datasets = [each.dataset.drop_encoding() for each in opened]
     fixed = [json.loads(dataset.attrs.get("parameters", "{}")) for dataset in datasets]
     axes = list(
         dict.fromkeys(dim for dataset in datasets for dim in dataset["status"].dims if dim != "trial")

@@ -12,8 +12,8 @@ TARGET_JOB_SECONDS = 900
 """On a cluster, short runs are batched up to this estimated time, since a job costs 10 s or more."""
 SUBMIT_SECONDS = 0.5
 JOBS_PER_CORE = 2
-EVEN_BY_CHANCE = 200
-"""With so many runs for each core, in random order, one job for each will end at about the same time."""
+EVEN_ENOUGH = 32
+"""With so many runs for each core, one job for each will end at about the same time."""
 MAX_BATCH = 500
 SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
 """For a job that only looks at its runs' folders."""
@@ -51,16 +51,18 @@ class Packer:
         return self._estimate(self.plan.runs[place])[step]
 
     def _for_cores(self, places: list[int]) -> list[list[int]]:
-        """Runs are dealt out in turn, so that each job gets its share of the slow corner of a sweep."""
+        """Runs are dealt out as on a chessboard, so that each job gets its share of the slow corner of a sweep."""
         if size := self.plan.jobs.batch_size:
             count = math.ceil(len(places) / size)
         else:
             slots = max(1, self.slots // self.plan.jobs.threads)
             count = min(len(places), slots * (JOBS_PER_CORE if len(places) > 8 * slots else 1))
-            if len(places) >= EVEN_BY_CHANCE * slots:
-                places = sorted(places, key=lambda place: self.plan.runs[place].id)
+            if len(places) >= EVEN_ENOUGH * slots:
                 count = slots * math.ceil(len(places) / slots / MAX_BATCH)
-        return [places[k::count] for k in range(count)]
+        places = sorted(places, key=lambda place: sum(self.plan.runs[place].index) % count)
+        return [
+            sorted(places[k * len(places) // count : (k + 1) * len(places) // count]) for k in range(count)
+        ]
 
     def _for_cluster(self, step: Step, places: list[int]) -> list[list[int]]:
         settings = self.plan.jobs

@@ -260,6 +260,9 @@ class ConnectionBuilder:
         bounds, threads = self._tile_bounds(connection)
         n_pre = self._sizes[connection.pre]
         rows = np.zeros(threads.size * n_pre + 1, np.int64)
+        is_in_order = threads.size == 1 and bool((connection.source[1:] >= connection.source[:-1]).all())
+        if is_in_order:
+            rows[:] = np.searchsorted(connection.source, np.arange(n_pre + 1, dtype=np.int32))
         places = np.empty(connection.size if has_places else 0, np.int64)
         sort_synapses(
             _read_only(connection.source),
@@ -272,7 +275,7 @@ class ConnectionBuilder:
             np.zeros(bounds[-1] if factor else 0),
             rows,
             np.zeros(tables.END_OF_ROW, np.int64),
-            np.empty(connection.size, np.int32),
+            np.empty(0 if is_in_order else connection.size, np.int32),
             self.weights[self._used :],
             self.targets[self._used :],
             self.delays[self._used :],

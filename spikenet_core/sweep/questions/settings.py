@@ -168,7 +168,8 @@ def _measured(entry: Entry, folder: Path, measure: Measure) -> float:
     if not (path := folder / entry.as_type(Path).expanduser()).is_file():
         raise entry.error(f"{path} does not exist. Paths in a config start from the config's folder.")
     with entry.blamed():
-        if path.suffix != ".nc" or kind_of(hdf5.Source(path).file.attrs) != "analysis":
+        source = hdf5.Source(path) if path.suffix == ".nc" else None
+        if source is None or kind_of(source.file.attrs) != "analysis":
             raise entry.error(f"{path} is no analysis. Make one with `spikenet analyse {path} -o target.nc`.")
         file = AnalysisFile(path)
         if measure.variable not in file.dims:
