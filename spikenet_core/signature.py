@@ -78,6 +78,8 @@ class Parameter:
             return self._adapter.validate_python(value)
         except ValidationError as error:
             wanted = "; or ".join(dict.fromkeys(e["msg"].removeprefix("Input ") for e in error.errors()))
+            if all(e["type"] == "tuple_type" and e["loc"] for e in error.errors()):
+                wanted = f"should be a list of lists, such as [{value!r:.60}]"
             raise ConfigError(f"{self.name} = {value!r:.60}, but it {wanted}.") from None
 
     def _like_default(self, value: Any) -> Any:

@@ -121,3 +121,24 @@ def test_the_stimuli_of_the_two_later_sheets(picture):
     gain = lit.connections["E_to_E"].weight - plain.connections["E_to_E"].weight
     assert gain.max() == pytest.approx(0.0015, rel=0.03) and gain.min() > 0
     assert sn.simulate(lit)["E"]["lfp"].shape == (200, 16)
+
+
+def test_a_stimulus_that_would_be_missed_is_named(picture):
+    small, lattice = {"side": 31, "n_i": 250, "duration_ms": 20}, {"side": 20, "radius": 4}
+    Image.new("L", (4, 4)).save("black.png")
+    Image.fromarray(np.full((4, 4), 4095, np.uint16)).save("camera.pgm")
+    for make, message in (
+        (lambda: models.chen2021(picture=picture, **small), "never shown"),
+        (lambda: models.chen2019(picture=picture, duration_ms=20, **lattice), "never shown"),
+        (lambda: models.qi2022(picture="black.png", **small), "black all over"),
+        (lambda: sn.read_picture("camera.pgm", 4), "is dark"),
+    ):
+        with pytest.warns(sn.SpikeNetWarning, match=message):
+            make()
+    for make, message in (
+        (lambda: models.chen2019(onset_ms=9000, **lattice), "before onset_ms"),
+        (lambda: models.chen2019(picture=picture, spot_x=3, **lattice), "leave out spot_x"),
+        (lambda: models.qi2022(centres=[(15, 15)], **small), "in radians"),
+    ):
+        with pytest.raises(sn.CaseError, match=message):
+            make()

@@ -16,7 +16,7 @@ SITES = sn.grid_positions(SIDE) - 20
 
 def on_sheet(firing):
     """From a row for each ms, of whether each site fires."""
-    return recording_of([np.flatnonzero(own) for own in firing.T], len(firing), 1.0, position=SITES)
+    return recording_of([np.flatnonzero(own) for own in firing.T], len(firing), 1.0, position=SITES.copy())
 
 
 def moving_bump(path, width=3.0, peak=0.3, seed=0):
@@ -115,6 +115,37 @@ def test_two_waves_are_followed_around_the_torus():
     assert analysis.waves(on_sheet(np.ones((30, SIDE**2), bool))).wave_count == 0
 
 
+@pytest.mark.parametrize("spacing", [0.1, 1 / 40, 2, 25])
+def test_lengths_are_in_the_unit_of_the_positions(spacing):
+    recording = moving_bump(np.outer(np.arange(200), [0.3, 0.4]), peak=0.9)
+    wanted = dict.fromkeys(["bump", "displacement", "levy", "waves"])
+    plain = sn.analyse(recording, wanted)
+    recording["E"]["position"][:] = SITES * spacing + 7
+    scaled = sn.analyse(recording, wanted)
+    assert scaled.bump_width_mean / spacing == pytest.approx(3, rel=0.05)
+    assert scaled.bump_x.values == pytest.approx(plain.bump_x.values * spacing + 7, abs=0.01 * spacing)
+    assert scaled.wave_speed_mean / spacing == pytest.approx(0.5, rel=0.1)
+    for name in ("bump_share", "msd_exponent", "msd_count", "wave_count"):
+        assert scaled[name] == pytest.approx(plain[name].item(), rel=1e-3)
+    assert analysis.bump(recording, side=40 * spacing).bump_share == 1
+    with pytest.raises(sn.ConfigError, match="more than the sheet's `side`"):
+        analysis.bump(recording, side=20 * spacing)
+    with pytest.raises(sn.ConfigError, match="fill a square"):
+        analysis.bump(recording, side=60 * spacing)
+    with pytest.warns(sn.SpikeNetWarning, match="connects few"):
+        analysis.waves(recording, reach=spacing / 2)
+
+
+def test_a_bump_among_scattered_neurons():
+    rng = np.random.default_rng(0)
+    positions = rng.random((2500, 2))
+    chance = 0.3 * np.exp(-(sn.distances(positions, [0.9, 0.2], 1) ** 2) / (2 * 0.08**2))
+    trains = [np.flatnonzero(rng.random(100) < own) for own in chance]
+    found = analysis.bump(recording_of(trains, 100, 1.0, position=positions), side=1)
+    assert [found.bump_x.mean(), found.bump_y.mean()] == pytest.approx([0.9, 0.2], abs=0.02)
+    assert found.bump_width_mean == pytest.approx(0.08, rel=0.1)
+
+
 def wired(graph):
     case = sn.Case(1)
     cells = case.add_population("E", len(graph), positions=np.column_stack([np.arange(len(graph))] * 2))
@@ -153,6 +184,16 @@ def test_a_random_graph_has_no_club_or_motif_and_a_planted_club_is_found():
 
 
 def test_what_is_missing_is_named():
+    case = wired(nx.complete_graph(3))
+    for mistake, message in (
+        (lambda: analysis.bump(case), "needs a recording"),
+        (lambda: analysis.clustering(case.connections["E_to_E"]), "not a connection"),
+        (lambda: analysis.mean_squared_displacement(np.zeros((50, 2)), [0.5]), "whole and not negative"),
+        (lambda: analysis.mean_squared_displacement(np.zeros((2, 50)), [1]), "a row of coordinates"),
+    ):
+        with pytest.raises(sn.ConfigError, match=message):
+            mistake()
+    assert np.isnan(analysis.stable_exponent([1, 2, 3]))
     with pytest.raises(sn.ConfigError, match="record_wiring"):
         analysis.clustering(recording_of([[1], [2]], 10))
     with pytest.raises(sn.ConfigError, match="no positions"):

@@ -159,3 +159,26 @@ def test_a_mistake_is_named(wiring, weight, message):
     case, E = sheet()
     with pytest.raises(sn.CaseError, match=message):
         case.connect(E, E, wiring, weight=weight)
+
+
+def connected_within(radius, torus, weight):
+    case = sn.Case(1)
+    cells = case.add_population("E", 100, positions=sn.grid_positions(10))
+    wiring = sn.WithinRadius(radius, torus=torus)
+    return case.connect(cells, cells, wiring, weight=weight, synapse=sn.DoubleExponential("AMPA"))
+
+
+def test_a_function_that_normalises_or_draws_is_asked_about_every_synapse():
+    assert connected_within(2, 10, lambda d: d / d.sum()).weight.sum() == pytest.approx(1)
+    rng = np.random.default_rng(0)
+    assert np.unique(connected_within(2, 10, lambda d: rng.random(d.shape)).weight).size == 1200
+
+
+def test_a_mistaken_torus_or_function_is_named():
+    for torus in (True, 5):
+        with pytest.warns(sn.SpikeNetWarning, match="spread over 9"):
+            connected_within(2, torus, 0.1)
+    with pytest.raises(sn.CaseError, match=r"numpy\.where"):
+        connected_within(2, 10, lambda d: 0.1 if d < 2 else 0)
+    with pytest.raises(sn.CaseError, match="needs a generator"):
+        sn.hybrid_degrees(1, 400, 20)

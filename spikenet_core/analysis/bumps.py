@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
-from spikenet_core.analysis.sheet import Sheet, sheet_of
+from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.analysis.walks import log_log_slope, mean_squared_displacement, stable_exponent, steps_of
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording
@@ -15,7 +15,6 @@ from spikenet_core.network.seeds import generator
 
 DECISIVE = math.log(100)
 """The log Bayes factor from which a window counts as having a bump."""
-_SPACING = "grid spacing"
 
 
 class Bumps(NamedTuple):
@@ -38,8 +37,12 @@ class _Windows(NamedTuple):
 
     def sheet(self) -> Sheet:
         sheet = sheet_of(self.recording, choose(self.recording, self.population), self.side)
-        if sheet.side % 1:
-            raise ConfigError(f"A bump is fitted on a sheet of whole grid spacings, not {sheet.side:g}.")
+        across, up = np.ptp(sheet.positions, axis=0) + sheet.spacing
+        if min(across, up) < 0.9 * sheet.side:
+            raise ConfigError(
+                f"A bump is fitted to neurons that fill a square, but these cover {across:g} × {up:g} "
+                f"of a sheet whose `side` is {sheet.side:g}."
+            )
         return sheet
 
     def fit(self, redraw: np.random.Generator | None = None) -> Bumps:
@@ -56,20 +59,24 @@ class _Windows(NamedTuple):
         seconds = width * recording.dt_ms / 1000
         fitted = np.flatnonzero(stop - first >= max(3, self.min_rate_hz * group.size * seconds))
         origins, moments, phases = np.empty((fitted.size, 2)), np.empty((fitted.size, 3)), sheet.phases()
-        lowest = -(int(sheet.side) // 2) - 0.5
+        # The fit counts in sites, from the one nearest to the spikes' circular mean.
+        n_sites = max(1, round(sheet.side / sheet.spacing))
+        unit, lowest = sheet.side / n_sites, -(n_sites // 2) - 0.5
+        sites = (sheet.positions - sheet.corner) / unit
         for k, window in enumerate(fitted):
             own = neurons[first[window] : stop[window]]
-            origins[k] = sheet.corner + np.rint(sheet.point_at(phases[own].sum(axis=0)) - sheet.corner)
-            offsets = (sheet.positions[own] - origins[k] - lowest) % sheet.side + lowest
+            origins[k] = np.rint((sheet.point_at(phases[own].sum(axis=0)) - sheet.corner) / unit)
+            offsets = (sites[own] - origins[k] - lowest) % n_sites + lowest
             moments[k] = *offsets.mean(axis=0), (offsets**2).sum() / own.size
-        shifts, widths, peaks, gains = _likeliest(moments, int(sheet.side))
+        shifts, widths, peaks, gains = _likeliest(moments, n_sites)
         counts = (stop - first)[fitted]
         bumps = Bumps(
             recording.times_ms(starts + width / 2),
             np.full((starts.size, 2), np.nan),
             *np.full((3, starts.size), np.nan),
         )
-        bumps.centre[fitted], bumps.width[fitted] = sheet.corner + sheet.inside(origins + shifts), widths
+        bumps.centre[fitted] = sheet.corner + unit * ((origins + shifts) % n_sites % n_sites)
+        bumps.width[fitted] = unit * widths
         bumps.peak_hz[fitted] = peaks * counts / group.size / seconds
         bumps.log_bayes_factor[fitted] = counts * gains - 1.5 * np.log(counts)
         return bumps
@@ -145,9 +152,9 @@ def bump(
     return result(
         recording,
         bump_time_ms=described(along, bumps.time_ms, "ms", "middle of the window"),
-        bump_x=described(along, bumps.centre[:, 0], _SPACING, "x of the bump's centre"),
-        bump_y=described(along, bumps.centre[:, 1], _SPACING, "y of the bump's centre"),
-        bump_width=described(along, bumps.width, _SPACING, "standard deviation of the bump"),
+        bump_x=described(along, bumps.centre[:, 0], LENGTH, "x of the bump's centre"),
+        bump_y=described(along, bumps.centre[:, 1], LENGTH, "y of the bump's centre"),
+        bump_width=described(along, bumps.width, LENGTH, "standard deviation of the bump"),
         bump_peak_hz=described(along, bumps.peak_hz, "Hz", "rate at the bump's centre"),
         bump_log_bayes_factor=described(along, bumps.log_bayes_factor, "1", "log Bayes factor of a bump"),
         bump_share=described("", mean(is_bump), "1", "share of the time with a bump"),
@@ -157,7 +164,7 @@ def bump(
             "1",
             "that share with random spike times",
         ),
-        bump_width_mean=described("", mean(bumps.width[is_bump]), _SPACING, "mean width of the bump"),
+        bump_width_mean=described("", mean(bumps.width[is_bump]), LENGTH, "mean width of the bump"),
     )
 
 
@@ -192,10 +199,11 @@ def displacement(
     return result(
         recording,
         msd_lag_ms=described("msd_lag_ms", np.round(lags * every * recording.dt_ms, 9), "ms", "lag"),
-        msd=described("msd_lag_ms", squares, f"{_SPACING}^2", "mean squared displacement"),
+        msd=described("msd_lag_ms", squares, f"({LENGTH})^2", "mean squared displacement"),
         msd_exponent=described(
             "", log_log_slope(lags[is_fitted], squares[is_fitted]), "1", "exponent of the displacement"
         ),
+        msd_count=described("", len(steps_of(path, max(1, lags.size))), "1", "moves over the longest lag"),
     )
 
 

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple, ParamSpec, cast
+from typing import Annotated, Any, NamedTuple, ParamSpec, cast, get_args
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.network import Group, Recording
+from spikenet_core.network import Case, Connection, Group, Recording
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.limits import require_memory
 from spikenet_core.signature import Signature
@@ -32,12 +32,19 @@ class Result(NamedTuple):
 def analysis(function: Callable[Settings, Result]) -> Callable[Settings, xr.Dataset]:
     """Have a function's settings checked against its annotations, and its result made a dataset."""
     signature = Signature(function, skip=1)
+    first = next(iter(inspect.signature(function).parameters.values()))
+    takes_a_case = Case in get_args(first.annotation)
 
     def plain(recording: Recording, **settings: Any) -> Result:
         return cast(Any, function)(recording, **signature.convert(settings))
 
     @functools.wraps(function)
     def call(recording: Recording, **settings: Any) -> xr.Dataset:
+        if isinstance(recording, Connection) or (isinstance(recording, Case) and not takes_a_case):
+            wanted = "a case or a recording" if takes_a_case else "a recording, as from sn.simulate(case)"
+            raise ConfigError(
+                f"{function.__name__} needs {wanted}, not a {type(recording).__name__.lower()}."
+            )
         return xr.Dataset(*plain(recording, **settings))
 
     vars(call).update(

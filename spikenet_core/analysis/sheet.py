@@ -7,6 +7,9 @@ import numpy as np
 
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Group, Recording, grid_positions
+from spikenet_core.network.wiring import grid_spacing
+
+LENGTH = "unit of position"
 
 
 class Sheet(NamedTuple):
@@ -14,6 +17,8 @@ class Sheet(NamedTuple):
     """Of each neuron, as the model gave them."""
     corner: np.ndarray
     side: float
+    spacing: float
+    """Of the population's grid, or of a grid with as many neurons if they are scattered."""
 
     def wrapped(self, offsets: np.ndarray) -> np.ndarray:
         """The shortest way round."""
@@ -33,7 +38,7 @@ class Sheet(NamedTuple):
 
 
 def sheet_of(recording: Recording, group: Group, side: float | None) -> Sheet:
-    """Without `side`, the sheet is the smallest with whole-numbered sites that holds the network's lattice.
+    """Without `side`, the sheet ends one spacing beyond the grids that the network's populations lie on.
 
     A population without positions is taken for a square grid, as in SpikeNet's files.
     """
@@ -42,10 +47,24 @@ def sheet_of(recording: Recording, group: Group, side: float | None) -> Sheet:
             raise ConfigError(
                 f"This needs a sheet, but the population has no positions, and {group.size} neurons make no square."
             )
-        return Sheet(grid_positions(root), np.zeros(2), side or float(root))
-    placed = [other["position"] for other in recording.populations.values() if "position" in other]
-    lattices = [positions for positions in placed if not np.any(positions % 1)]
-    if not lattices and side is None:
-        raise ConfigError("The neurons are not on whole-numbered sites, so give the `side` of their sheet.")
-    points = np.concatenate(lattices or placed)
-    return Sheet(group["position"], points.min(axis=0), side or float(np.ptp(points, axis=0).max() + 1))
+        spacing = (side or root) / root
+        return Sheet(grid_positions(root, spacing), np.zeros(2), side or float(root), spacing)
+    positions = group["position"]
+    side = side or _side_of_grids(recording)
+    if (extent := np.ptp(positions, axis=0).max()) > side * (1 + 1e-9):
+        raise ConfigError(
+            f"The neurons spread over {extent:g}, which is more than the sheet's `side` of {side:g}."
+        )
+    spacing = grid_spacing(positions) or side / math.sqrt(group.size)
+    return Sheet(positions, positions.min(axis=0), side, spacing)
+
+
+def _side_of_grids(recording: Recording) -> float:
+    sides = [
+        np.ptp(group["position"], axis=0).max() + spacing
+        for group in recording.populations.values()
+        if "position" in group and (spacing := grid_spacing(group["position"]))
+    ]
+    if not sides:
+        raise ConfigError("The neurons are not on a square grid, so give the `side` of their sheet.")
+    return float(max(sides))

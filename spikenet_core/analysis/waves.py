@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
-from spikenet_core.analysis.sheet import Sheet, sheet_of
+from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
+from spikenet_core.errors import warn
 from spikenet_core.network import Recording
 
 
@@ -58,19 +59,23 @@ def waves(
     population: str | None = None,
     window_ms: PositiveFloat = 5.0,
     every_ms: PositiveFloat = 1.0,
-    reach: PositiveFloat = 1.5,
+    reach: PositiveFloat | None = None,
     min_size: PositiveInt = 10,
     min_duration_ms: PositiveFloat = 10.0,
     side: PositiveFloat | None = None,
 ) -> Result:
     """Connected patches of the neurons that fired in the last `window_ms`, followed by their overlap on a torus.
 
-    Two such neurons are connected if they are within `reach`, by default the eight sites around. A patch needs
+    Two such neurons are connected if they are within `reach`, by default 1.5 spacings of their grid. A patch needs
     `min_size` neurons, and is a wave if it lasts `min_duration_ms`. Its speed is its centre's median over one window.
     A patch that covers half of the sheet or more has no centre, and is no wave.
     """
     group = choose(recording, population)
     sheet, steps, neurons = sheet_of(recording, group, side), group["spike_step"], group["spike_neuron"]
+    if (reach := reach or 1.5 * sheet.spacing) < sheet.spacing * (1 - 1e-9):
+        warn(
+            f"waves: reach = {reach:g} connects few neurons or none, since they are {sheet.spacing:g} apart."
+        )
     width, every, phases = bin_steps(recording, window_ms), bin_steps(recording, every_ms), sheet.phases()
     starts = np.arange(0, recording.n_steps - width + 1, every)
     tracks: list[_Track] = []
@@ -104,9 +109,9 @@ def waves(
         recording,
         wave_count=described("", len(kept), "1", "waves"),
         wave_size_mean=described("", mean(sizes), "1", "mean number of neurons in a wave"),
-        wave_speed_mean=described("", mean(speeds), "grid spacing/ms", "mean speed of the waves"),
+        wave_speed_mean=described("", mean(speeds), f"{LENGTH}/ms", "mean speed of the waves"),
         wave_onset_ms=described("wave", onsets, "ms", "start of each wave"),
         wave_duration_ms=described("wave", durations, "ms", "duration of each wave"),
         wave_size=described("wave", sizes, "1", "mean number of neurons in each wave"),
-        wave_speed=described("wave", speeds, "grid spacing/ms", "speed of each wave"),
+        wave_speed=described("wave", speeds, f"{LENGTH}/ms", "speed of each wave"),
     )

@@ -1,6 +1,7 @@
 """The commands that set up, run and watch sweeps."""
 
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -39,8 +40,12 @@ def models(
         for parameter in Signature(function, without=("seed",)).values():
             default = "(required)" if parameter.default is REQUIRED else str(parameter.default)
             note = " | ".join(parameter.choices) or parameter.units * (parameter.units != "1")
-            print(f"    {parameter.name:33} {default[:14]:16}{note}".rstrip())
+            print(f"    {parameter.name:33} {_with_fewer_digits(default):15} {note}".rstrip())
         print()
+
+
+def _with_fewer_digits(text: str) -> str:
+    return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6g}", text)
 
 
 def sweep(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spikenet_core.errors import CaseError
+from spikenet_core.errors import CaseError, warn
 from spikenet_core.formats import read_picture
 from spikenet_core.network import (
     Case,
@@ -48,6 +48,8 @@ def chen2019(
     if picture is None:
         spot = [side // 2 if along is None else along for along in (spot_x, spot_y)]
         shape = np.exp(-((sites - spot) ** 2).sum(axis=1) / (2 * spot_variance))
+    elif spot_x is not None or spot_y is not None:
+        raise CaseError("A picture takes the spot's place, so leave out spot_x and spot_y.")
     else:
         shape = _edges(read_picture(picture, side)).ravel()
     if not shape.mean() > 0:
@@ -55,9 +57,15 @@ def chen2019(
             "The stimulus is 0 everywhere. A spot must lie on the sheet, and a picture must not be blank."
         )
     if offset_ms is None:
-        offset_ms = 8000.0 if picture is None else duration_ms
+        offset_ms = 8000.0 if picture is None else max(duration_ms, onset_ms)
+    if offset_ms < onset_ms < duration_ms:
+        raise CaseError(
+            f"The stimulus would end at offset_ms = {offset_ms:g}, before onset_ms = {onset_ms:g}."
+        )
     steps = np.arange(case.n_steps)
     is_on = (round(onset_ms / case.dt_ms) <= steps) & (steps < round(offset_ms / case.dt_ms))
+    if picture is not None and onset_ms >= duration_ms:
+        warn(f"The picture is never shown, since the run ends before onset_ms = {onset_ms:g}.")
     neuron = ExponentialLIF(
         Cm=1, g_lk=0.05, V_lk=-70, V_th=-40, V_rt=-75.625, V_T=-60.625, delta_T=6.5625, tau_ref=5
     )

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import numpy as np
 
-from spikenet_core.formats import read_picture
-from spikenet_core.models.gu2019 import electrodes, gu2019, spots
+from spikenet_core.errors import warn
+from spikenet_core.models.gu2019 import electrodes, gu2019, stimulus
 from spikenet_core.network import Case
 
 
@@ -26,13 +26,15 @@ def chen2021(
     centres: tuple[tuple[float, float], ...] = ((0.0, 0.0), (math.pi, math.pi)),
     picture: Path | None = None,
     record_lfp: bool = False,
+    record_wiring: bool = False,
     side: int = 63,
     n_i: int = 1000,
     seed: int = 0,
 ) -> Case:
     """Chen and Gong's (2021) sheet. From onset_ms, E gets contrast × 1,000 Hz more input at the top of each spot.
 
-    Centres and width are in radians, of a side of 2π. A picture takes the spots' place, with white as the top.
+    Centres, such as [[0, 0], [3, 3]], and width are in radians, of a side of 2π.
+    A picture takes the spots' place, with white as the top.
     """
     case = gu2019(
         ie_ratio=ie_ratio,
@@ -45,11 +47,14 @@ def chen2021(
         tau_AMPA_ms=5.8,
         tau_GABA_ms=6.5,
         dg_K=0.003,
+        record_wiring=record_wiring,
         seed=seed,
     )
     E = case.populations["E"]
-    shape = spots(side, centres, width) if picture is None else read_picture(picture, side).ravel() / 255
+    shape = stimulus(side, centres, width, picture)
     is_on = np.arange(case.n_steps) >= round(onset_ms / case.dt_ms)
+    if picture is not None and not is_on.any():
+        warn(f"The picture is never shown, since the run ends before onset_ms = {onset_ms:g}.")
     E.add_poisson_input(weight=0.002, rate_hz=1000 * contrast * shape, rate_factor=is_on, name="stimulus")
     E.kill_runaway(rate_hz=100, window_ms=200, min_ms=500)
     if record_lfp:

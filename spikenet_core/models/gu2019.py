@@ -8,12 +8,14 @@ It follows SpikeNet's script for the paper, except in these ways:
 - Each trial has Poisson input of its own. The script's is the same in every run.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
-from spikenet_core.errors import CaseError
+from spikenet_core.errors import CaseError, warn
+from spikenet_core.formats import read_picture
 from spikenet_core.network import (
     LIF,
     Adaptation,
@@ -101,10 +103,22 @@ def gu2019(
     return case
 
 
-def spots(side: int, centres: Iterable[tuple[float, float]], width: float) -> np.ndarray:
-    """For each E neuron, a sum of Gaussians of height 1. Centres and the width are in radians: the side is 2π."""
-    if width < 0:
-        raise CaseError(f"The stimulus has a width of {width:g}, but it must not be negative.")
+def stimulus(
+    side: int, centres: Sequence[tuple[float, float]], width: float, picture: Path | None
+) -> np.ndarray:
+    """For each E neuron, the picture's brightness up to 1, or else a sum of Gaussians of height 1.
+
+    Centres and the width are in radians: the side is 2π.
+    """
+    if picture is not None:
+        if not (brightness := read_picture(picture, side).ravel() / 255).any():
+            warn(f"{picture} is black all over, so there is no stimulus.")
+        return brightness
+    if not 0 <= width <= 2 * np.pi or np.any(np.abs(list(centres)) > 2 * np.pi):
+        raise CaseError(
+            f"The stimulus has the width {width:g} and the centres {list(centres)}. These are in radians, and the "
+            "whole side is 2π: a width goes from 0 to 2π, and a centre from −2π to 2π."
+        )
     angles, total = (grid_positions(side) - side // 2) * 2 * np.pi / side, np.zeros(side * side)
     for centre in centres if width else ():
         total += np.exp(-((distances(angles, centre, 2 * np.pi) / width) ** 2) / 2)

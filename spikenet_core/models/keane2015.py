@@ -34,6 +34,7 @@ def keane2015(
     """Keane and Gong's (2015) lattice: E on every site of a torus, and I also on those with two even coordinates.
 
     excitation and inhibition multiply the weights from E and from I, and drive the input from outside.
+    Below a side of about 150, the sheet may lock into synchrony and show no waves.
     """
     if side % 2:
         raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")

@@ -10,8 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from spikenet_core.formats import read_picture
-from spikenet_core.models.gu2019 import electrodes, gu2019, spots
+from spikenet_core.models.gu2019 import electrodes, gu2019, stimulus
 from spikenet_core.network import Case, grid_positions
 
 
@@ -26,13 +25,15 @@ def qi2022(
     picture: Path | None = None,
     prior: Annotated[float, "uS"] = 0.0,
     record_lfp: bool = True,
+    record_wiring: bool = False,
     side: int = 63,
     n_i: int = 1000,
     seed: int = 0,
 ) -> Case:
     """Qi and Gong's (2022) sheet. At the top of each spot, E's input is higher by the share `contrast`.
 
-    Centres and width are in radians, of a side of 2π. A picture takes the spots' place, with white as the top.
+    Centres, such as [[0, 0], [3, 3]], and width are in radians, of a side of 2π.
+    A picture takes the spots' place, with white as the top.
     prior is added to the weights within E in the middle of the sheet, without more inhibition; try 0.0015.
     """
     case = gu2019(
@@ -43,10 +44,11 @@ def qi2022(
         n_i=n_i,
         passes=5,
         reorder_weights=True,
+        record_wiring=record_wiring,
         seed=seed,
     )
     E, within_E = case.populations["E"], case.connections["E_to_E"]
-    shape = spots(side, centres, width) if picture is None else read_picture(picture, side).ravel() / 255
+    shape = stimulus(side, centres, width, picture)
     E.inputs.clear()
     E.add_poisson_input(weight=0.002, rate_hz=850 * (1 + contrast * shape))
     # As in the script, this grid is half a spacing off the stimulus's.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikenet_core.network import Recording, grid_positions
+from spikenet_core.network.wiring import grid_spacing
 
 
 @dataclass
@@ -23,9 +24,9 @@ class Canvas:
         """`most_pixels` is along the longer side."""
         main = max(positions.values(), key=len)
         low, span = main.min(axis=0), np.ptp(main, axis=0)
-        if not np.any(main % 1) and np.prod(span + 1) <= 4 * len(main):
-            low, span = low - 0.5, span + 1
-            width = math.ceil(span.max() / most_pixels)
+        if spacing := grid_spacing(main):
+            low, span = low - spacing / 2, span + spacing
+            width = spacing * math.ceil(round(span.max() / spacing) / most_pixels)
         else:
             every = np.concatenate(list(positions.values()))
             low, span = every.min(axis=0), np.ptp(every, axis=0)

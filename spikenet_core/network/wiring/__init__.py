@@ -5,7 +5,7 @@ from spikenet_core.network.wiring.degrees import GivenDegrees, hybrid_degrees
 from spikenet_core.network.wiring.modular import Clustered, Hierarchical, module_of
 from spikenet_core.network.wiring.pooling import InversePooling
 from spikenet_core.network.wiring.radius import WithinRadius
-from spikenet_core.network.wiring.spatial import DistanceDependent, distances, grid_positions
+from spikenet_core.network.wiring.spatial import DistanceDependent, distances, grid_positions, grid_spacing
 from spikenet_core.network.wiring.uniform import (
     AllToAll,
     FixedInDegree,
@@ -36,6 +36,7 @@ __all__ = [
     "WithinRadius",
     "distances",
     "grid_positions",
+    "grid_spacing",
     "hybrid_degrees",
     "module_of",
     "wire",

@@ -11,7 +11,7 @@ from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Indices, Sco
 from spikenet_core.network.limits import require_memory
 from spikenet_core.network.population import Population
 from spikenet_core.network.wiring.base import Edges, WiringRule, expect
-from spikenet_core.network.wiring.spatial import distances, positions_of
+from spikenet_core.network.wiring.spatial import check_torus, distances, positions_of
 
 _MOST_LENGTHS = 45
 """Targets that are further than this many lengths beyond the nearest are all alike. That keeps keys finite."""
@@ -76,8 +76,8 @@ class GivenDegrees(WiringRule):
         if self.length is None:
             return remoteness
         length = scope.number("length", self.length, POSITIVE)
-        scope.number("torus", 1 if self.torus is None else self.torus, POSITIVE)
         sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        check_torus(self.torus, sources, targets, scope)
         for first in range(0, pre.size, 4):
             lengths = distances(sources[first : first + 4, None], targets, self.torus) / length
             beyond_nearest = lengths - lengths.min(axis=1, keepdims=True)
@@ -136,6 +136,10 @@ def hybrid_degrees(
     """
     from scipy.special import ndtr, pdtr
 
+    if not isinstance(rng, np.random.Generator):
+        raise CaseError(
+            f'hybrid_degrees needs a generator first, such as case.rng("degrees"), not {rng!r:.60}.'
+        )
     if not (0 <= mean <= size - 1 and 0 <= broad_share <= 1 and spread >= 0 and 0 <= correlation < 1):
         raise CaseError(
             f"hybrid_degrees needs a mean from 0 to {size - 1} (it is {mean:g}), a broad_share from 0 to 1, "

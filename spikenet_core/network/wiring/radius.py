@@ -4,12 +4,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Scope
+from spikenet_core.network.component import NOT_NEGATIVE, Scope
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.population import Population
 from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join
-from spikenet_core.network.wiring.spatial import distances, grid_positions, positions_of
-from spikenet_core.network.wiring.weights import OfDistance, of_distance
+from spikenet_core.network.wiring.spatial import check_torus, distances, grid_positions, positions_of
+from spikenet_core.network.wiring.weights import OfDistance, depends_on_distance_alone, of_distance
 
 _PER_BATCH = 1 << 21
 _SITES_PER_NEURON = 16
@@ -33,8 +33,8 @@ class WithinRadius(WiringRule):
 
     def _positions(self, pre: Population, post: Population, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
         scope.number("radius", self.radius, NOT_NEGATIVE)
-        scope.number("torus", 1 if self.torus is None else self.torus, POSITIVE)
         sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        check_torus(self.torus, sources, targets, scope)
         if self.torus is None:
             return sources, targets
         # Twice, since the remainder of a tiny negative number is the side itself.
@@ -87,9 +87,10 @@ class WithinRadius(WiringRule):
         )
         # A function is asked only about distances that occur: 1 / d may have no value at 0.
         lattice.offsets = offsets[lattice.synapses_per_offset() > 0]
+        lengths = lengths[lattice.offsets]
         for name, given in (("weight", weight), ("delay_ms", delay_ms)):
-            if isinstance(given, OfDistance):
-                setattr(lattice, name, of_distance(name, given, lengths[lattice.offsets], scope))
+            if isinstance(given, OfDistance) and depends_on_distance_alone(name, given, lengths, scope):
+                setattr(lattice, name, of_distance(name, given, lengths, scope))
             elif isinstance(given, int | float):
                 setattr(lattice, name, np.full(lattice.offsets.size, float(given)))
             else:

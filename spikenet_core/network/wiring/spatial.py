@@ -13,7 +13,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.errors import suggest
+from spikenet_core.errors import suggest, warn
 from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.population import Population
 from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join, successes
@@ -26,6 +26,21 @@ def grid_positions(side: int, spacing: float = 1.0) -> np.ndarray:
     """A square grid: neuron i is at (i mod side, i // side) × spacing."""
     y, x = np.divmod(np.arange(side * side), side)
     return np.column_stack([x, y]) * float(spacing)
+
+
+def grid_spacing(positions: np.ndarray) -> float | None:
+    """Of the square grid that these points lie on and fill at least a quarter of. None if there is no such grid."""
+    offsets = positions - positions.min(axis=0)
+    gaps = np.diff(np.unique(offsets))
+    if not (gaps := gaps[gaps > 1e-9 * offsets.max()]).size:
+        return None
+    spacing = offsets.max() / np.rint(offsets.max() / gaps.min())
+    sites = offsets / spacing
+    if np.abs(sites - np.rint(sites)).max() > 1e-4 or np.prod(np.rint(sites.max(axis=0)) + 1) > 4 * len(
+        sites
+    ):
+        return None
+    return float(spacing)
 
 
 def distances(a: ArrayLike, b: ArrayLike, torus: float | None = None) -> np.ndarray:
@@ -41,6 +56,18 @@ def positions_of(population: Population, scope: Scope) -> np.ndarray:
     if population.positions is None:
         raise scope.error(f"population {population.name!r} needs positions for wiring by distance.")
     return np.asarray(population.positions, float)
+
+
+def check_torus(torus: float | None, sources: np.ndarray, targets: np.ndarray, scope: Scope) -> None:
+    """Warn of a torus that is so small that the sheet is wound round it more than once."""
+    if torus is None:
+        return
+    side = scope.number("torus", torus, POSITIVE)
+    if (extent := max(np.ptp(points, axis=0).max() for points in (sources, targets))) > side * (1 + 1e-9):
+        warn(
+            f"{', '.join(scope.path)}: torus = {torus}, but the neurons spread over {extent:g}, so distant ones "
+            "count as neighbours. torus is the length of the sheet's side."
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +89,7 @@ class DistanceDependent(WiringRule):
     def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
         sources, targets = positions_of(pre, scope), positions_of(post, scope)
         self._check(scope)
+        check_torus(self.torus, sources, targets, scope)
         if self.torus is not None:
             sources, targets = sources % self.torus, targets % self.torus
         peak = 1.0 if self.peak is None else self.peak
@@ -94,7 +122,6 @@ class DistanceDependent(WiringRule):
         if self.peak is not None and self.out_degree is not None:
             raise scope.error("give either peak or out_degree.")
         scope.number("length", self.length, POSITIVE)
-        scope.number("torus", 1 if self.torus is None else self.torus, POSITIVE)
         scope.number("max_distance", min(self.max_distance, 1e300), NOT_NEGATIVE)
         scope.number("peak", self.peak or 0, NOT_NEGATIVE)
         scope.number("out_degree", self.out_degree or 0, NOT_NEGATIVE)

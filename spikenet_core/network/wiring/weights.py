@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.errors import warn
+from spikenet_core.errors import SpikeNetError, warn
 from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, own_copy
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.population import Population
@@ -26,16 +26,25 @@ class OfDistance(Protocol):
 def of_distance(name: str, function: OfDistance, distances: np.ndarray, scope: Scope) -> np.ndarray:
     try:
         values = scope.numbers(name, function(distances))
-    except TypeError as error:
+    except SpikeNetError:
+        raise
+    except (TypeError, ValueError) as error:
         raise scope.error(
             f"the function for {name} is given an array of distances, and fails on that ({error}). "
-            "Use numpy's functions in it, such as numpy.exp."
+            "Use numpy's functions in it, such as numpy.exp and numpy.where."
         ) from error
     if values.shape not in ((), distances.shape):
         raise scope.error(
             f"the function for {name} gave the shape {values.shape} for {distances.size} distances."
         )
     return np.array(np.broadcast_to(values, distances.shape))
+
+
+def depends_on_distance_alone(name: str, function: OfDistance, distances: np.ndarray, scope: Scope) -> bool:
+    """False for a function that draws random numbers, or that looks at the whole array, as one that normalises does."""
+    among_others = np.concatenate([np.repeat(distances[:1], distances.size), distances])
+    alone, again = (of_distance(name, function, given, scope) for given in (distances, among_others))
+    return np.allclose(alone, again[distances.size :], rtol=1e-12, atol=0)
 
 
 class WeightRule(ABC):
@@ -83,7 +92,8 @@ class Balancing(WeightRule):
     """Weights onto each neuron that add up to `ratio` times those that it gets from the connection `excitation`.
 
     Each is the absolute value of a normal draw, whose standard deviation is `spread` times its mean.
-    So with a spread of 0 the ratio is exact.
+    So the ratio is exact only with a spread of 0. Otherwise each neuron's scatters around it, and from a spread of
+    0.5 on, the absolute value raises their mean: by 1 % there, and by 17 % at 1.
     """
 
     excitation: Connection
