@@ -84,7 +84,7 @@ def picture():
 
 
 def test_a_picture_becomes_its_edges(picture):
-    case = models.chen2019(side=64, radius=5, duration_ms=10, picture=picture, amplitude_na=0.5)
+    case = models.chen2019(side=64, radius=5, duration_ms=10, onset_ms=5, picture=picture, amplitude_na=0.5)
     currents = np.concatenate([cells.inputs["stimulus"].mean for cells in case.populations.values()])
     x, y = np.concatenate([cells.positions for cells in case.populations.values()])[currents > 0].T
     assert currents.mean() == pytest.approx(0.5) and currents.min() == 0
