@@ -1,5 +1,6 @@
 """The conductance engine against closed forms and theory."""
 
+import gc
 import math
 import tracemalloc
 
@@ -218,6 +219,20 @@ def test_silence_leaves_neither_denormals_nor_residue():
     simulation.run()
     state = simulation.checkpoint().state["given_to_E"]
     assert not state["g"].any() and not state["sums"].any()
+
+
+@pytest.mark.parametrize("model", [models.cortex, models.coba], ids=lambda model: model.__name__)
+def test_a_finished_run_frees_its_synapses_without_a_garbage_collection(model):
+    """Or a job would hold those of several runs at once."""
+    sn.simulate(case := model(duration_ms=1))
+    gc.disable()
+    tracemalloc.start()
+    try:
+        sn.simulate(case)
+        assert tracemalloc.get_traced_memory()[0] < 4 * case.n_synapses
+    finally:
+        tracemalloc.stop()
+        gc.enable()
 
 
 def test_memory_does_not_grow_with_duration():

@@ -127,12 +127,16 @@ class Membrane:
         loads = {name: load(place) for name, place in self.variables.items()}
         done = {IS_FREE: has_come(self.ready, 1)}
 
-        def change(node: Expression) -> Expression:
+        def loaded(node: Expression) -> Expression:
             if node.kind == "normal":
                 return load(self._normal(node.value))
-            if node.kind == "current":
-                return rewritten([total(term.current for term in terms)], change, done)[0]
             return loads[node.value] if node.kind == "variable" else node
+
+        # A function that called itself would keep all synapses in memory until the next garbage collection.
+        def change(node: Expression) -> Expression:
+            if node.kind == "current":
+                return rewritten([total(term.current for term in terms)], loaded, done)[0]
+            return loaded(node)
 
         places, values = [place for place, _ in stores], [value for _, value in stores]
         return list(zip(places, rewritten(values, change, done), strict=True))

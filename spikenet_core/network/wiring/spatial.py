@@ -94,6 +94,7 @@ class DistanceDependent(WiringRule):
             sources, targets = sources % self.torus, targets % self.torus
         peak = 1.0 if self.peak is None else self.peak
         if self.out_degree is not None:
+            expect(pre.size * min(self.out_degree, post.size), scope)
             peak = self._peak_for_degree(self.out_degree, sources, targets, pre is post, scope)
 
         def probability(r: np.ndarray) -> np.ndarray:
