@@ -100,6 +100,19 @@ def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collate
     assert dataset.on_node.sum() == 2 and study.new_calls() == 5, "the run that is lost is tried three times"
 
 
+def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
+    study.write("where.py", "import os\ndef on_node(recording):\n    return 'SLURM_JOB_ID' in os.environ")
+    study.configure(
+        "sweep: {drive: [0.1, 0.9]}\nrefine: {variable: rate_hz, level: 50, rounds: 1}\n"
+        "analysis: {'../where.py:on_node': {}}\njobs: {batch_size: 2, mem_mb: 1000, runtime_min: 5}"
+    )
+    study.run("--profile", "pbs")
+    table = sn.open_sweep(study.results).to_table()
+    assert table.drive.tolist() == [0.1, 0.9, 0.5] and table.on_node.all() and study.new_calls() == 3
+    assert [job[0] for job in jobs_of(slurm)] == ["COMPLETED"] * 4
+    assert len((study.results / "boundary.csv").read_text().splitlines()) == 2
+
+
 def test_slurm_jobs_that_are_held_preempted_or_forgotten(study, slurm, monkeypatch, capsys):
     monkeypatch.chdir(study.folder)
     for name, value in (study.env | {"SQUEUE_PARTITION": "urgent"}).items():

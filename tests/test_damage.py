@@ -128,6 +128,14 @@ def test_a_state_with_its_recording_beside_it_still_opens():
     )
 
 
+def test_the_first_version_of_sobols_indices_still_opens():
+    indices = xr.load_dataset(DATA / "formats" / "v1" / "sensitivity.nc")
+    assert indices.attrs["format_version"] == 1
+    assert indices.total_order.dims == ("result", "parameter", "population")
+    of_inhibitory_cells = indices.total_order.sel(result="rate_hz", population="I")
+    assert of_inhibitory_cells.idxmax() == "rate_ext_hz"
+
+
 def test_a_later_format_and_a_wrong_kind_of_file_are_explained():
     sn.save_case(demo(), "case.h5")
     with pytest.raises(sn.FormatError, match="is a case file, but a recording file is needed"):

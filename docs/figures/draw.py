@@ -15,6 +15,9 @@ from spikenet_core.report.frames import Canvas
 HERE = Path(__file__).resolve().parent
 SWEEPS = {
     "coupling": ("config.yaml", []),
+    "burst_onset": ("examples/burst_onset.yaml", []),
+    "fit_balanced": ("examples/fit_balanced.yaml", []),
+    "sensitivity": ("examples/sensitivity.yaml", []),
     "cortex": ("examples/cortex.yaml", ["rate_hz", "cv_isi", "synchrony"]),
     "culture": ("examples/culture.yaml", ["burst_rate_hz", "ibi_mean_ms"]),
 }

@@ -160,7 +160,7 @@ def _target(entry: Entry, folder: Path) -> Target:
         )
         if not value:
             raise tolerance.error(f"{percent:g}% of 0 is no tolerance. Give it as a number.")
-        return Target(variable, population, value, abs(value) * percent / 100)
+        return Target(variable, population, value, float(f"{abs(value) * percent / 100:.12g}"))
     return Target(variable, population, value, tolerance.as_type(PositiveFloat))
 
 
