@@ -18,6 +18,7 @@ PRODUCTS = {
     "tutorial": ["my-study/results/first/report.html", "my-study/one_run.png", "my-study/rates.png"],
     "rules": ["study/results/rates.csv", "study/results/both.csv", "study/results/small/report.html"],
     "python": ["results/tonic/report.html"],
+    "questions": ["results/trace/boundary.csv", "results/fit_best/sweep.nc", "results/rank/sensitivity.nc"],
     "networks": ["warm.h5", "longer.nc", "sheet.gif"],
     "writing-equations": ["adex.nc"],
     "analyses": ["spikes.csv", "early.pdf"],
