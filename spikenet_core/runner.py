@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from spikenet_core.engine import Simulation
+from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, write_checkpoint_file
 from spikenet_core.formats.checkpoint_rows import RowWriter
@@ -49,9 +50,12 @@ class SavedState:
         }
 
 
-def load_state(path: str | PathLike[str]) -> SavedState:
-    """Read a file that `simulate(..., save_state=path)` or `spikenet simulate --save-state` wrote."""
-    checkpoint, case = read_checkpoint_file(Path(path))
+def load_state(path: str | PathLike[str], *, lazy: bool = False) -> SavedState:
+    """Read a file that `simulate(..., save_state=path)` or `spikenet simulate --save-state` wrote.
+
+    With `lazy`, large connections stay in the file until they are needed.
+    """
+    checkpoint, case = read_checkpoint_file(Path(path), lazy)
     if case is None:
         raise FormatError(
             f"{path} is a sweep's own checkpoint, which has no case. Run the sweep again to go on."
@@ -87,11 +91,13 @@ def simulate(
     return finish(simulation, until_ms, saver, progress)
 
 
-def begin(case: Case, start: SavedState | None, threads: int, scratch: Path | None = None) -> Simulation:
+def begin(
+    case: Case, start: SavedState | None, threads: int, scratch: Path | None = None, ranks: Ranks = ALONE
+) -> Simulation:
     if start is None:
-        return Simulation(case, threads=threads, scratch=scratch)
+        return Simulation(case, threads=threads, scratch=scratch, ranks=ranks)
     case = replace(case, provenance=case.provenance | {"parent": start.describe()})
-    return Simulation(case, start=start.checkpoint, threads=threads, scratch=scratch)
+    return Simulation(case, start=start.checkpoint, threads=threads, scratch=scratch, ranks=ranks)
 
 
 class StateSaver:

@@ -92,6 +92,16 @@ def assert_same(ours, theirs, rtol=0.0, atol=0.0, subset=False):
                 )
 
 
+def assert_same_state(ours, theirs):
+    """Two checkpoints."""
+    assert {owner: set(arrays) for owner, arrays in ours.state.items()} == {
+        owner: set(arrays) for owner, arrays in theirs.state.items()
+    }
+    for owner, arrays in ours.state.items():
+        for name, values in arrays.items():
+            np.testing.assert_array_equal(values, theirs.state[owner][name], err_msg=f"{owner}: {name}")
+
+
 def recording_of(trains, n_steps, dt_ms=0.1, **variables):
     """One population "E", from the spike steps of each neuron."""
     steps = np.concatenate([np.asarray(train, np.int32) for train in trains])

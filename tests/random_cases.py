@@ -103,6 +103,13 @@ def conductance_case(seed, *, noisy=True, most_neurons=300, duration_ms=60):
     return case
 
 
+def delayed(case, by_ms):
+    """With a least delay, so that threads and ranks run several steps between two exchanges of spikes."""
+    for connection in case.connections.values():
+        connection.delay_ms = connection.delay_ms + by_ms
+    return case
+
+
 def culture_case(seed, *, noisy=True, N=300, SIM_TIME=250):
     rng = np.random.default_rng(seed)
     options = [

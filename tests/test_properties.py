@@ -3,8 +3,8 @@
 import numpy as np
 import plain_model
 import pytest
-from helpers import assert_same
-from random_cases import conductance_case, culture_case, equations_case
+from helpers import assert_same, assert_same_state
+from random_cases import conductance_case, culture_case, delayed, equations_case
 
 import spikenet_core as sn
 from spikenet_core.engine import threads
@@ -69,6 +69,22 @@ def test_threads_change_no_bit(make, seed, monkeypatch):
     start = sn.Simulation(case, threads=3)
     start.run(case.duration_ms / 2)
     assert_same(sn.Simulation(case, start=start.checkpoint(), threads=2).run(), sn.simulate(case))
+
+
+@pytest.mark.parametrize("make", [conductance_case, equations_case])
+@pytest.mark.parametrize("seed", range(12))
+def test_threads_that_seldom_meet_change_no_bit(make, seed, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_NEURONS_PER_THREAD", 1)
+    monkeypatch.setattr(threads, "available_cores", lambda: 4)
+    case = delayed(make(seed, most_neurons=900, duration_ms=45), 0.3 + seed % 3)
+    alone, together = sn.Simulation(case), sn.Simulation(case, threads=2 + seed % 3)
+    assert_same(together.run(27), alone.run(27))
+    assert_same_state(together.checkpoint(), alone.checkpoint())
+    branch = delayed(case, 1)
+    assert_same(
+        sn.Simulation(branch, start=alone.checkpoint(), threads=3).run(),
+        sn.Simulation(branch, start=alone.checkpoint()).run(),
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -72,7 +72,8 @@ def test_a_change_of_status_is_traced_and_nan_is_no_crossing():
         lambda x: 0 if x < 0.3 else np.nan, {"x": [0.0, 1.0]}, rounds=6, status=status
     )
     assert found.item() == pytest.approx(0.3, abs=1 / 128) and refinement.crossings()[0].of == "status"
-    assert len(traced(lambda x: 2 if x < 0.3 else np.nan, {"x": [0.0, 1.0]})[2]) == 2
+    assert not len(traced(lambda x: 2 if x < 0.3 else np.nan, {"x": [0.0, 1.0]})[1])
+    assert traced(lambda x: x / 0.4 if x < 0.9 else np.nan, {"x": [0.0, 1.0]})[1].item() == pytest.approx(0.4)
 
 
 def test_the_standard_error_is_the_scatter_of_the_crossing():
@@ -167,6 +168,20 @@ def test_a_failed_run_costs_its_group(tmp_path):
     with pytest.warns(sn.SpikeNetWarning, match="52 runs have no result"):
         found = sensitivity(dataset, settings, ["f"]).squeeze()
     assert found.groups == 1024 - 52 and found.total_order.values == pytest.approx(TOTAL, abs=0.04)
+    dataset.status[:] = "ok"
+    with pytest.warns(sn.SpikeNetWarning, match=r"no finite value of f \(972 left\)"):
+        sensitivity(dataset, settings, ["f", "flat"])
+
+
+def test_data_that_was_analysed_otherwise_brings_a_warning(tmp_path, spikenet):
+    sn.save_recording(sn.simulate(sn.models.balanced(duration_ms=10)), "result.nc")
+    spikenet("analyse", "result.nc", "-o", "data.nc")
+    target = FIT % "population: E, from: data.nc, tolerance: 1"
+    (tmp_path / "c.yaml").write_text(f"model: balanced\nanalysis: {{discard_ms: 5}}\n{target}")
+    with pytest.warns(sn.SpikeNetWarning, match="other settings for discard_ms than"):
+        read_plan(tmp_path / "c.yaml")
+    spikenet("analyse", "result.nc", "-o", "data.nc", "--config", "c.yaml")
+    assert read_plan(tmp_path / "c.yaml").runs
 
 
 FIT = "fit: {ranges: {g_EE: {start: 0.001, stop: 0.01}}, runs: 9, targets: [{variable: rate_hz, %s}]}"
@@ -193,6 +208,8 @@ GRID = "sweep: {g_EE: [0.001, 0.01]}\n"
         (FIT % "from: result.nc, tolerance: 1", "Make one with `spikenet analyse"),
         (FIT % "from: analysis.nc, tolerance: 1", "Choose one of: E, I"),
         ("parameters: {g_EE: 1}\n" + FIT % "value: 1, tolerance: 1", "also set under `parameters:`"),
+        ("sweep: {saltelli: 8, ranges: {}}", "needs a name of its own"),
+        ("fit: {ranges: {g_EE: [0, 1]}}", "must be written as {start"),
         ("sweep: {s: {saltelli: 2, ranges: {g_EE: {start: 0, stop: 1}}}}", "must be from 4"),
     ],
 )

@@ -170,7 +170,12 @@ def test_a_search_in_a_module_goes_past_failures_and_follows_its_data(study):
 def test_a_misspelt_variable_ends_the_search_and_keeps_its_runs(study):
     study.configure("sweep: {drive: [0.4, 0.6]}\nrefine: {variable: rate, level: 50}")
     said = study.run(status=1)
-    assert "Did you mean 'rate_hz'" in said and "Traceback" not in said and study.new_calls() == 2
+    assert (
+        "Did you mean 'rate_hz'" in said
+        and "Traceback" not in said
+        and "Exception" not in said
+        and study.new_calls() == 2
+    )
 
 
 def test_sobols_indices_and_joined_sweeps(study):
@@ -188,11 +193,18 @@ def test_sobols_indices_and_joined_sweeps(study):
     configs = {
         "a": "sweep: {drive: [0.4, 0.6]}\ntrials: 2",
         "b": "parameters: {drive: 0.8, label: z}\nsweep: {noise: [0, 0.1]}",
+        "c": "sweep: {p: {linked: {drive: [0.4, 0.6]}}}",
+        "d": "parameters: {drive: 0.8}\nsweep: {p: {linked: {noise: [0, 0.2]}}}",
     }
     for name, text in configs.items():
         study.write(f"{name}.yaml", f"model: counted.py:model\nanalysis: {{keep: [burst_onset_ms]}}\n{text}")
-    study.run("--config", "sweeps=[a.yaml,b.yaml]")
-    a, b = (sn.open_sweep(study.folder / "results" / name) for name in configs)
+    study.run("--config", "sweeps=[a.yaml,b.yaml,c.yaml,d.yaml]")
+    a, b, c, d = (sn.open_sweep(study.folder / "results" / name) for name in configs)
+    groups = sn.join_sweeps([c, d])
+    assert groups.drive.values.tolist() == [[0.4, 0.6], [0.8, 0.8]] and groups.noise.values.tolist() == [
+        [0.1, 0.1],
+        [0, 0.2],
+    ]
     joined = sn.join_sweeps([a, b.folder])
     assert joined.status.dims == ("sweep", "drive", "noise", "trial") and joined.label.values.tolist() == [
         "a",

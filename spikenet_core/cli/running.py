@@ -1,6 +1,7 @@
 """The commands that run single cases."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from spikenet_core.display import USER_ERRORS, show_error
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:
+    from spikenet_core.engine.ranks import Ranks
     from spikenet_core.network import Case
     from spikenet_core.runner import SavedState
 
@@ -22,6 +24,12 @@ Out = Annotated[
 Seed = Annotated[int | None, typer.Option(min=0, help="Draw all noise from this seed.")]
 Threads = Annotated[
     int, typer.Option(min=1, help="Use up to this many threads. Results do not depend on it.")
+]
+Mpi = Annotated[
+    bool,
+    typer.Option(
+        "--mpi", help="Share one network among the ranks of mpiexec. Results do not depend on them."
+    ),
 ]
 SaveState = Annotated[
     Path | None, typer.Option(help="Write the state here, on a timer and at the end, for `restart`.")
@@ -40,29 +48,31 @@ def simulate(
     save_state: SaveState = None,
     save_every_s: SaveEvery = 300,
     until_ms: Until = None,
+    mpi: Mpi = False,
 ) -> None:
     """Run cases. Without --out, results appear beside each input under the original program's names."""
-    from spikenet_core.formats.registry import format_of
+    from spikenet_core.formats.registry import format_of, open_case
 
-    if len(inputs) > 1 and (out or save_state):
-        raise ConfigError("--out and --save-state name one file, so they go with one input.")
     failures = 0
-    for path in inputs:
-        try:
-            kind = format_of(path, "case")
-            target = out or kind.default_result(path)
-            _require_apart(path, target, save_state)
-            _run(
-                lambda kind=kind, path=path: (kind.read_case(path, seed), None),  # type: ignore[misc]
-                target,
-                threads,
-                save_state,
-                save_every_s,
-                until_ms,
-            )
-        except USER_ERRORS as error:
-            show_error(error, path)
-            failures += 1
+    with _ranks(mpi, threads) as ranks:
+        if len(inputs) > 1 and (out or save_state):
+            raise ConfigError("--out and --save-state name one file, so they go with one input.")
+        for path in inputs:
+            try:
+                target = out or format_of(path, "case").default_result(path)
+                _require_apart(path, target, save_state)
+                _run(
+                    lambda path=path: (open_case(path, seed), None),  # type: ignore[misc]
+                    target,
+                    threads,
+                    ranks,
+                    save_state,
+                    save_every_s,
+                    until_ms,
+                )
+            except USER_ERRORS as error:
+                show_error(error, path)
+                failures += 1
     raise typer.Exit(min(failures, 1))
 
 
@@ -84,6 +94,7 @@ def restart(
     save_state: SaveState = None,
     save_every_s: SaveEvery = 300,
     until_ms: Until = None,
+    mpi: Mpi = False,
 ) -> None:
     """Go on from a saved state, as it was or with changes. The result names its parent."""
     from spikenet_core.cli.changes import apply_change
@@ -91,7 +102,7 @@ def restart(
     from spikenet_core.runner import load_state
 
     def load() -> tuple["Case", "SavedState"]:
-        saved = load_state(state)
+        saved = load_state(state, lazy=True)
         if duration_ms is not None:
             saved.case.duration_ms = duration_ms
         if seed is not None:
@@ -103,10 +114,11 @@ def restart(
         saved.case.provenance["changes"] = changes or []
         return saved.case, saved
 
-    target = out or OURS.default_result(state)
-    _require_apart(state, target, None)
-    _require_apart(target, save_state, None)
-    _run(load, target, threads, save_state, save_every_s, until_ms)
+    with _ranks(mpi, threads) as ranks:
+        target = out or OURS.default_result(state)
+        _require_apart(state, target, None)
+        _require_apart(target, save_state, None)
+        _run(load, target, threads, ranks, save_state, save_every_s, until_ms)
 
 
 def convert(
@@ -127,6 +139,17 @@ def convert(
     print(out)
 
 
+@contextlib.contextmanager
+def _ranks(wanted: bool, threads: int) -> Iterator["Ranks"]:
+    from spikenet_core.engine import mpi
+    from spikenet_core.engine.ranks import ALONE
+
+    with mpi.leading() if wanted else contextlib.nullcontext(ALONE) as ranks:
+        if wanted and threads > 1:
+            raise ConfigError("With --mpi each rank has one thread. Start more ranks in place of --threads.")
+        yield ranks
+
+
 def _require_apart(*paths: Path | None) -> None:
     files = [path.resolve() for path in paths if path is not None and not path.is_dir()]
     if twice := next((path for path in files if files.count(path) > 1), None):
@@ -139,6 +162,7 @@ def _run(
     load: Callable[[], tuple["Case", "SavedState | None"]],
     out: Path,
     threads: int,
+    ranks: "Ranks",
     save_state: Path | None,
     save_every_s: float,
     until_ms: float | None,
@@ -154,7 +178,7 @@ def _run(
     if save_state is not None:
         require_room(save_state.parent, case.recording_bytes())
     writer = kind.open_result(case, out)
-    simulation = runner.begin(case, start, threads, out if out.is_dir() else out.parent)
+    simulation = runner.begin(case, start, threads, out if out.is_dir() else out.parent, ranks)
     saver = None if save_state is None else runner.StateSaver(save_state, case, save_every_s)
     del case, start  # the writer keeps only what it needs, which frees the wiring
     recording = runner.finish(

@@ -33,6 +33,11 @@ class Request(NamedTuple):
     """All that the rule declares."""
     scheduler_log: Path
 
+    @property
+    def ranks(self) -> int:
+        """Of a rule with Snakemake's resources `mpi` and `tasks`. They share `mem_mb`, and may be on any nodes."""
+        return int(self.resources.get("tasks") or 1) if self.resources.get("mpi") else 1
+
 
 class JobState(NamedTuple):
     has_ended: bool

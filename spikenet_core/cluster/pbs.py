@@ -1,5 +1,6 @@
 """OpenPBS, PBS Pro and Torque."""
 
+import math
 import re
 import shlex
 
@@ -23,7 +24,7 @@ class Pbs(Scheduler):
         return "openpbs" if "pbs_version" in self.run("qstat", "--version").stdout else "torque"
 
     def submit_words(self, request: Request, site: Site) -> list[str]:
-        kind, amounts = self.dialect(site), (request.threads, request.mem_mb, request.minutes)
+        kind, amounts = self.dialect(site), (request.threads, request.mem_mb, request.minutes, request.ranks)
         words = [
             "qsub",
             "-N",
@@ -62,10 +63,15 @@ class Pbs(Scheduler):
         return answer.stderr.strip() or f"status {answer.returncode}"
 
 
-def resource_options(kind: str, threads: int, mem_mb: int, minutes: int) -> list[str]:
+def resource_options(kind: str, threads: int, mem_mb: int, minutes: int, ranks: int = 1) -> list[str]:
+    each_mb, time = math.ceil(mem_mb / ranks), f"walltime={walltime(minutes)}"
+    if ranks > 1 and kind == "openpbs":
+        return ["-l", f"select={ranks}:ncpus={threads}:mpiprocs=1:mem={each_mb}mb", "-l", time]
+    if ranks > 1:
+        return ["-l", f"procs={ranks * threads},pmem={math.ceil(each_mb / threads)}mb,{time}"]
     if kind == "openpbs":
-        return ["-l", f"select=1:ncpus={threads}:mem={mem_mb}mb", "-l", f"walltime={walltime(minutes)}"]
-    return ["-l", f"nodes=1:ppn={threads},mem={mem_mb}mb,walltime={walltime(minutes)}"]
+        return ["-l", f"select=1:ncpus={threads}:mem={mem_mb}mb", "-l", time]
+    return ["-l", f"nodes=1:ppn={threads},mem={mem_mb}mb,{time}"]
 
 
 def parse_qstat(text: str) -> dict[str, dict[str, str]]:

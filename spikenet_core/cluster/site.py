@@ -31,8 +31,14 @@ class Site:
     resources: str = ""
     """Options that stand in place of our request, with names in braces."""
 
-    def resource_words(self, threads: int, mem_mb: int, minutes: int) -> list[str]:
+    def resource_words(self, threads: int, mem_mb: int, minutes: int, ranks: int = 1) -> list[str]:
+        if ranks > 1 and self.resources and "{ranks}" not in self.resources:
+            raise ConfigError(
+                f"A job needs {ranks} ranks, but `resources` in site.yaml does not use {{ranks}}."
+            )
         amounts = {
+            "ranks": ranks,
+            "rank_mem_mb": math.ceil(mem_mb / ranks),
             "threads": threads,
             "mem_mb": mem_mb,
             "mem_gb": math.ceil(mem_mb / 1024),

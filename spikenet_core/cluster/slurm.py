@@ -1,5 +1,6 @@
 """Slurm. It needs no accounting, and jobs do not go through `srun`."""
 
+import math
 import os
 import re
 import shlex
@@ -45,7 +46,9 @@ class Slurm(Scheduler):
             "mem": request.mem_mb,
             "time": request.minutes,
         }
-        if "mem_mb_per_cpu" in resources:
+        if request.ranks > 1:  # --mem would be for each node
+            usual["mem-per-cpu"] = math.ceil(request.mem_mb / request.ranks / request.threads)
+        if request.ranks > 1 or "mem_mb_per_cpu" in resources:
             del usual["mem"]
         options = {
             "job-name": request.name,
@@ -59,7 +62,7 @@ class Slurm(Scheduler):
             # A preempted job is tried again by Snakemake. If Slurm did so too, there would be two.
             *("sbatch", "--parsable", "--export=ALL", "--no-requeue"),
             *(f"--{option}={value}" for option, value in options.items() if value),
-            *site.resource_words(request.threads, request.mem_mb, request.minutes),
+            *site.resource_words(request.threads, request.mem_mb, request.minutes, request.ranks),
             *shlex.split(" ".join([*site.sbatch_options, str(resources.get("slurm_extra", ""))])),
         ]
 

@@ -4,6 +4,8 @@ A kernel then has a handful of arguments whatever the case, so it is compiled on
 a checkpoint is the named arrays.
 """
 
+import itertools
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -28,12 +30,20 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     return raw[-raw.ctypes.data % 64 :][:n_bytes].view(dtype)
 
 
+Views = dict[tuple[str, str], np.ndarray]
+"""By (population or connection, array)."""
+
+
 class Arena:
     def __init__(self, dtype: DTypeLike) -> None:
         self.dtype = np.dtype(dtype)
         self.size = 0
-        self.views: dict[tuple[str, str], np.ndarray] = {}
-        self._pieces: list[tuple[int, int, ArrayLike | None, ArrayLike, tuple[str, str] | None]] = []
+        self.views: Views = {}
+        """In the first copy."""
+        self.owners: Views = {}
+        """For arrays that threads or ranks share out: the part that has each element. It repeats for each row."""
+        self._named: dict[tuple[str, str], slice] = {}
+        self._pieces: list[tuple[int, int, ArrayLike | None, ArrayLike]] = []
 
     def add(
         self,
@@ -41,10 +51,15 @@ class Arena:
         initial: ArrayLike | None = None,
         name: tuple[str, str] | None = None,
         pad: ArrayLike = 0,
+        owners: np.ndarray | None = None,
     ) -> int:
         """Reserve `size` elements, and more to fill a vector; return their offset. `name` is (owner, array)."""
         offset = self.size
-        self._pieces.append((offset, size, initial, pad, name))
+        self._pieces.append((offset, size, initial, pad))
+        if name is not None:
+            self._named[name] = slice(offset, offset + size)
+            if owners is not None:
+                self.owners[name] = owners
         self.size += padded(size, 2 * LANES)
         return offset
 
@@ -59,16 +74,18 @@ class Arena:
             return 2 * self.add(LANES, array[0])
         return 2 * self.add(array.size, array, pad=array[0]) + 1
 
-    def allocate(self) -> np.ndarray:
-        memory = aligned_zeros(self.size + LANES, self.dtype)
-        for offset, size, initial, pad, name in self._pieces:
+    def allocate(self, copies: int = 1) -> list[np.ndarray]:
+        memories = [aligned_zeros(self.size + LANES, self.dtype) for _ in range(copies)]
+        for memory, (offset, size, initial, pad) in itertools.product(memories, self._pieces):
             if initial is not None:
                 memory[offset : offset + size] = initial
             memory[offset + size : offset + padded(size)] = pad
-            if name is not None:
-                self.views[name] = memory[offset : offset + size]
         self._pieces.clear()
-        return memory
+        self.views = self.views_in(memories[0])
+        return memories
+
+    def views_in(self, memory: np.ndarray) -> Views:
+        return {name: memory[place] for name, place in self._named.items()}
 
 
 @inline

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from spikenet_core.engine.protocol import Engine, Outputs
+from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.engine.stream import Stream, StreamView
 from spikenet_core.errors import CaseError
 from spikenet_core.machine import processor_kind
@@ -26,7 +27,8 @@ class Simulation:
     `start` continues from a checkpoint, of this case or of one that it was derived from.
     `threads` is an upper limit; it never changes the result. `delivery="stepwise"` uses the
     plain, slow way of delivering spikes, as a check on the fast one. Large recordings wait
-    in nameless files in `scratch`, by default the system's temporary folder.
+    in nameless files in `scratch`, by default the system's temporary folder. With `ranks`, from
+    `mpi.leading`, each has one thread.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class Simulation:
         threads: int = 1,
         delivery: Delivery = "fast",
         scratch: Path | None = None,
+        ranks: Ranks = ALONE,
     ) -> None:
         case.check()
         if delivery not in ("fast", "stepwise"):
@@ -54,8 +57,8 @@ class Simulation:
 
         self._wiring, self._starts = describe_wiring(case), describe_starts(case)
         warn_of_changed_starts(self._starts, {} if start is None else start.state)
-        retimed = set() if start is None else changed_delays(self._wiring, start.state)
-        self._engine = _make_engine(case, start, retimed, threads, delivery)
+        retimed = set() if start is None else changed_delays(self._wiring(), start.state)
+        self._engine = _make_engine(case, start, retimed, threads, delivery, ranks)
         self._inputs = {name for name, population in case.populations.items() if population.neuron.is_input}
         self._sizes = {name: population.size for name, population in case.populations.items()}
         self._target_sizes = {name: targets.size for name, targets, _ in case.pathways()}
@@ -130,7 +133,7 @@ class Simulation:
 
     def checkpoint(self) -> Checkpoint:
         state = self._engine.state(self.step)
-        for name, checksums in (*self._wiring.items(), *self._starts.items()):
+        for name, checksums in (*self._wiring().items(), *self._starts.items()):
             state[name] |= checksums
         return Checkpoint(state, self.recording(), tuple(self._streams))
 
@@ -172,15 +175,38 @@ def _require_same_network(case: Case, start: Checkpoint) -> None:
             )
 
 
+def obstacle_to_splitting(case: Case) -> str | None:
+    """What needs more of other neurons than their spikes, and so needs all of them in one thread."""
+    for name, connection in case.connections.items():
+        if getattr(connection.synapse, "uses_sources", False):
+            return f"connection {name!r} uses variables of its source neurons"
+    shuffled = [name for name, population in case.populations.items() if population.shuffle is not None]
+    return f"population {shuffled[0]!r} shuffles its potentials" if shuffled else None
+
+
+def refusal_of_ranks(case: Case) -> str | None:
+    if case.engine_name == "tum":
+        return "A culture, of NeuroSim-TM's TumNeurons, cannot run over MPI. It can use threads."
+    if obstacle := obstacle_to_splitting(case):
+        return f"This case cannot run over MPI, where only spikes pass between ranks: {obstacle}."
+    return None
+
+
 def _make_engine(
-    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, delivery: Delivery
+    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, delivery: Delivery, ranks: Ranks
 ) -> Engine:
     """`retimed` are the connections whose delays differ from those in `start`."""
     from spikenet_core.engine.threads import useful_threads
 
+    if ranks.size > 1:
+        from spikenet_core.engine.spread import SpreadEngine
+
+        if refusal := refusal_of_ranks(case):
+            raise CaseError(refusal)
+        return SpreadEngine(case, start, retimed, delivery == "stepwise", ranks)
     threads = useful_threads(threads, case.n_neurons)
-    if any(getattr(c.synapse, "uses_sources", False) for c in case.connections.values()):
-        threads = 1  # another thread might be changing the source's variables
+    if obstacle_to_splitting(case):
+        threads = 1
     if case.engine_name == "tum":
         from spikenet_core.engine.tum import TumEngine
 

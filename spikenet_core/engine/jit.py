@@ -5,6 +5,7 @@ Kernels allocate nothing, which lets us switch off numba's reference counting.
 """
 
 import contextlib
+import ctypes
 import functools
 import getpass
 import hashlib
@@ -20,11 +21,17 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import platformdirs
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
+
+from spikenet_core.engine.bundle import Bundle
+from spikenet_core.engine.simd import Emitter, primitive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ONE_THREAD = threading.Lock()
+_ON_DEMAND: dict[str, tuple["_Compiled", ctypes.c_void_p]] = {}
 _QUICK_LOADING = {(0, 68)}
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -36,28 +43,96 @@ def inline(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL, and is compiled once per machine type."""
-    folder = cache_folder()
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        compiled = numba.njit(function, cache=folder is not None, nogil=True, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = usual
-
-    ready = threading.Event()
+    compiled = _Compiled(function, nogil=True)
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        if not ready.is_set():
-            with _ONE_THREAD, _lock(folder, function.__name__):
-                if not ready.is_set():
-                    _compile(compiled, tuple(map(numba.typeof, arguments)))
-                    # Other argument types are a fault of ours, which would cost users a second compilation.
-                    compiled.disable_compile()
-                    ready.set()
-        return compiled(*arguments)
+    def call(*given: Any) -> Any:
+        arguments = [Bundle(each) if isinstance(each, tuple) else each for each in given]
+        if not compiled.is_ready:
+            compiled.prepare(tuple(map(numba.typeof, arguments)))
+        return compiled.dispatcher(*arguments)
 
-    call.compiled = compiled  # type: ignore[attr-defined]
+    call.compiled = compiled.dispatcher  # type: ignore[attr-defined]
     return cast(Function, call)
+
+
+def on_demand(function: Function) -> Function:
+    """A helper for kernels that returns nothing, and is compiled when one first calls it.
+
+    So a case pays only for the mechanisms that it uses. Kernels find its code through a word of memory, which has a
+    name that the linker knows. While that is 0, they call Python to fill it.
+    """
+    name = f"{function.__module__}.{function.__name__}"
+    _ON_DEMAND[name] = _Compiled(function, no_cpython_wrapper=True), (word := ctypes.c_void_p())
+    llvmlite.binding.add_symbol(name, ctypes.addressof(word))
+
+    def call(e: Emitter, *values: Any) -> None:
+        kinds, builder, convention = (
+            tuple(map(numba.types.unliteral, e.types)),
+            e.builder,
+            e.context.call_conv,
+        )
+        pointer = convention.get_function_type(numba.types.none, kinds).as_pointer()
+        code = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, pointer, name)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(code))):
+            fill = functools.partial(_fill, name, kinds)
+            _call_with_gil(e, lambda python: python.unserialize(python.serialize_object(fill)))
+        status, _ = convention.call_function(builder, builder.load(code), numba.types.none, kinds, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+
+    # Numba matches a call's arguments to the parameters of what gives its type.
+    return cast(Function, primitive(functools.wraps(function)(lambda *kinds: numba.types.none))(call))
+
+
+def _fill(name: str, kinds: tuple[Any, ...]) -> None:
+    compiled, word = _ON_DEMAND[name]
+    compiled.prepare(kinds)
+    found = compiled.dispatcher.overloads[kinds]
+    word.value = found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
+
+
+@primitive(lambda address: numba.types.none)
+def call_python(e: Emitter, address: Any) -> None:
+    """Call the Python object with this `id`. What it raises ends the kernel."""
+
+    def borrowed(python: Any) -> Any:
+        python.incref(function := e.builder.inttoptr(address, python.pyobj))
+        return function
+
+    _call_with_gil(e, borrowed)
+
+
+def _call_with_gil(e: Emitter, get: Callable[[Any], Any]) -> None:
+    python = e.context.get_python_api(e.builder)
+    held = python.gil_ensure()
+    result = python.call_function_objargs(function := get(python), [])
+    python.decref(function)
+    python.decref(result)
+    python.gil_release(held)
+    with cgutils.if_unlikely(e.builder, cgutils.is_null(e.builder, result)):
+        e.context.call_conv.return_exc(e.builder)
+
+
+class _Compiled:
+    """A function that is compiled for one set of argument types, or taken from the cache."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        self._name, self._folder = f"{function.__module__}.{function.__name__}", cache_folder()
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
+        try:
+            self.dispatcher = numba.njit(function, cache=self._folder is not None, **options, **_OPTIONS)
+        finally:
+            numba.config.CACHE_DIR = usual
+        self.is_ready = False
+
+    def prepare(self, types: tuple[Any, ...]) -> None:
+        with _ONE_THREAD, _lock(self._folder, self._name):
+            if not self.is_ready:
+                _compile(self.dispatcher, types)
+                # Other argument types are a fault of ours, which would cost users a second compilation.
+                self.dispatcher.disable_compile()
+                self.is_ready = True
 
 
 def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:

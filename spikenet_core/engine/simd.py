@@ -118,6 +118,27 @@ def put(e: Emitter, array: Any, index: Any, value: Any) -> None:
     e.builder.store(e.cast(2, value, e.types[0].dtype), e.pointer(array, index))
 
 
+@primitive(lambda array, index, offsets: Vector(array.dtype))
+def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
+    """`array[index + offsets]`, for a vector of offsets that are not negative."""
+    builder, first = e.builder, e.cast(1, index, types.intp)
+    values = ir.Constant(e.context.get_value_type(e.result), ir.Undefined)
+    for lane in map(_INT, range(LANES)):
+        place = builder.add(first, builder.zext(builder.extract_element(offsets, lane), first.type))
+        values = builder.insert_element(values, builder.load(e.pointer(array, place)), lane)
+    return values
+
+
+@primitive(lambda address, size, kind: types.Array(kind.instance_type, 1, "C"))
+def array_at(e: Emitter, address: Any, size: Any, kind: Any) -> Any:
+    """An array that Python keeps alive."""
+    array = e.context.make_array(e.result)(e.context, e.builder)
+    width = size.type(e.context.get_abi_sizeof(array.data.type.pointee))
+    data = e.builder.inttoptr(address, array.data.type)
+    e.context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
+    return array._getvalue()
+
+
 @primitive(lambda array, index: types.none)
 def prefetch(e: Emitter, array: Any, index: Any) -> None:
     """Start fetching `array[index]`, which need not exist."""

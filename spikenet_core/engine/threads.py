@@ -1,4 +1,4 @@
-"""Threads that run one kernel together, and meet at a barrier within each step."""
+"""Threads that run one kernel together, and meet at barriers."""
 
 import os
 import platform
@@ -26,15 +26,16 @@ def useful_threads(requested: int, n_neurons: int) -> int:
     return min(useful, available_cores()) if useful > 1 else 1
 
 
-def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> int:
-    """Call `work(thread, team)` on `count` threads, and return what thread 0 does."""
+def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> list[int]:
+    """Call `work(thread, team)` on `count` threads, and return what they do."""
     team = aligned_zeros(32, np.int64)
     team[_SIZE] = count
     errors: list[BaseException] = []
+    results = [0] * count
 
     def helper(thread: int) -> None:
         try:
-            work(thread, team)
+            results[thread] = work(thread, team)
         except BaseException as error:
             errors.append(error)
             team[_ABANDONED] = 1
@@ -43,7 +44,7 @@ def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> int:
     try:
         for thread in helpers:
             thread.start()
-        result = work(0, team)
+        results[0] = work(0, team)
     except BaseException:
         team[_ABANDONED] = 1
         raise
@@ -51,7 +52,7 @@ def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> int:
         thread.join()
     if errors:
         raise errors[0]
-    return result
+    return results
 
 
 @primitive(lambda array, index, amount: types.int64)

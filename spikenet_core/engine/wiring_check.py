@@ -1,6 +1,7 @@
 """Checksums of the wiring, the delays and the starting values, by which a branch learns what has changed."""
 
-from collections.abc import Collection, Mapping
+import functools
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,28 +11,54 @@ from spikenet_core.network import Case, Connection, Equations, SynapseEquations
 from spikenet_core.network.checkpoint import State
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.equations.agreement import dynamics_of
+from spikenet_core.network.recipe import Recipe
 
 _START = "start_checksum_"
 
 
 @kernel
-def _checksum(words: np.ndarray) -> np.uint64:
+def _mixed(words: np.ndarray, first: int) -> np.uint64:
     total = np.uint64(words.size)
     for k in range(words.size):
-        mixed = (np.uint64(k) << np.uint64(32) | np.uint64(words[k])) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (np.uint64(first + k) << np.uint64(32) | np.uint64(words[k])) * np.uint64(0x9E3779B97F4A7C15)
         total += (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
     return total
 
 
 def _checksums(*arrays: np.ndarray) -> np.ndarray:
-    views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
-    for view in views:
-        view.flags.writeable = False  # numba would compile again for the other kind
-    return np.array([_checksum(view) for view in views], np.uint64)
+    return _of_pieces([arrays], len(arrays))
 
 
-def describe_wiring(case: Case) -> State:
-    return {name: _described(connection) for name, connection in case.connections.items()}
+def _of_pieces(pieces: Iterable[Sequence[np.ndarray]], count: int) -> np.ndarray:
+    """Of `count` arrays, of which each piece has the next part."""
+    totals, done = np.zeros(count, np.uint64), np.zeros(count, np.int64)
+    for arrays in pieces:
+        views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
+        for view in views:
+            view.flags.writeable = False  # numba would compile again for the other kind
+        totals += np.array(
+            [_mixed(view, int(first)) for view, first in zip(views, done, strict=True)], np.uint64
+        )
+        done += [view.size for view in views]
+    return totals
+
+
+def describe_wiring(case: Case) -> Callable[[], State]:
+    """Arrays are read now, since they may change. A recipe cannot, and is drawn only if its checksums are asked for."""
+    known = {name: _described(c) for name, c in case.connections.items() if c.recipe is None}
+    recipes = {name: c.recipe for name, c in case.connections.items() if c.recipe is not None}
+    return functools.cache(lambda: known | {name: _of_recipe(recipe) for name, recipe in recipes.items()})
+
+
+def _of_recipe(recipe: Recipe) -> dict[str, np.ndarray]:
+    """The same as if it were listed."""
+    wiring, shared = _of_pieces(recipe.wiring(), 2), recipe.shared("delay_ms")
+    delays = recipe.values("delay_ms") if shared is None else [as_array(shared)]
+    return {
+        "wiring_checksum": wiring,
+        "synapse_count": np.array([recipe.size]),
+        "delay_checksum": _of_pieces(zip(delays), 1),
+    }
 
 
 def _described(c: Connection) -> dict[str, np.ndarray]:

@@ -1,7 +1,5 @@
 """Our case file: HDF5, with the components as one JSON document and their arrays beside it."""
 
-import dataclasses
-import inspect
 import json
 from os import PathLike
 from pathlib import Path
@@ -12,11 +10,13 @@ import numpy as np
 
 from spikenet_core.errors import CaseError, FormatError
 from spikenet_core.formats import hdf5
+from spikenet_core.formats.case_synapses import left_in_file, write_synapses
 from spikenet_core.formats.spikenet import hdf5_files, text_input
 from spikenet_core.formats.spikenet.conventions import follow_spikenet
 from spikenet_core.formats.stamp import require_kind, stamp, to_json
 from spikenet_core.network import Case
 from spikenet_core.network.component import COMPONENTS, Component
+from spikenet_core.network.recipe import Piece
 
 _FROM_SPIKENET = (hdf5_files.SOURCE_FORMAT, text_input.SOURCE_FORMAT)
 
@@ -26,9 +26,10 @@ def write_case_file(case: Case, path: str | PathLike[str]) -> None:
         write_case_group(case, file)
 
 
-def read_case_file(path: str | PathLike[str]) -> Case:
+def read_case_file(path: str | PathLike[str], *, lazy: bool = False) -> Case:
+    """With `lazy`, large connections stay in the file until they are needed."""
     source = hdf5.Source(Path(path))
-    return read_case_group(source, source.file)
+    return read_case_group(source, source.file, lazy)
 
 
 def write_case_group(case: Case, group: h5py.Group) -> None:
@@ -37,9 +38,16 @@ def write_case_group(case: Case, group: h5py.Group) -> None:
 
     def encode(value: Any, place: str) -> Any:
         if isinstance(value, Component):
-            _require_plain(type(value))
-            names = [f.name for f in dataclasses.fields(value.kind()) if f.name in value.held()]
-            fields = {name: encode(getattr(value, name), f"{place}/{name}") for name in names}
+            if method := value.replaced_method():  # a file holds values, not code
+                raise FormatError(
+                    f"{type(value).__name__} cannot be saved, since it replaces the method {method} of "
+                    f"{value.kind().__name__}."
+                )
+            held = value.fields_of_kind()
+            recipe = held.pop("recipe", None)
+            fields = {name: encode(each, f"{place}/{name}") for name, each in held.items()}
+            if recipe is not None:
+                fields |= write_synapses(recipe, group, place)
             return {"component": value.kind().__name__, "fields": fields}
         if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf":
             hdf5.write_array(group, place, value)
@@ -54,17 +62,7 @@ def write_case_group(case: Case, group: h5py.Group) -> None:
     hdf5.write_array(group, "components", document)
 
 
-def _require_plain(own: type[Component]) -> None:
-    """A file holds values, not code. So a subclass is saved as its parent, if it behaves as that."""
-    kind = own.kind()
-    for name, method in inspect.getmembers(kind, inspect.isfunction):
-        if not name.startswith(("_", "check")) and getattr(own, name) is not method:
-            raise FormatError(
-                f"{own.__name__} cannot be saved, since it replaces the method {name} of {kind.__name__}."
-            )
-
-
-def read_case_group(source: hdf5.Source, group: h5py.Group) -> Case:
+def read_case_group(source: hdf5.Source, group: h5py.Group, lazy: bool = False) -> Case:
     def decode(value: Any) -> Any:
         if isinstance(value, list):
             return [decode(item) for item in value]
@@ -78,12 +76,28 @@ def read_case_group(source: hdf5.Source, group: h5py.Group) -> Case:
             raise FormatError(
                 f"{source.path} uses {value['component']!r}, which this release lacks. Upgrade it."
             )
-        return COMPONENTS[value["component"]](**{key: decode(item) for key, item in value["fields"].items()})
+        fields, large = value["fields"], {}
+        if (
+            lazy
+            and value["component"] == "Connection"
+            and (recipe := left_in_file(fields, sizes(), source, group))
+        ):
+            fields, large = (
+                {key: item for key, item in fields.items() if key not in Piece._fields},
+                {"recipe": recipe},
+            )
+        return COMPONENTS[value["component"]](**{key: decode(item) for key, item in fields.items()}, **large)
+
+    def sizes() -> dict[str, int]:
+        return {
+            name: each["fields"]["size"] for name, each in document["fields"]["populations"]["items"].items()
+        }
 
     try:
         with source.reading():
             require_kind(group.attrs, "case", source.path)
-            case = decode(json.loads(source.read(group["components"]).tobytes()))
+            document = json.loads(source.read(group["components"]).tobytes())
+            case = decode(document)
             case.check()
             if group.attrs["format_version"] == 1 and case.provenance.get("source_format") in _FROM_SPIKENET:
                 follow_spikenet(case)  # version 1 stood for what SpikeNet does, without saying so

@@ -38,7 +38,7 @@ def remove_checkpoint_file(path: Path) -> None:
     remove_rows(path)
 
 
-def read_checkpoint_file(path: Path) -> tuple[Checkpoint, Case | None]:
+def read_checkpoint_file(path: Path, lazy: bool = False) -> tuple[Checkpoint, Case | None]:
     source = hdf5.Source(path)
     recording = read_recording_group(source, "checkpoint")
     with source.reading():
@@ -50,5 +50,5 @@ def read_checkpoint_file(path: Path) -> tuple[Checkpoint, Case | None]:
             for entry in from_json(source.file.attrs, "row_files")["files"]:
                 about = RowFile(**entry)
                 recording[about.owner].stored[about.variable] = StoredRows(path, about)
-        case = read_case_group(source, source.file["case"]) if "case" in source.file else None
+        case = read_case_group(source, source.file["case"], lazy) if "case" in source.file else None
     return Checkpoint(state, recording), case

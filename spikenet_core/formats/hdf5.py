@@ -52,7 +52,7 @@ class Source:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._found = path, path.stat()
         # HDF5 reads in many small pieces, so a small file is better read whole.
         raw: IO[bytes] = io.BytesIO(path.read_bytes()) if path.stat().st_size < 1 << 17 else path.open("rb")
         closing = contextlib.ExitStack()
@@ -77,6 +77,13 @@ class Source:
                 f"{self.path} is damaged, cut off or not the expected kind of HDF5 file ({error}). "
                 "Copy or make it again."
             ) from error
+
+    def require_unchanged(self) -> None:
+        """It may have been deleted or replaced, which leaves it to us, but not written over."""
+        with contextlib.suppress(OSError):
+            now, then = self.path.stat(), self._found
+            if now.st_ino == then.st_ino and now.st_mtime_ns != then.st_mtime_ns:
+                raise FormatError(f"{self.path} has been changed while it was in use. Start again.")
 
     def read(self, dataset: h5py.Dataset) -> np.ndarray:
         with self.reading():
@@ -185,6 +192,10 @@ def _packing(array: Stored) -> dict[str, Any]:
     return {"chunks": (rows, *array.shape[1:]), "fletcher32": True} | packing
 
 
+def create_packed(group: h5py.Group, name: str, like: Stored) -> h5py.Dataset:
+    return group.create_dataset(name, like.shape, like.dtype, **_packing(like))
+
+
 def copy_rows(array: Stored, into: Any) -> None:
     for rows in row_slices(array, 1 << 20):
         into[rows] = array[rows]
@@ -193,7 +204,7 @@ def copy_rows(array: Stored, into: Any) -> None:
 def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> h5py.h5d.DatasetID:
     """Small arrays of numbers go past h5py's high-level objects, which would triple their time."""
     if math.prod(array.shape) >= 256:
-        copy_rows(array, packed := group.create_dataset(name, array.shape, array.dtype, **_packing(array)))
+        copy_rows(array, packed := create_packed(group, name, array))
         return packed.id
     values = np.asarray(array[:] if array.shape else array, order="C")
     if options or values.dtype.kind not in "iuf":

@@ -69,7 +69,7 @@ def _reseeding(read: Callable[[Path], Case]) -> Callable[[Path, int | None], Cas
 def _describe_ours(path: Path) -> Description:
     source = hdf5.Source(path)
     if kind_of(source.file.attrs) == "case":
-        return "case", [path], json.loads(to_json(case_file.read_case_file(path).parameters))
+        return "case", [path], json.loads(to_json(case_file.read_case_file(path, lazy=True).parameters))
     return "result", [path], recording_file.read_recording_file(path).parameters
 
 
@@ -193,6 +193,13 @@ def describe_file(path: Path) -> Description:
 def load_case(path: AnyPath, *, seed: int | None = None) -> Case:
     """Read our case file, SpikeNet's `*_in.h5` or `*.ygin`, or NeuroSim-TM's `input.txt` or its folder."""
     return format_of(Path(path), "case").read_case(Path(path), seed)
+
+
+def open_case(path: Path, seed: int | None) -> Case:
+    """`load_case`, for a case that is only to be run. Large connections stay in our own file until they are needed."""
+    if format_of(path, "case") is not OURS:
+        return load_case(path, seed=seed)
+    return _reseeding(lambda file: case_file.read_case_file(file, lazy=True))(path, seed)
 
 
 def save_case(case: Case, path: AnyPath) -> None:

@@ -16,6 +16,7 @@ from spikenet_core.models.gu2019 import gu2019
 from spikenet_core.models.inhibitory_plasticity import inhibitory_plasticity
 from spikenet_core.models.izhikevich import izhikevich
 from spikenet_core.models.keane2015 import keane2015
+from spikenet_core.models.microcircuit import microcircuit
 from spikenet_core.models.mininet import mininet
 from spikenet_core.models.qi2022 import qi2022
 from spikenet_core.models.song_stdp import song_stdp
@@ -39,6 +40,7 @@ MODELS: dict[str, Callable[..., Case]] = {
         inhibitory_plasticity,
         izhikevich,
         keane2015,
+        microcircuit,
         mininet,
         qi2022,
         song_stdp,
@@ -62,6 +64,7 @@ __all__ = [
     "inhibitory_plasticity",
     "izhikevich",
     "keane2015",
+    "microcircuit",
     "mininet",
     "qi2022",
     "song_stdp",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +11,21 @@ from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network import limits
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import whole_steps
-from spikenet_core.network.component import POSITIVE, Component, Scope, Values, own_copy
+from spikenet_core.network.component import FINITE, POSITIVE, Component, Scope, Values, own_copy
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.equations import agreement
 from spikenet_core.network.equations.synapse import SynapseEquations
 from spikenet_core.network.inputs import Pathway, PoissonInput
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.population import Population, unused_name
+from spikenet_core.network.recipe import Name, Recipe
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.summaries import summary, table
 from spikenet_core.network.synapses import DoubleExponential, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism, TumNeuron, TumSynapse
 from spikenet_core.network.variables import NETWORK
-from spikenet_core.network.wiring import Edges, WeightRule, Wiring, WithinRadius, wire
+from spikenet_core.network.wiring import WeightRule, Wiring, WithinRadius, recipe_of, wire
+from spikenet_core.network.wiring.drawn import Drawn
 from spikenet_core.network.wiring.weights import OfDistance, weighted
 
 AnyMechanism = TypeVar("AnyMechanism", bound=Mechanism)
@@ -78,8 +80,8 @@ class Case(Component):
                 f"{c.pre} → {c.post}",
                 f"{c.size:,}",
                 getattr(c.synapse, "receptor", type(c.synapse).__name__),
-                _span((c.lattice or c).weight),
-                _span((c.lattice or c).delay_ms),
+                _span(c, "weight"),
+                _span(c, "delay_ms"),
                 ", ".join(type(rule).__name__ for rule in c.plasticity),
             )
             for name, c in self.connections.items()
@@ -110,8 +112,13 @@ class Case(Component):
 
     @property
     def n_listed_synapses(self) -> int:
-        """Those that take memory: all but a lattice's."""
+        """Those that take memory in the case: all but a lattice's or a recipe's."""
         return sum(connection.n_listed for connection in self.connections.values())
+
+    @property
+    def n_deferred_synapses(self) -> float:
+        """About how many will take memory only in the engine, since they are still recipes."""
+        return sum(c.recipe.expected for c in self.connections.values() if c.recipe is not None)
 
     @property
     def engine_name(self) -> str:
@@ -182,15 +189,7 @@ class Case(Component):
         if name is None:
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
         scope = self._scope().inside(f"connection {name!r}")
-        synapses: dict[str, Any] = {"lattice": None}
-        if type(wiring) is WithinRadius and isinstance(synapse, DoubleExponential):
-            synapses["lattice"] = wiring.lattice(
-                sources, targets, weight, 0.0 if delay_ms is None else delay_ms, scope
-            )
-        if synapses["lattice"] is None:
-            edges: Edges = wire(wiring, sources, targets, scope)
-            edges = weighted(edges, weight, delay_ms, sources, targets, getattr(wiring, "torus", None), scope)
-            synapses = vars(edges)
+        synapses = _synapses(wiring, weight, delay_ms, synapse, sources, targets, scope)
         connection = Connection(
             name=name,
             pre=sources.name,
@@ -266,6 +265,7 @@ class Case(Component):
                 weight=0.0,
                 delay_ms=0.0,
                 lattice=None,
+                recipe=None,
                 synapse=_shared(connection.synapse),
             )
             for name, connection in self.connections.items()
@@ -292,7 +292,8 @@ class Case(Component):
             raise CaseError(
                 f"The name {twice!r} is used twice. Populations and connections each need their own."
             )
-        limits.require_at_most(self.n_listed_synapses, limits.MAX_SYNAPSES, "The number of synapses")
+        n_synapses = self.n_listed_synapses + self.n_deferred_synapses
+        limits.require_at_most(n_synapses, limits.MAX_SYNAPSES, "The number of synapses")
         limits.require_at_most(self.recording_bytes(), limits.MAX_RECORDING_BYTES, "The recording's bytes")
 
     def scope_of(self, population: Population) -> Scope:
@@ -342,7 +343,35 @@ class Case(Component):
         agreement.check_ends(connection, self.populations, scope)
 
 
-def _span(values: Values) -> str:
+def _synapses(
+    wiring: Wiring,
+    weight: Values | OfDistance | WeightRule | None,
+    delay_ms: Values | OfDistance | None,
+    synapse: str | Synapse,
+    pre: Population,
+    post: Population,
+    scope: Scope,
+) -> dict[str, Any]:
+    """A connection's fields, in the form that takes the least memory."""
+    delay_or_zero = 0.0 if delay_ms is None else delay_ms
+    may_be_lattice = type(wiring) is WithinRadius and isinstance(synapse, DoubleExponential)
+    if may_be_lattice and (
+        lattice := cast(WithinRadius, wiring).lattice(pre, post, weight, delay_or_zero, scope)
+    ):
+        return {"lattice": lattice}
+    drawn = recipe_of(wiring, weight, delay_or_zero, pre, post, scope)
+    if isinstance(drawn, Recipe):
+        return {"recipe": drawn}
+    edges = drawn or wire(wiring, pre, post, scope)
+    return vars(weighted(edges, weight, delay_ms, pre, post, getattr(wiring, "torus", None), scope))
+
+
+def _span(connection: Connection, name: Name) -> str:
+    if isinstance(recipe := connection.recipe, Drawn) and recipe.shared(name) is None:
+        return str(recipe.given[name])
+    values = (
+        np.array(recipe.span(name, FINITE)) if recipe else getattr(connection.lattice or connection, name)
+    )
     if not isinstance(values, np.ndarray | float | int):  # assigned since, and not yet checked
         return str(values)
     if not np.size(values):

@@ -7,6 +7,7 @@ That declaration is all that checking, drawing from distributions and saving nee
 import contextlib
 import copy
 import functools
+import inspect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -218,6 +219,17 @@ class Component:
         return next(
             parent for parent in cls.__mro__ if parent in (Component, COMPONENTS.get(parent.__name__))
         )
+
+    @classmethod
+    def replaced_method(cls) -> str | None:
+        """One by which a user's subclass behaves otherwise than its `kind`, so that its values do not describe it."""
+        methods = inspect.getmembers(cls.kind(), inspect.isfunction)
+        replaced = (name for name, method in methods if getattr(cls, name) is not method)
+        return next((name for name in replaced if not name.startswith(("_", "check"))), None)
+
+    def fields_of_kind(self) -> dict[str, Any]:
+        """Those that it holds, but for any that a user's subclass adds."""
+        return {name: value for name, value in self.held().items() if name in field_names(self.kind())}
 
     def _check_class(self, scope: Scope) -> None:
         own, kind = type(self), self.kind()

@@ -6,13 +6,30 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from spikenet_core.network.clock import to_steps
-from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each, field_names
+from spikenet_core.network.component import (
+    FINITE,
+    NOT_NEGATIVE,
+    Bounds,
+    Scope,
+    Values,
+    as_array,
+    each,
+    field_names,
+)
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError, require_room_for_synapses
 from spikenet_core.network.probes import Covariance
-from spikenet_core.network.synapses import ConductanceSynapse, DoubleExponential, Kinetic, Plasticity, Synapse
-from spikenet_core.network.tum import Mechanism
+from spikenet_core.network.recipe import Listed, Name, Recipe
+from spikenet_core.network.synapses import (
+    ConductanceSynapse,
+    DoubleExponential,
+    Jump,
+    Kinetic,
+    Plasticity,
+    Synapse,
+)
+from spikenet_core.network.tum import Mechanism, TumSynapse
 
 Rule = TypeVar("Rule", bound=Plasticity)
 _PER_SYNAPSE = ("source", "target", "weight", "delay_ms")
@@ -35,13 +52,14 @@ class Connection(Pathway):
     is_wiring_recorded: bool = False
     covariance: Covariance | None = None
     lattice: Lattice | None = None
-    """Stands for `source`, `target`, `weight` and `delay_ms`, until one of them is read or set."""
+    recipe: Recipe | None = None
+    """Either of these two stands for `source`, `target`, `weight` and `delay_ms`, until one of them is read or set."""
 
     def __post_init__(self) -> None:
         """Its arrays are most of a case's memory, so `Case.connect` copies only those that are the user's."""
-        if self.lattice is not None and len(self.source):
-            self.lattice = None
-        if self.lattice is not None:
+        if len(self.source):
+            self.lattice = self.recipe = None
+        if not self.is_listed:
             for name in _PER_SYNAPSE:
                 delattr(self, name)
 
@@ -59,36 +77,60 @@ class Connection(Pathway):
             object.__setattr__(self, name, value)
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        """So that a copy keeps the lattice."""
+        """So that a copy keeps the lattice or the recipe."""
         return None, self.held()
 
     def __repr__(self) -> str:
         return f"<Connection {self.name!r} from {self.pre!r} to {self.post!r}: {self.size:,} synapses>"
 
+    @property
+    def is_listed(self) -> bool:
+        # While the connection is being made, these fields have no value yet.
+        return getattr(self, "lattice", None) is None and getattr(self, "recipe", None) is None
+
     def _list_synapses(self) -> None:
-        if (lattice := getattr(self, "lattice", None)) is None:
+        if self.is_listed:
             return
-        require_room_for_synapses(self.size, f"connection {self.name!r}")
-        source, target, offset = lattice.synapses()
-        self.lattice = None
-        self.source, self.target = source, target
-        self.weight, self.delay_ms = (
-            values[offset] if np.unique(values).size != 1 else float(values[0])
-            for values in (lattice.weight, lattice.delay_ms)
-        )
+        require_room_for_synapses(self.expected_size, f"connection {self.name!r}")
+        stand_in = self.recipe or self.lattice
+        assert stand_in is not None
+        listed = stand_in.whole()
+        self.lattice = self.recipe = None
+        self.source, self.target, self.weight, self.delay_ms = listed
 
     def held(self) -> dict[str, Any]:
-        names = [name for name in field_names(type(self)) if self.lattice is None or name not in _PER_SYNAPSE]
+        names = [name for name in field_names(type(self)) if self.is_listed or name not in _PER_SYNAPSE]
         return {name: getattr(self, name) for name in names}
 
     @property
     def size(self) -> int:
+        if self.recipe is not None:
+            return self.recipe.size
         return len(self.source) if self.lattice is None else int(self.lattice.synapses_per_offset().sum())
 
     @property
+    def expected_size(self) -> float:
+        """About `size`, which a recipe may have to draw its wiring for."""
+        return self.size if self.recipe is None else self.recipe.expected
+
+    @property
     def n_listed(self) -> int:
-        """The synapses that take memory."""
-        return len(self.source) if self.lattice is None else 0
+        """The synapses that take memory in the case."""
+        return len(self.source) if self.is_listed else 0
+
+    def as_recipe(self, n_pre: int, n_post: int) -> Recipe:
+        """Of a connection that is checked."""
+        if self.recipe is not None:
+            return self.recipe
+        weight, delay_ms = (v if v.ndim else float(v) for v in map(as_array, (self.weight, self.delay_ms)))
+        return Listed((n_pre, n_post), self.source, self.target, weight, delay_ms)
+
+    def span(self, name: Name, wanted: Bounds) -> tuple[float, float]:
+        """As `Recipe.span`. It is (0, 0) without synapses."""
+        if self.recipe is not None:
+            return self.recipe.span(name, wanted)
+        values = as_array(getattr(self.lattice or self, name))
+        return (values.min(), values.max()) if values.size else (0.0, 0.0)
 
     def record_wiring(self) -> None:
         """Put `source`, `target` and `weight` into the recording, for analyses such as `clustering`."""
@@ -112,12 +154,23 @@ class Connection(Pathway):
                 raise scope.error("its lattice was made for populations of other sizes.")
             if self.is_wiring_recorded or not isinstance(self.synapse, DoubleExponential):
                 self._list_synapses()
-        if self.lattice is None:
+        if self.recipe is not None:
+            scope.require_type("recipe", self.recipe, Recipe, "what Case.connect makes")
+            is_needed = self.is_wiring_recorded or isinstance(self.synapse, TumSynapse)
+            if is_needed or self.recipe.sizes != (n_pre, n_post):
+                self._list_synapses()
+        if self.recipe is not None:
+            for end in self.span("weight", FINITE):
+                scope.number("weight", end)
+            for end in self.span("delay_ms", _allowed_delays(scope)):
+                scope.number("delay_ms", end, NOT_NEGATIVE)
+        if self.is_listed:
             self.source = scope.indices("source", self.source, n_pre)
             self.target = scope.indices("target", self.target, n_post)
             if self.source.size != self.target.size:
                 raise scope.error(f"there are {self.source.size} sources but {self.target.size} targets.")
-        self.check(replace(scope, size=self.n_listed, item="synapse"))
+        has_own_values = self.is_listed or not isinstance(self.synapse, ConductanceSynapse | Jump)
+        self.check(replace(scope, size=self.size if has_own_values else 0, item="synapse"))
         self.check_traces(replace(scope, size=n_post))
         if self.covariance is not None:
             scope.require_type("covariance", self.covariance, Covariance, "what record_covariance makes")
@@ -132,12 +185,12 @@ class Connection(Pathway):
         self.plasticity = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
         scope.require_type("synapse", self.synapse, Synapse, '"GABA" or Kinetic("GABA", tau_decay=4)')
         self.synapse.check(scope.inside("synapse"))
-        longest = as_array((self.lattice or self).delay_ms).max(initial=0)
+        longest = self.span("delay_ms", _allowed_delays(scope))[1]
         if to_steps(longest, scope.dt_ms) > MAX_DELAY_STEPS:
             message = f"delay_ms = {longest:g} is beyond the limit of {MAX_DELAY_STEPS:,} steps."
             raise LimitError(*scope.error(message).args)
-        lowest = as_array((self.lattice or self).weight).min(initial=0)
-        if lowest < 0 and isinstance(self.synapse, ConductanceSynapse) and not self.signed:
+        must_be_positive = isinstance(self.synapse, ConductanceSynapse) and not self.signed
+        if must_be_positive and (lowest := self.span("weight", NOT_NEGATIVE)[0]) < 0:
             raise scope.error(
                 f"weight = {lowest:g} is a negative conductance. Inhibition comes from synapse='GABA' with "
                 "a positive weight. Pass signed=True if negative weights are meant."
@@ -158,3 +211,7 @@ class Connection(Pathway):
             rule.check(scope.inside(kind.__name__))
             if sum(isinstance(other, kind) for other in self.plasticity) > 1:
                 raise scope.error(f"{kind.__name__} is given twice.")
+
+
+def _allowed_delays(scope: Scope) -> Bounds:
+    return NOT_NEGATIVE._replace(high=MAX_DELAY_STEPS * scope.dt_ms)

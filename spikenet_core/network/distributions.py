@@ -1,7 +1,10 @@
 """Distributions, accepted wherever a parameter may differ between neurons or synapses."""
 
+import copy
+import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +22,24 @@ class Distribution(ABC):
         """`size` independent values."""
 
 
+_MOST_DEVIATIONS = 14
+"""No normal value from numpy is further from the mean: its tail is drawn from 53 bits."""
+
+
+class PiecewiseDistribution(Distribution):
+    """Its values can be drawn a piece at a time."""
+
+    @abstractmethod
+    def span(self) -> tuple[float, float]:
+        """No value is outside."""
+
+    def reader(self, rng: np.random.Generator, size: Callable[[], int]) -> Callable[[int], np.ndarray]:
+        """Each call gives the next so many of the values of `draw(rng, size())`."""
+        return functools.partial(self.draw, rng)
+
+
 @dataclass(frozen=True)
-class Uniform(Distribution):
+class Uniform(PiecewiseDistribution):
     """Uniform on [low, high)."""
 
     low: float
@@ -31,9 +50,12 @@ class Uniform(Distribution):
             raise CaseError(f"{self} needs low <= high.")
         return self.low + (self.high - self.low) * rng.random(size)
 
+    def span(self) -> tuple[float, float]:
+        return self.low, self.low + (self.high - self.low)
+
 
 @dataclass(frozen=True)
-class Normal(Distribution):
+class Normal(PiecewiseDistribution):
     """Normal, cut to the open interval (low, high). `mean` and `std` are those before the cut."""
 
     mean: float
@@ -53,6 +75,13 @@ class Normal(Distribution):
             outside = outside[(again <= self.low) | (again >= self.high)]
         return values
 
+    def span(self) -> tuple[float, float]:
+        reach = _MOST_DEVIATIONS * self.std
+        return max(self.mean - reach, self.low), min(self.mean + reach, self.high)
+
+    def reader(self, rng: np.random.Generator, size: Callable[[], int]) -> Callable[[int], np.ndarray]:
+        return _NormalReader(self, rng, size).read if self.std else super().reader(rng, size)
+
     def _share_inside(self) -> float:
         if self.std == 0:
             return float(self.low <= self.mean <= self.high)
@@ -60,8 +89,39 @@ class Normal(Distribution):
         return (high - low) / 2
 
 
+class _NormalReader:
+    """`Normal.draw` draws all values, then again all that are outside, and so on. Here each round has a generator."""
+
+    def __init__(self, normal: Normal, rng: np.random.Generator, size: Callable[[], int]) -> None:
+        self._normal, self._rounds = normal, [rng]
+        self._scout, self._size_of_last = copy.deepcopy(rng), size
+
+    def read(self, count: int) -> np.ndarray:
+        values, outside = self._drawn(self._rounds[0], count)
+        number = 0
+        while outside.size:
+            if (number := number + 1) == len(self._rounds):
+                self._add_round()
+            values[outside], still = self._drawn(self._rounds[number], outside.size)
+            outside = outside[still]
+        return values
+
+    def _add_round(self) -> None:
+        """It begins where the last one will end."""
+        size, piece = self._size_of_last(), 1 << 16
+        count = sum(self._drawn(self._scout, min(piece, size - k))[1].size for k in range(0, size, piece))
+        self._rounds.append(copy.deepcopy(self._scout))
+        self._size_of_last = lambda: count
+
+    def _drawn(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        values = rng.standard_normal(count)
+        values *= self._normal.std
+        values += self._normal.mean
+        return values, np.flatnonzero((values <= self._normal.low) | (values >= self._normal.high))
+
+
 @dataclass(frozen=True)
-class LogNormal(Distribution):
+class LogNormal(PiecewiseDistribution):
     """Log-normal. `mean` and `std` are those of the values, not of their logarithms."""
 
     mean: float
@@ -71,6 +131,11 @@ class LogNormal(Distribution):
         if self.mean == 0 and self.std == 0:
             return np.zeros(size)
         return self.mean * self._of_mean_one().draw(rng, size)
+
+    def span(self) -> tuple[float, float]:
+        if not self.std:
+            return self.mean, self.mean
+        return 0.0, self.mean * math.exp(_MOST_DEVIATIONS * math.sqrt(self._of_mean_one().variance))
 
     def _of_mean_one(self) -> "_UnitLogNormal":
         if not (self.mean > 0 and self.std >= 0):

@@ -6,6 +6,7 @@ import numpy as np
 
 from spikenet_core.network.component import NOT_NEGATIVE, Component, Scope
 from spikenet_core.network.limits import MAX_NEURONS, require_at_most
+from spikenet_core.network.recipe import Piece
 
 _PER_BATCH = 1 << 22
 
@@ -50,6 +51,14 @@ class Lattice(Component):
         )
         overlaps = np.fft.irfft2(sources.conj() * targets, (self.side, self.side))
         return np.rint(overlaps.ravel()[self.offsets]).astype(np.int64)
+
+    def whole(self) -> Piece:
+        source, target, offset = self.synapses()
+        weight, delay_ms = (
+            values[offset] if np.unique(values).size != 1 else float(values[0])
+            for values in (self.weight, self.delay_ms)
+        )
+        return Piece(source, target, weight, delay_ms)
 
     def synapses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The source, the target and the number of the offset of each, in order of source and then of target."""

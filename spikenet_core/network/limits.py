@@ -32,6 +32,10 @@ def require_memory(n_bytes: float, what: str) -> None:
         )
 
 
+def require_room_to_simulate(count: float, ranks: int = 1) -> None:
+    require_memory(14 * count / ranks, f"Simulating {count:,.0f} synapses")
+
+
 def require_room_for_synapses(count: float, where: str) -> None:
     require_at_most(count, MAX_SYNAPSES, f"{where}: the number of synapses")
     require_memory(48 * count, f"{where}: {count:,.0f} synapses")

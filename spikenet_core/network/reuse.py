@@ -12,6 +12,8 @@ from spikenet_core.machine import available_memory
 Arrays = tuple[np.ndarray, ...]
 SHARE_OF_MEMORY = 0.15
 """The most that is kept."""
+MOST_SYNAPSES = 10_000_000
+"""Of a case, which are listed only so that they can be kept."""
 
 
 class Draws:
@@ -20,18 +22,23 @@ class Draws:
     def __init__(self) -> None:
         self._earlier: dict[bytes, Arrays] = {}
         self._latest: dict[bytes, Arrays] = {}
-        self._is_needed = False
+        self._is_needed, self.n_admitted = False, 0.0
 
     @contextlib.contextmanager
     def reusing(self, *, will_be_needed: bool = True) -> Iterator[None]:
         """While one case is built. Afterwards its draws are kept, if another may need them."""
         self._earlier, self._latest, self._is_needed = self._latest, {}, will_be_needed
+        self.n_admitted = 0.0
         _in_use.append(self)
         try:
             yield
         finally:
             _in_use.pop()
             self._earlier = {}
+
+    @property
+    def is_wanted(self) -> bool:
+        return self._is_needed or bool(self._earlier)
 
     def get(self, key: bytes, draw: Callable[[], Arrays]) -> Arrays:
         if (arrays := self._earlier.pop(key, None)) is None:
@@ -44,6 +51,18 @@ class Draws:
 
 
 _in_use: list[Draws] = []
+
+
+def is_wanted() -> bool:
+    """Whether the case that is being built may share its draws with the last or with the next."""
+    return bool(_in_use) and _in_use[-1].is_wanted
+
+
+def admits(n_synapses: float) -> bool:
+    if (total := _in_use[-1].n_admitted + n_synapses) > MOST_SYNAPSES:
+        return False
+    _in_use[-1].n_admitted = total
+    return True
 
 
 def drawn_once(causes: object, draw: Callable[[], Arrays]) -> Arrays:

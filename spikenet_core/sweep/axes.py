@@ -86,6 +86,8 @@ class AxisReader:
         keys = entry.value if isinstance(entry.value, dict) else {}
         groups = {"linked": self.linked, "table": self.table, **dict.fromkeys(_SAMPLES, self.sample)}
         if (kind := next((key for key in groups if key in keys), None)) is None:
+            if entry.key in (*_SAMPLES, "ranges") and entry.key not in self.signature:
+                raise entry.error("a sample needs a name of its own, as in sample: {sobol: 8, ranges: ...}.")
             if keys and entry.key not in self.signature:
                 entry.mapping([*groups, "start", "stop", "num", "step", "log"])
             columns = {entry.key: self.values(entry)}
@@ -215,6 +217,8 @@ def _decimal(entry: Entry) -> Decimal:
 
 
 def _ends(entry: Entry, valid: list[str]) -> tuple[Decimal, Decimal, bool]:
+    if isinstance(entry.value, list):
+        raise entry.error(f"the range of {entry.key} must be written as {{start: ..., stop: ...}}.")
     keys = entry.mapping(valid)
     if "start" not in keys or "stop" not in keys:
         raise entry.error(f"the range of {entry.key} needs both start and stop.")

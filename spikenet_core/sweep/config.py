@@ -14,6 +14,8 @@ from typing import Annotated, Any
 import yaml
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from spikenet_core.engine.mpi import require_mpi
+from spikenet_core.errors import ConfigError
 from spikenet_core.signature import REQUIRED, Parameter, Signature
 from spikenet_core.sweep.axes import MAX_RUNS, Axis, AxisReader, Convert, Count, canonical
 from spikenet_core.sweep.digests import DataFiles, digest_of, portable
@@ -43,6 +45,7 @@ _KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases", "extra
 _JOB_KEYS = {
     "batch_size": Count,
     "threads": Annotated[int, Field(ge=1, le=1024)],
+    "ranks": Annotated[int, Field(ge=1, le=65536)],
     "mem_mb": PositiveInt,
     "runtime_min": PositiveInt,
     "checkpoint_every_s": PositiveFloat,
@@ -89,6 +92,11 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
     jobs = {
         key: entry.as_type(_JOB_KEYS[key]) for key, entry in _section(keys, "jobs").mapping(_JOB_KEYS).items()
     }
+    if jobs.get("ranks", 1) > 1:
+        with keys["jobs"].mapping()["ranks"].blamed():
+            if jobs.get("threads", 1) > 1:
+                raise ConfigError("each rank has one thread. Give `ranks` or `threads`, not both.")
+            require_mpi()
     analysis, keep = _analysis(_section(keys, "analysis"), folder, DataFiles(is_made))
     common: dict[str, Any] = {
         "folder": config.results / name,

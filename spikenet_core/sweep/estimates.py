@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.network import Case
+from spikenet_core.network import Case, Connection, InhibitorySTDP, SynapseEquations, reuse
 from spikenet_core.sweep.plan import Plan, Run
 from spikenet_core.sweep.tasks import build_case
 
@@ -38,6 +38,8 @@ class Size(NamedTuple):
     volley_s: float = 0
     """The time to deliver one spike of every neuron."""
     recording_bytes: float = 0
+    recipe_bytes: float = 0
+    """Memory for the synapses that only the engine holds, and that ranks share out."""
 
 
 UNKNOWN = Size(neurons=10_000, steps=100_000, seconds=10, synapse_bytes=1e9, volley_s=1)
@@ -45,26 +47,35 @@ UNKNOWN = Size(neurons=10_000, steps=100_000, seconds=10, synapse_bytes=1e9, vol
 
 def size_of(case: Case) -> Size:
     per_synapse, per_event = (200, 6e-8) if case.engine_name == "tum" else (80, 1e-8)
-    events = sum(c.size * (10 if c.plasticity else 1) for c in case.connections.values())
+    events = sum(c.expected_size * (10 if c.plasticity else 1) for c in case.connections.values())
     return Size(
         case.n_neurons,
         case.n_steps,
         case.duration_ms / 1000,
-        per_synapse * case.n_listed_synapses,
+        per_synapse * (case.n_listed_synapses + min(case.n_deferred_synapses, reuse.MOST_SYNAPSES)),
         per_event * events,
         case.recording_bytes(),
+        sum(c.recipe.expected * (80 if _learns(c) else 14) for c in case.connections.values() if c.recipe),
     )
 
 
-def costs_of(size: Size) -> dict[str, Cost]:
+def _learns(connection: Connection) -> bool:
+    return isinstance(connection.synapse, SynapseEquations) or connection.rule(InhibitorySTDP) is not None
+
+
+def costs_of(size: Size, ranks: int = 1) -> dict[str, Cost]:
     """For firing at ASSUMED_HZ, on a processor a few times slower than the one in docs/performance.md."""
     volleys, writing_s = ASSUMED_HZ * size.seconds, size.recording_bytes / 5e7
     loop_s = 1e-8 * size.neurons * size.steps + volleys * size.volley_s
     # Simulation streams its spikes to disk; analysis holds them all.
     network, spikes = size.synapse_bytes + 500 * size.neurons, volleys * size.neurons
+    building_s = size.synapse_bytes / 1.5e8 + size.recipe_bytes / 4e7
     analysed = 60 * spikes + 30 * size.steps + min(size.recording_bytes, 1e9)
     return {
-        "simulate": Cost(BASE_MB + network / 1e6, 0.1 + loop_s + size.synapse_bytes / 1.5e8 + writing_s),
+        # A scheduler gives every rank as much as the lead, which also holds the case.
+        "simulate": Cost(
+            ranks * (BASE_MB + network / 1e6) + size.recipe_bytes / 1e6, 0.1 + loop_s + building_s + writing_s
+        ),
         "analyse": Cost(BASE_MB + analysed / 1e6, 0.1 + 2e-6 * spikes + writing_s),
     }
 
@@ -87,7 +98,7 @@ def _measure(run: Run) -> Size | None:
 def estimator(plan: Plan) -> Callable[[Run], dict[str, Cost]]:
     if "file" in plan.runs[0].recipe:
         largest = _measure(max(plan.runs, key=lambda run: Path(run.recipe["file"]).stat().st_size)) or UNKNOWN
-        return lambda _: costs_of(largest)
+        return lambda _: costs_of(largest, plan.jobs.ranks)
     points = {run.index[:-1]: run for run in plan.runs}
     origin = (0,) * len(plan.axes)
     base = _measure(points[origin]) or _measure(plan.runs[-1]) or UNKNOWN
@@ -119,11 +130,11 @@ def estimator(plan: Plan) -> Callable[[Run], dict[str, Cost]]:
 
     def estimate(run: Run) -> dict[str, Cost]:
         scale = math.prod(f[j] for f, j in zip(factors, run.index, strict=False))
-        return costs_of(Size(*(_positive(base) * scale).tolist()))
+        return costs_of(Size(*(_positive(base) * scale).tolist()), plan.jobs.ranks)
 
     return estimate
 
 
 def _positive(size: Size) -> np.ndarray:
     """With a floor too small to cost anything, so that a count of zero does not make a ratio infinite."""
-    return np.maximum(size, Size(1, 1, 1e-4, 1e5, 1e-5, 1e5))
+    return np.maximum(size, Size(1, 1, 1e-4, 1e5, 1e-5, 1e5, 1e5))

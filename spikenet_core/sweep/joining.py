@@ -44,6 +44,13 @@ def join_sweeps(sweeps: Iterable[AnySweep] | Mapping[str, AnySweep]) -> xr.Datas
         dict.fromkeys(dim for dataset in datasets for dim in dataset["status"].dims if dim != "trial")
     )
     datasets = [_on_axes(*each, axes) for each in zip(datasets, fixed, labels, strict=True)]
+    grouped = {
+        name: c.dims
+        for dataset in datasets
+        for name, c in dataset["status"].coords.items()
+        if name not in c.dims
+    }
+    datasets = [_with_parameters(*each, grouped) for each in zip(datasets, fixed, strict=True)]
     try:
         aligned = _padded(
             xr.align(*datasets, join="outer", exclude=_unlabelled(datasets), fill_value=_BLANKS)
@@ -78,9 +85,21 @@ def _on_axes(dataset: xr.Dataset, fixed: dict[str, Any], label: str, axes: list[
         if axis not in dataset.dims:
             if axis not in fixed:
                 raise ConfigError(
-                    f"The sweep {label!r} has no axis or parameter {axis}, so only its table can be joined."
+                    f"The sweep {label!r} has no axis or parameter {axis!r}. Join their tables instead."
                 )
             dataset = dataset.expand_dims({axis: as_coordinate([fixed[axis]])})
+    return dataset
+
+
+def _with_parameters(dataset: xr.Dataset, fixed: dict[str, Any], grouped: dict[Any, Any]) -> xr.Dataset:
+    """With all that any sweep varies along a group of points. Otherwise it would get that sweep's values."""
+    for name, dims in grouped.items():
+        if name not in dataset.variables:
+            value = fixed.get(name, fixed.get(name.removesuffix("_parameter")))
+            same = as_coordinate([np.nan if value is None else value])
+            dataset = dataset.assign_coords(
+                {name: (dims, np.resize(same, [dataset.sizes[dim] for dim in dims]))}
+            )
     return dataset
 
 

@@ -55,7 +55,7 @@ class Packer:
         if size := self.plan.jobs.batch_size:
             count = math.ceil(len(places) / size)
         else:
-            slots = max(1, self.slots // self.plan.jobs.threads)
+            slots = max(1, self.slots // self.plan.jobs.threads // self.plan.jobs.ranks)
             count = min(len(places), slots * (JOBS_PER_CORE if len(places) > 8 * slots else 1))
             if len(places) >= EVEN_ENOUGH * slots:
                 count = slots * math.ceil(len(places) / slots / MAX_BATCH)

@@ -62,6 +62,7 @@ class JobSettings:
     runtime_min: int | None = None
     checkpoint_every_s: float = 300.0
     keep_cases: bool = False
+    ranks: int = 1
 
     @property
     def is_sized(self) -> bool:

@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from typing import Any
 
+from spikenet_core.engine.driver import refusal_of_ranks
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Edges, limits
 from spikenet_core.network import case as case_module
@@ -41,7 +42,9 @@ def require_within_limits(plan: Plan, places: Sequence[int], runs_here: bool) ->
     receiver, sender = context.Pipe(duplex=False)
     with warnings.catch_warnings(action="ignore"), receiver, contextlib.suppress(EOFError):
         with sender:
-            (child := context.Process(target=_try_out, args=(runs, runs_here, sender))).start()
+            (
+                child := context.Process(target=_try_out, args=(runs, runs_here, plan.jobs.ranks, sender))
+            ).start()
         try:
             if receiver.poll(MOST_SECONDS):
                 number, message = receiver.recv()
@@ -69,7 +72,7 @@ def _corners(plan: Plan, runs: list[Run]) -> list[Run]:
     return [points[index] for index in wanted if index in points]
 
 
-def _try_out(runs: list[Run], runs_here: bool, sender: Connection) -> None:
+def _try_out(runs: list[Run], runs_here: bool, ranks: int, sender: Connection) -> None:
     _leave_no_trace()
     counts = _count_wiring()
     for number, run in enumerate(runs):
@@ -77,7 +80,11 @@ def _try_out(runs: list[Run], runs_here: bool, sender: Connection) -> None:
         try:
             case = build_case(run.id, run.recipe)
             case.check()
+            if ranks > 1 and (refusal := refusal_of_ranks(case)):
+                sender.send((number, refusal))
+                break
             limits.require_room_for_synapses(sum(counts) + case.n_listed_synapses, "In all")
+            limits.require_room_to_simulate(case.n_deferred_synapses)
         except limits.LimitError as error:
             if runs_here or not isinstance(error, limits.MemoryLimitError):
                 sender.send((number, str(error)))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spikenet_core.engine import Simulation
+from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.errors import CaseError, ConfigError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording, save_case, save_recording
 from spikenet_core.formats.analysis_file import write_analysis_parts
@@ -95,6 +96,7 @@ def simulate_run(
     threads: int,
     should_stop: Callable[[float], bool],
     building: AbstractContextManager[None] | None = None,
+    ranks: Ranks = ALONE,
 ) -> bool:
     """False if `should_stop`, which gets the share done, has ended it early with a checkpoint.
 
@@ -119,7 +121,7 @@ def simulate_run(
     if run.is_simulated():
         return True
     simulation, saver = (
-        _resume(run, case, threads),
+        _resume(run, case, threads, ranks),
         StateSaver(run / store.CHECKPOINT, None, jobs.checkpoint_every_s),
     )
     del case  # the wiring is needed no more, and is most of the memory
@@ -143,18 +145,18 @@ def simulate_run(
     return True
 
 
-def _resume(run: RunFolder, case: Case, threads: int) -> Simulation:
+def _resume(run: RunFolder, case: Case, threads: int, ranks: Ranks) -> Simulation:
     path = run / store.CHECKPOINT
     if path.exists():
         try:
             simulation = Simulation(
-                case, start=read_checkpoint_file(path)[0], threads=threads, scratch=path.parent
+                case, start=read_checkpoint_file(path)[0], threads=threads, scratch=path.parent, ranks=ranks
             )
             run.log(f"Resumed from the checkpoint at step {simulation.step}.")
             return simulation
         except (SpikeNetError, FileNotFoundError) as error:
             warn(f"The checkpoint cannot be used, so the run starts again: {error}")
-    return Simulation(case, threads=threads, scratch=path.parent)
+    return Simulation(case, threads=threads, scratch=path.parent, ranks=ranks)
 
 
 def apply_analyses(

@@ -9,7 +9,10 @@ import gc
 import json
 import multiprocessing
 import os
+import shlex
+import shutil
 import signal
+import subprocess
 import sys
 import time
 import traceback
@@ -19,6 +22,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
 from spikenet_core.network.reuse import Draws
 from spikenet_core.sweep import store, tasks
@@ -39,6 +43,8 @@ class Batch:
     runs: list[RunFolder]
     analysis: AnalysisPlan
     jobs: JobSettings
+    path: Path
+    """Of batches.json."""
 
     @classmethod
     def load(cls, path: Path, step: Step, name: str) -> "Batch":
@@ -46,7 +52,7 @@ class Batch:
         if batches is None or name not in batches.run_ids[step]:
             raise ConfigError(f"{path} has no batch {name}. A later call has planned the sweep anew.")
         runs = [RunFolder(path.parent, run_id) for run_id in batches.run_ids[step][name]]
-        return cls(step, runs, batches.analysis, batches.jobs)
+        return cls(step, runs, batches.analysis, batches.jobs, path)
 
     def needs(self, run: RunFolder) -> bool:
         if self.step == "simulate":
@@ -54,7 +60,7 @@ class Batch:
         return run.is_simulated() and not run.analysed_status(self.analysis.keys)
 
 
-def run_batch(batch: Batch, threads: int, retries_left: int) -> str:
+def run_batch(batch: Batch, threads: int, retries_left: int, launcher: str = "mpiexec") -> str:
     """Do what the batch's runs still need, and give a line for each on what became of it.
 
     The last attempt comes only after all others were lost. It does no work, so that it cannot be lost
@@ -62,6 +68,8 @@ def run_batch(batch: Batch, threads: int, retries_left: int) -> str:
     """
     if retries_left == 0:
         _give_up(batch)
+    elif batch.step == "simulate" and batch.jobs.ranks > 1:
+        _launch_each(batch, launcher)
     else:
         _supervise(batch, threads, may_ask_for_more=retries_left > 1)
     return "".join(f"{run.id} {state_of(run, batch.analysis)}\n" for run in batch.runs)
@@ -119,6 +127,44 @@ def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
         raise SimulationError("A run was out of memory, so the job is tried again with more.")
 
 
+def _launch_each(batch: Batch, launcher: str) -> None:
+    """Each run gets ranks of its own, so that it cannot take others down with them."""
+    stop, words = _Stop(), [*shlex.split(launcher), "-n", str(batch.jobs.ranks)]
+    if not shutil.which(words[0]):
+        raise ConfigError(
+            f"`ranks` needs {words[0]}, which was not found. Load your MPI, or pip install mpich."
+        )
+    for run in sorted(filter(batch.needs, batch.runs), key=RunFolder.was_interrupted):
+        run.remove(store.FAILED)
+        own = [sys.executable, "-m", "spikenet_core.sweep.over_ranks", str(batch.path), run.id]
+        stop.child = subprocess.Popen([*words, *own], stdin=subprocess.DEVNULL)
+        status, stop.child = stop.child.wait(), None
+        if stop.requested:
+            raise SimulationError("The job was told to stop. What is done is kept.")
+        if batch.needs(run) and not (run / store.FAILED).exists():
+            _report(
+                run,
+                f"Its ranks have ended early, and {words[0]} with status {status}. The job's log says why.",
+            )
+
+
+def lead_run(path: Path, run_id: str, ranks: Ranks) -> None:
+    """The lead rank's work on a run of the sweep whose batches are listed at `path`."""
+    if (batches := Batches.load(path)) is None:
+        raise ConfigError(f"{path} cannot be read.")
+    runs = [RunFolder(path.parent, run_id)]
+    place, out_of_memory = (multiprocessing.RawValue(kind, 0) for kind in "qb")
+    _work(
+        Batch("simulate", runs, batches.analysis, batches.jobs, path),
+        1,
+        runs,
+        place,
+        out_of_memory,
+        os.getppid(),
+        ranks,
+    )
+
+
 def _cause_of_death(code: int) -> str:
     if code == -signal.SIGKILL:
         return "The process was killed (SIGKILL), most likely for using too much memory. Raise jobs.mem_mb."
@@ -132,7 +178,13 @@ def _report(run: RunFolder, reason: str, details: str = "") -> None:
 
 
 def _work(
-    batch: Batch, threads: int, runs: list[RunFolder], place: Any, out_of_memory: Any, parent: int
+    batch: Batch,
+    threads: int,
+    runs: list[RunFolder],
+    place: Any,
+    out_of_memory: Any,
+    parent: int,
+    ranks: Ranks = ALONE,
 ) -> None:
     """`place` and `out_of_memory` are values that the parent reads, also after this process has died."""
     stop, heartbeat, passed_on = _Stop(), Heartbeat(), set[str]()
@@ -159,7 +211,7 @@ def _work(
                 if batch.step == "simulate":
                     is_shared = _wiring_of(run) in map(_wiring_of, runs[place.value + 1 : place.value + 2])
                     building = drawn.reusing(will_be_needed=is_shared)
-                    return tasks.simulate_run(run, batch.jobs, threads, should_stop, building)
+                    return tasks.simulate_run(run, batch.jobs, threads, should_stop, building, ranks)
                 tasks.analyse_run(run, batch.analysis)
                 return True
 

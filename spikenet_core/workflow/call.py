@@ -17,7 +17,7 @@ from spikenet_core.sweep.batches import Batches, Step, outcome_file
 from spikenet_core.sweep.config import Config
 from spikenet_core.sweep.freshness import ANSWERS, PICTURES, TABLES
 from spikenet_core.sweep.packing import SMALLEST_REQUEST
-from spikenet_core.sweep.plan import RESULTS
+from spikenet_core.sweep.plan import RESULTS, JobSettings
 from spikenet_core.sweep.schedule import is_newer
 from spikenet_core.workflow.configs import find_configs
 from spikenet_core.workflow.controller import controller_of
@@ -194,11 +194,24 @@ class Call:
                 )
         return {"dataset": self._results_of(sweep, [folder / "sweep.nc"], folder / wildcards.answer)[0]}
 
-    def threads(self, wildcards: Any) -> int:
+    def _jobs(self, wildcards: Any) -> JobSettings:
         if self._controller is not None:
-            return self._sweep(wildcards).plan.jobs.threads
+            return self._sweep(wildcards).plan.jobs
         recorded = Batches.load(self._results / wildcards.sweep / batches.FILE)
-        return recorded.jobs.threads if recorded else 1
+        return recorded.jobs if recorded else JobSettings()
+
+    def threads(self, wildcards: Any) -> int:
+        """On one's own machine, Snakemake knows of the ranks' cores only by this."""
+        return self._jobs(wildcards).threads * (1 if self._on_cluster else self._jobs(wildcards).ranks)
+
+    def ranks(self, wildcards: Any, attempt: int) -> int | None:
+        """Snakemake's resource `tasks`. A job without MPI has neither this nor `mpi`."""
+        ranks = self._jobs(wildcards).ranks
+        return ranks if ranks > 1 and attempt <= self.retries else None
+
+    def launcher(self, wildcards: Any, attempt: int) -> str | None:
+        """Snakemake's resource `mpi`, which a profile's `set-resources` may replace."""
+        return "mpiexec" if self.ranks(wildcards, attempt) else None
 
     def resource(self, step: Step, name: str) -> Callable[..., int]:
         """Doubled at each new attempt. Nothing is asked for on one's own machine."""

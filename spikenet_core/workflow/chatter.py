@@ -9,6 +9,7 @@ from typing import Any
 from spikenet_core.study import RULES
 
 _ROUTINE_EVENTS = ("workflow_started", "resources_info", "run_info", "progress", "job_started")
+_QUESTION_RULES = ("search", "answer")
 _ROUTINE_LINES = (
     "Assuming unrestricted",
     "Building DAG",
@@ -52,6 +53,11 @@ class Console:
         if event == "job_error" and "Error submitting jobscript" in str(facts.get("rule_msg", facts)):
             # Our command has given the scheduler's reason, once. Snakemake says nothing new, for each attempt.
             self._unsubmitted.add(facts["jobid"])
+            return False
+        is_of_question = facts.get("rule_name") in _QUESTION_RULES or any(
+            str(RULES / f"{name}.smk") in str(record.msg) for name in _QUESTION_RULES
+        )
+        if is_of_question and record.levelno >= logging.ERROR:  # their scripts have said what is wrong
             return False
         if record.levelno > logging.INFO:
             return True

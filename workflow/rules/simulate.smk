@@ -13,6 +13,8 @@ rule simulate:
     resources:
         mem_mb=call.resource("simulate", "mem_mb"),
         runtime=call.resource("simulate", "runtime"),
+        mpi=call.launcher,
+        tasks=call.ranks,
         retries_left=call.retries_left,
     conda:
         call.no_environment

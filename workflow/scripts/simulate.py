@@ -8,5 +8,6 @@ from spikenet_core.workflow.scripts import logged
 
 with logged(snakemake.log[0]):
     batch = Batch.load(Path(snakemake.input.batches), "simulate", snakemake.wildcards.batch)
-    outcome = run_batch(batch, snakemake.threads, int(snakemake.resources.retries_left))
+    launcher = snakemake.resources.get("mpi", "mpiexec")
+    outcome = run_batch(batch, snakemake.threads, int(snakemake.resources.retries_left), launcher)
     write_text(Path(snakemake.output.outcome), outcome)

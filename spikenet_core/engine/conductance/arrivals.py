@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.conductance.tables import BATCH, END_OF_ROW, PERIOD, Connection, Net, Tile
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import (
     LANES,
     add_pair,
+    array_at,
     at,
+    gather,
     load,
     prefetch,
     run_length,
@@ -34,15 +36,32 @@ class Page(NamedTuple):
     sums: np.ndarray
 
 
+class Arrays(NamedTuple):
+    """Those of a connection's `synapses.Synapses`."""
+
+    targets: np.ndarray
+    weights: np.ndarray
+    delays: np.ndarray
+
+
+@inline
+def arrays_of(c: Connection) -> Arrays:
+    return Arrays(
+        array_at(c.targets, c.n_targets, np.uint16),
+        array_at(c.weights, c.n_weights, np.float64),
+        array_at(c.delays, c.n_delays, np.uint16),
+    )
+
+
 @inline
 def seek(net: Net, tile: Tile, t: int) -> None:
     """Set the cursors of the pulses in flight. They follow from the step, so no checkpoint holds them."""
     c = net.connections[tile.connection]
     tile.seen = c.head
     follow_new_pulses(net, tile, c)
-    for k in range(c.head, c.tail):
+    for k in range(c.head, c.tail if c.n_delays else 0):
         cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
-        cursor.arriving = skip(net.delays, cursor.arriving, min(t - cursor.start, END_OF_ROW))
+        cursor.arriving = skip(arrays_of(c).delays, cursor.arriving, min(t - cursor.start, END_OF_ROW))
 
 
 @inline
@@ -58,30 +77,33 @@ def follow_new_pulses(net: Net, tile: Tile, c: Connection) -> None:
         pulse = net.pulses[c.first_pulse + (k & c.pulse_mask)]
         cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
         cursor.arriving = cursor.ending = net.indices[tile.rows + pulse.source]
-        cursor.start = pulse.start
+        cursor.start, cursor.stop = pulse.start, net.indices[tile.rows + pulse.source + 1] - 1
         cursor.b = c.q * (c.s_limit - pulse.s) / c.a if c.pulse_steps else 1.0
-        _fetch(net, cursor.arriving)
-        _fetch_ahead(net, cursor.arriving)
+        _fetch(c, cursor.arriving)
+        _fetch_ahead(c, cursor.arriving)
     tile.seen = c.tail
 
 
 @inline
-def _fetch(net: Net, synapse: int) -> None:
-    prefetch(net.weights, synapse)
-    prefetch(net.targets, synapse)
-    prefetch(net.delays, synapse)
+def _fetch(c: Connection, synapse: int) -> None:
+    targets, weights, delays = arrays_of(c)
+    prefetch(weights, synapse & -c.has_weights)
+    prefetch(targets, synapse)
+    prefetch(delays, synapse if delays.size else 0)
 
 
 @inline
-def _fetch_ahead(net: Net, synapse: int) -> None:
+def _fetch_ahead(c: Connection, synapse: int) -> None:
     """Start bringing from main memory what the next step will need."""
-    prefetch(net.delays, synapse + 6 * LANES)
-    prefetch(net.targets, synapse + 4 * LANES)
-    for k in range(1, 4):
-        prefetch(net.weights, synapse + k * LANES)
+    targets, weights, delays = arrays_of(c)
+    prefetch(targets, synapse + 4 * LANES)
+    if delays.size:
+        prefetch(delays, synapse + 6 * LANES)
+    for k in range(1, 4 if c.has_weights else 1):
+        prefetch(weights, synapse + k * LANES)
 
 
-@inline
+@on_demand
 def deliver(net: Net, tile: Tile, t: int) -> None:
     """Take away what ends in this step, then add what arrives."""
     c = net.connections[tile.connection]
@@ -96,7 +118,7 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
         if net.indices[length_at] >= 0:
             _add(page, 0, net.indices[length_at], -1.0, b)
         else:
-            _write_and_add(net, tile, page, c.head, c.stop_ending, t - c.pulse_steps, b, np.int64(0))
+            _write_and_add(net, tile, page, c.first_ending, c.stop_ending, t - c.pulse_steps, b, np.int64(0))
     net.indices[length_at] = _write_and_add(
         net, tile, page, c.first_arriving, c.stop_arriving, t, 1.0, np.int64(1)
     )
@@ -120,7 +142,7 @@ def _write_and_add(
     cursors, mask, size = net.cursors[tile.cursors :], c.pulse_mask, tile.page_size
     powers = c.inverse_powers + 2 * (t % PERIOD)
     a, b = net.constants[powers], net.constants[powers + 1]
-    filled, whole = 0, True
+    (targets, weights, delays), has_weights, filled, whole = arrays_of(c), c.has_weights, 0, True
     while k < stop:
         if filled >= size:
             filled, whole = 0, False
@@ -128,20 +150,26 @@ def _write_and_add(
         while k < stop and filled < limit:
             cursor = cursors[np.uint64(k & mask)]
             if arriving:
-                _fetch(net, cursors[np.uint64((k + 4) & mask)].arriving)
+                _fetch(c, cursors[np.uint64((k + 4) & mask)].arriving)
             delay, factors = t - cursor.start, zip_low(splat(a), splat(b * cursor.b))
-            synapse = cursor.arriving if arriving else skip(net.delays, cursor.ending, delay)
+            synapse = cursor.arriving if arriving else cursor.ending
+            if delays.size and not arriving:
+                synapse = skip(delays, synapse, delay)
             while True:
-                length, weights = run_length(net.delays, synapse, delay), load(net.weights, synapse)
-                store(page.targets, filled, load(net.targets, synapse))
-                store(page.amounts, 2 * filled, zip_low(weights, weights) * factors)
-                store(page.amounts, 2 * filled + LANES, zip_high(weights, weights) * factors)
+                length = (
+                    run_length(delays, synapse, delay) if delays.size else min(LANES, cursor.stop - synapse)
+                )
+                reached = load(targets, synapse)
+                weight = load(weights, synapse) if has_weights else gather(weights, tile.first, reached)
+                store(page.targets, filled, reached)
+                store(page.amounts, 2 * filled, zip_low(weight, weight) * factors)
+                store(page.amounts, 2 * filled + LANES, zip_high(weight, weight) * factors)
                 filled, synapse = filled + length, synapse + length
                 if length < LANES or filled >= limit:
                     break
             if arriving:
                 cursor.arriving = synapse
-                _fetch_ahead(net, synapse)
+                _fetch_ahead(c, synapse)
             else:
                 cursor.ending = synapse
             k += 1

@@ -5,16 +5,19 @@ and kinetics. They are rebuilt as if the pulses in flight had always had those. 
 changed, what is in flight keeps its old delays and weights, and is queued.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from spikenet_core.engine.conductance.kinetics import Kinetics
+from spikenet_core.engine.conductance.synapses import Synapses
 from spikenet_core.engine.conductance.tables import END_OF_ROW, NEVER, Late, Net, Pulse, Tile
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Connection, SynapseEquations
 
 Saved = dict[str, np.ndarray]
+_NO_EVENTS = np.empty((0, len(Late.__annotations__)))
 
 
 def describe_pulses(saved: Saved, pulses: np.ndarray, kinetics: Kinetics, step: int) -> None:
@@ -39,7 +42,7 @@ def saved_pulses(saved: Saved) -> np.ndarray:
 
 
 def require_compatible(
-    saved: Saved, connection: Connection, kinetics: Kinetics | None, ends: tuple[int, int]
+    saved: Saved, connection: Connection, kinetics: Kinetics | None, ends: tuple[int, int], size: int
 ) -> None:
     where = f"connection {connection.name!r}"
     is_event, is_kinetic = kinetics is None, kinetics is not None and kinetics.steps > 0
@@ -49,10 +52,8 @@ def require_compatible(
         raise CaseError(
             f"{where}: a branch cannot change its populations or its synapse model. Give it a new name."
         )
-    if "weight" in saved and len(saved["weight"]) != connection.size:
-        raise CaseError(
-            f"{where}: the saved state has {len(saved['weight'])} learned weights, not {connection.size}."
-        )
+    if "weight" in saved and len(saved["weight"]) != size:
+        raise CaseError(f"{where}: the saved state has {len(saved['weight'])} learned weights, not {size}.")
 
 
 class Flight(NamedTuple):
@@ -64,29 +65,42 @@ class Flight(NamedTuple):
     age: np.ndarray
     delay: np.ndarray
 
-
-def _synapses_of(net: Net, tile: Tile, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each of the tile's synapses from each pulse's source: the pulse's number, its place and its target."""
-    first, stop = (net.indices[tile.rows + pulses["source"] + k] - k for k in (0, 1))
-    if tile.sites >= 0:  # sources share their rows
-        starts, which = np.unique(first, return_inverse=True)
-        stop = np.array([k + np.argmax(net.delays[k:] == END_OF_ROW) for k in starts], np.int64)[which]
-    pulse = np.repeat(np.arange(len(pulses)), stop - first)
-    synapse = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
-    if tile.sites < 0:
-        return pulse, synapse, net.targets[synapse].astype(np.int64) + tile.first
-    origins = tile.sites + net.indices[tile.origins + pulses["source"]]
-    target = net.counters[origins[pulse] + net.counters[tile.offsets + synapse]].astype(np.int64)
-    return pulse[target >= 0], synapse[target >= 0], target[target >= 0]
+    @classmethod
+    def joined(cls, flights: list["Flight"]) -> "Flight":
+        none = cls(*(np.empty(0, kind) for kind in (np.int64, float, float, np.int32, np.int64)))
+        return cls(*map(np.concatenate, zip(none, *flights, strict=True)))
 
 
-def synapses_in_flight(net: Net, connection: int, saved: Saved, kinetics: Kinetics, step: int) -> Flight:
-    pulses, parts = saved_pulses(saved), []
-    for tile in net.tiles[net.tiles["connection"] == connection]:
-        pulse, synapse, target = _synapses_of(net, tile, pulses)
+class Wires(NamedTuple):
+    """What this process has of a connection."""
+
+    synapses: Synapses
+    tiles: list[tuple[Net, Tile]]
+
+    def reached_by(self, pulses: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """By tile, for each synapse from each pulse's source: the pulse's number, the slot, the target."""
+        for net, tile in self.tiles:
+            first, stop = (net.indices[tile.rows + pulses["source"] + k] - k for k in (0, 1))
+            if tile.sites >= 0:  # sources share their rows
+                starts, which = np.unique(first, return_inverse=True)
+                ends = [k + np.argmax(self.synapses.delays[k:] == END_OF_ROW) for k in starts]
+                stop = np.array(ends, np.int64)[which]
+            pulse = np.repeat(np.arange(len(pulses)), stop - first)
+            slot = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+            if tile.sites < 0:
+                yield pulse, slot, self.synapses.targets[slot].astype(np.int64) + tile.first
+                continue
+            origins = tile.sites + net.indices[tile.origins + pulses["source"]]
+            target = net.sites[origins[pulse] + net.sites[tile.offsets + slot]].astype(np.int64)
+            yield pulse[target >= 0], slot[target >= 0], target[target >= 0]
+
+
+def synapses_in_flight(wires: Wires, pulses: np.ndarray, kinetics: Kinetics, step: int) -> Flight:
+    laid, flights = wires.synapses, []
+    for pulse, slot, target in wires.reached_by(pulses):
         b, age = kinetics.q * (kinetics.s_limit - pulses["s"][pulse]), step - pulses["start"][pulse]
-        parts.append((target, net.weights[synapse], b, age, net.delays[synapse].astype(np.int64)))
-    return Flight(*map(np.concatenate, zip(*parts, strict=True)))
+        flights.append(Flight(target, laid.weights_at(slot, target), b, age, laid.delays_at(slot)))
+    return Flight.joined(flights)
 
 
 def describe_flight(saved: Saved, flight: Flight, kinetics: Kinetics) -> None:
@@ -113,51 +127,57 @@ class LateArrivals:
         self.rows = np.concatenate(rows)
         """The step, target and weight of each."""
 
-    def deliver(self, sums: np.ndarray, kinetics: Kinetics, step: int) -> int:
-        """Add those of this step, before it begins. Returns the step of the next."""
+    def deliver(self, sums: list[np.ndarray], kinetics: Kinetics, step: int) -> int:
+        """Add those of this step to each part's sums, before it begins. Returns the step of the next."""
         _, target, weight = self.rows[self.rows[:, 0] == step].T
-        np.add.at(sums.reshape(-1, 2), target.astype(int), weight[:, None] / kinetics.scale_before(step))
+        for own in sums:
+            np.add.at(own.reshape(-1, 2), target.astype(int), weight[:, None] / kinetics.scale_before(step))
         self.rows = self.rows[self.rows[:, 0] > step]
         return int(self.rows[:, 0].min(initial=NEVER))
 
 
-def describe_events(
-    net: Net, connection: int, saved: Saved, pulses: np.ndarray, places: np.ndarray | None, step: int
-) -> None:
-    """Add the spikes in flight to a connection's saved state, and the events that they have yet to cause.
+def events_to_come(wires: Wires, pulses: np.ndarray, step: int) -> Saved:
+    """Rows of `Late`'s fields, but with the case's numbers for the synapses.
 
-    Each event is a row of `Late`'s fields. "late_events" are left from an earlier branch.
+    "events" are those that the spikes in flight have yet to cause. "late_events" are left from an earlier branch.
     """
-    saved |= {f"pulse_{name}": pulses[name].copy() for name in ("source", "start", "s")}
-    coming, late = [], []
-    for tile in net.tiles[net.tiles["connection"] == connection]:
-        pulse, synapse, target = _synapses_of(net, tile, pulses)
-        due = pulses["start"][pulse] + net.delays[synapse]
-        events = np.column_stack([due, pulses["source"][pulse], target, synapse, net.weights[synapse]])
-        coming.append(events[due >= step])
+    laid, found = wires.synapses, {key: [_NO_EVENTS] for key in ("events", "late_events")}
+    for pulse, slot, target in wires.reached_by(pulses):
+        due = pulses["start"][pulse] + laid.delays_at(slot)
+        pulse, slot, target, due = (column[due >= step] for column in (pulse, slot, target, due))
+        found["events"].append(
+            np.column_stack([due, pulses["source"][pulse], target, slot, laid.weights_at(slot, target)])
+        )
+    for net, tile in wires.tiles:
         left = net.late[max(tile.next_late, 0) : max(tile.stop_late, 0)]
-        late.append(np.column_stack([left[name] for name in Late.__annotations__]))
-    for key, parts in (("events", coming), ("late_events", late)):
-        events = np.concatenate(parts)
-        due, _, target, synapse, _ = events.T
-        if places is None:
-            synapse[:] = 0
-        else:  # as the case numbers them, which does not depend on the threads
-            order = np.argsort(places)
-            synapse[:] = order[np.searchsorted(places, synapse, sorter=order)]
+        found["late_events"].append(np.column_stack([left[name] for name in Late.__annotations__]))
+    events, order = {key: np.concatenate(rows) for key, rows in found.items()}, np.argsort(laid.slots)
+    for _, _, _, synapse, _ in (rows.T for rows in events.values()):
+        synapse[:] = (
+            laid.numbers[order[np.searchsorted(laid.slots, synapse, sorter=order)]] if order.size else 0
+        )
+    return events
+
+
+def describe_events(saved: Saved, pulses: np.ndarray, of_ranks: list[Saved], learns: bool) -> None:
+    """Add the spikes in flight to a connection's saved state, and each rank's `events_to_come`."""
+    saved |= {f"pulse_{name}": pulses[name].copy() for name in ("source", "start", "s")}
+    for key in ("events", "late_events"):
+        events = np.concatenate([_NO_EVENTS, *(each[key] for each in of_ranks)])
+        due, _, target, _, _ = events.T
         saved[key] = events[np.lexsort((target, due))]
-    if places is not None:
+    if learns:
         saved["has_rule"] = np.ones(1, int)
 
 
-def late_events(saved: Saved, places: np.ndarray | None, is_retimed: bool) -> np.ndarray:
-    """Rows of `Late`, in order of step."""
+def late_events(saved: Saved, laid: Synapses, is_retimed: bool) -> np.ndarray:
+    """Rows of `Late`, in order of step. Those onto another rank's neurons have no true slot."""
     rows = np.concatenate([saved["late_events"], *([saved["events"]] if is_retimed else [])])
     late = np.empty(len(rows), Late.dtype)
     for name, column in zip(Late.__annotations__, rows.T, strict=True):
         late[name] = column
-    if places is not None:
-        late["synapse"] = places[late["synapse"]]
+    if laid.slots.size:
+        late["synapse"] = laid.slots.take(np.searchsorted(laid.numbers, late["synapse"]), mode="clip")
     return late[np.argsort(late["step"], kind="stable")]
 
 

@@ -1,5 +1,8 @@
 """Lay a whole case out in memory."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from spikenet_core.engine.arena import padded
@@ -15,25 +18,39 @@ from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.build_neurons import population_row
 from spikenet_core.engine.conductance.build_probes import add_recordings
 from spikenet_core.engine.conductance.layout import Fields, Layout
+from spikenet_core.engine.conductance.split import Split
+from spikenet_core.engine.conductance.tables import LONGEST_WINDOW
+from spikenet_core.engine.ranks import Ranks
 from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name
 from spikenet_core.network.equations.agreement import dynamics_of
 from spikenet_core.network.inputs import Pathway
-from spikenet_core.network.limits import require_memory
+from spikenet_core.network.limits import require_memory, require_room_to_simulate
 from spikenet_core.network.synapses import ConductanceSynapse
 
 
+class Built(NamedTuple):
+    layout: Layout
+    connections: ConnectionBuilder
+    membranes: dict[str, Membrane]
+    names: list[str]
+    """Of the populations."""
+    window: int
+    """The most steps that the parts run between two exchanges of spikes."""
+
+
 def lay_out(
-    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool
-) -> tuple[Layout, ConnectionBuilder, dict[str, Membrane]]:
-    require_memory(18 * case.n_listed_synapses, f"Simulating {case.n_synapses:,} synapses")
-    layout = Layout.of(case, 0 if start is None else start.step, threads)
+    case: Case, start: Checkpoint | None, retimed: set[str], threads: int, stepwise: bool, ranks: Ranks
+) -> Built:
+    require_room_to_simulate(case.n_listed_synapses + case.n_deferred_synapses, ranks.size)
+    split = Split(case, ranks.size * threads, range(ranks.rank * threads, (ranks.rank + 1) * threads))
+    layout = Layout.of(case, 0 if start is None else start.step, split)
     membranes = {
         name: Membrane(layout, population, dynamics)
         for name, population in case.populations.items()
         if (dynamics := dynamics_of(population, case.connections.values(), case.dt_ms)) is not None
     }
-    connections = ConnectionBuilder(layout, case, membranes)
+    connections = ConnectionBuilder(layout, case, membranes, ranks)
     saved = {} if start is None else start.state
     for population in case.populations.values():
         row = population_row(layout, population, None if start is None else start.recording)
@@ -54,7 +71,22 @@ def lay_out(
             row |= _membrane_fields(layout, membranes[population.name], pathways)
         layout.populations.append(row)
     require_memory(8 * layout.state.size, "The state of the neurons, with what is queued for them,")
-    return layout, connections, membranes
+    least = [laid.min_delay for laid in connections.synapses.values()]
+    window = min([LONGEST_WINDOW - 1, *least]) + 1 if split.n_parts > 1 else 1
+    _add_room(layout, connections, [membranes.get(name) for name in case.populations], window)
+    return Built(layout, connections, membranes, list(case.populations), window)
+
+
+def _add_room(
+    layout: Layout, connections: ConnectionBuilder, membranes: list[Membrane | None], window: int
+) -> None:
+    """How many spikes and pulses a window can have."""
+    for row, cells in zip(layout.populations, membranes, strict=True):
+        interval = 1 if cells is None else max(1, int(cells.refractory_steps.min()))
+        row["most_spikes"] = row["size"] * math.ceil(window / interval)
+    for row in connections.rows:
+        pre, steps = layout.populations[row["pre"]], row["pulse_steps"]
+        row["most_pulses"] = pre["size"] * math.ceil(window / steps) if steps else pre["most_spikes"]
 
 
 def _membrane_fields(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:

@@ -4,6 +4,7 @@ import numpy as np
 
 from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.layout import Fields, Layout
+from spikenet_core.engine.conductance.synapses import Synapses
 from spikenet_core.engine.generated.routine import Index, Place, has_come, load, parameter_of
 from spikenet_core.network import SynapseEquations
 from spikenet_core.network.component import as_array
@@ -15,13 +16,11 @@ _INDEX: dict[str, Index] = {"pre": "source", "post": "neuron"}
 
 
 class RuleBuilder:
-    """For `SynapseEquations`. `places` says where each synapse is, counted from the connection's `first`."""
+    """For `SynapseEquations`."""
 
-    def __init__(
-        self, layout: Layout, name: str, ends: dict[str, Membrane | None], first: int, places: np.ndarray
-    ) -> None:
-        self._layout, self._name, self._ends, self._places = layout, name, ends, places
-        self._variables = {"weight": Place("weights", first, "synapse")}
+    def __init__(self, layout: Layout, name: str, ends: dict[str, Membrane | None], laid: Synapses) -> None:
+        self._layout, self._name, self._ends, self._laid = layout, name, ends, laid
+        self._variables = {"weight": Place(f"weights of {name}", 0, "synapse")}
 
     def fields(self, synapse: SynapseEquations) -> Fields:
         layout = self._layout
@@ -30,7 +29,7 @@ class RuleBuilder:
         for name, start in (
             rule.initial | ({LAST_STEP: float(layout.first_step)} if has_equations else {})
         ).items():
-            values = self._in_order(as_array(start, self._places.size))
+            values = self._in_order(as_array(start, self._laid.size))
             offset = layout.synapse_state.add(values.size, values, (self._name, f"synapse_{name}"))
             self._variables[name] = Place("synapse_state", offset, "synapse")
         return {"on_pre": self._routine(rule.on_pre), "on_post": self._routine(rule.on_post)}
@@ -38,8 +37,8 @@ class RuleBuilder:
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         if not values.ndim:
             return values
-        ordered = np.full(self._places.max(initial=-1) + 1, values[0] if values.size else 0, values.dtype)
-        ordered[self._places] = values
+        ordered = np.full(self._laid.slots.max(initial=-1) + 1, values[0] if values.size else 0, values.dtype)
+        ordered[self._laid.slots] = values[self._laid.numbers]
         return ordered
 
     def _of_neuron(self, side: str, name: str | None) -> Place:

@@ -25,13 +25,16 @@ def _is_shared(*arrays: Values) -> bool:
 
 def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: PoissonInput) -> None:
     size, n, synapse = cells.size, source.pulse_steps(layout.dt_ms), source.synapse
+    name = cells.population.name
     per_step = as_array(source.rate_hz, size) * (source.n_inputs * layout.dt_ms / 1000)
     driven = per_step > 0
     if source.neurons is not None:
         driven &= np.isin(np.arange(size), source.neurons)
     # Undriven neurons get the others' rate and no weight, so that one table can serve all.
     per_step = np.where(driven, per_step, per_step[driven].max(initial=0))
-    draw = _poisson_draw(layout, owner, per_step, source)
+    draw = _poisson_draw(layout, per_step, source) | {
+        "generators": layout.add_generators(owner, name, source.seed)
+    }
     if isinstance(synapse, Jump):
         draw["weight"] = layout.constants.parameter(as_array(source.weight) * driven)
         cells.add_draw(draw | cells.jump_fields(synapse.variable))
@@ -40,24 +43,23 @@ def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: Poiss
     stores = []
     if source.real_spikes:
         # One array, so that a branch takes over either both the ring of counts and their sums, or neither.
-        in_pulse = Place("state", layout.state.add((n + 1) * padded(size), name=(owner, "spikes_in_pulse")))
+        in_pulse = Place("state", layout.add_per_neuron(name, (owner, "spikes_in_pulse"), rows=n + 1))
         oldest = Place("state", in_pulse.offset + padded(size), period=n, stride=padded(size))
         begun, spikes = spikes, load(in_pulse) + spikes - load(oldest)
         stores = [(in_pulse, spikes), (oldest, begun)]
     weight = as_array(source.weight) * driven * gain_of(layout, synapse) / n
-    term = synaptic_term(layout, owner, size, synapse, spikes * parameter(weight))
+    term = synaptic_term(layout, owner, name, synapse, spikes * parameter(weight))
     is_usual = synapse.receptor != "NMDA" and not source.real_spikes and _is_shared(weight, per_step)
     cells.terms.append(
         Term(owner, "I_ext", term.current, term.stores + stores, "poisson" if is_usual else None)
     )
 
 
-def _poisson_draw(layout: Layout, owner: str, per_step: np.ndarray, source: PoissonInput) -> Fields:
+def _poisson_draw(layout: Layout, per_step: np.ndarray, source: PoissonInput) -> Fields:
     n, peak = source.pulse_steps(layout.dt_ms), source.peak_count(layout.dt_ms)
     draw = {
         "kind": tables.POISSON,
         "mean": layout.constants.parameter(per_step),
-        "generators": layout.add_generators(owner, per_step.size, source.seed),
     }
     if source.real_spikes or isinstance(source.synapse, Jump):
         draw["mean_column"] = layout.add_factor(source.rate_factor)
@@ -90,7 +92,7 @@ def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: Gaus
         if source.groups is not None:
             draw["groups"] = layout.indices.array(source.groups)
         if is_noisy:
-            draw["generators"] = layout.add_generators(owner, cells.size, population.seed)
+            draw["generators"] = layout.add_generators(owner, population.name, population.seed)
         value = load(cells.add_draw(draw))
     if not isinstance(source, ConductanceInput):
         cells.terms.append(Term(owner, "I_ext", value, usual="steady" if is_steady else None))
@@ -134,7 +136,7 @@ def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> F
         return parameter(np.exp(-layout.dt_ms / as_array(tau_K)))
 
     name, window = cells.population.name, adaptation.window
-    place = Place("state", layout.state.add(cells.size, name=(name, "g_K")))
+    place = Place("state", layout.add_per_neuron(name, (name, "g_K")))
     row = {"g_K": place.offset, "dg_K": layout.constants.parameter(as_array(adaptation.dg_K))}
     decays = [decay := decay_of(adaptation.tau_K)]
     if window is not None:

@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 
 from spikenet_core.engine.conductance.layout import Fields, Layout
+from spikenet_core.engine.conductance.synapses import Synapses
 from spikenet_core.engine.conductance.tables import END_OF_ROW
+from spikenet_core.network.clock import to_step_array
 from spikenet_core.network.lattice import Lattice
 
 _PERIOD = 2
@@ -13,14 +15,9 @@ _PERIOD = 2
 and leaves out the offsets that can meet no target from there."""
 
 
-def room_for(lattice: Lattice) -> int:
-    return _PERIOD**2 * (lattice.offsets.size + 1)
-
-
-def lay_out(
-    layout: Layout, lattice: Lattice, delay: np.ndarray, bounds: np.ndarray, first: int
-) -> tuple[np.ndarray, np.ndarray, list[Fields]]:
-    """The weights and delays of the rows, which go at `first`, and the tiles that begin at `bounds`."""
+def lay_out(layout: Layout, lattice: Lattice, tiles: list[Fields]) -> Synapses:
+    """Adds their fields to the `tiles`."""
+    delay = to_step_array(lattice.delay_ms, layout.dt_ms).astype(np.uint16)
     side, period = lattice.side, 1 if lattice.side % _PERIOD else _PERIOD
     dy, dx = ((along + side // 2) % side - side // 2 for along in np.divmod(lattice.offsets, side))
     margin = int(np.abs([dy, dx]).max(initial=0))
@@ -30,20 +27,22 @@ def lay_out(
     order, rows = np.lexsort((dx, dy, delay)), []
     for y, x in itertools.product(range(period), repeat=2):
         rows.append(np.append(order[has_targets[(y + dy[order]) % period, (x + dx[order]) % period]], -1))
-    starts, synapses = first + np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
+    starts, synapses = np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
     source_y, source_x = np.divmod(lattice.source_sites.astype(np.int64), side)
     shared = {
         "rows": layout.indices.array(starts[source_y % period * period + source_x % period]),
         "origins": layout.indices.array((source_y + margin) * width + source_x + margin),
-        "offsets": layout.counters.array(np.append(dy * width + dx, 0)[synapses]) - first,
+        "offsets": layout.sites.array(np.append(dy * width + dx, 0)[synapses]),
     }
-    tiles = [
-        shared
-        | {
-            "first": low,
-            "stop": high,
-            "sites": layout.counters.array(np.where((low <= sites) & (sites < high), sites, -1)),
-        }
-        for low, high in itertools.pairwise(bounds)
-    ]
-    return np.append(lattice.weight, 0)[synapses], np.append(delay, END_OF_ROW)[synapses], tiles
+    for tile in tiles:
+        is_own = (tile["first"] <= sites) & (sites < tile["stop"])
+        tile |= shared | {"sites": layout.sites.array(np.where(is_own, sites, -1))}
+    return Synapses(
+        np.empty(0, np.uint16),
+        np.append(lattice.weight, 0)[synapses],
+        np.append(delay, np.uint16(END_OF_ROW))[synapses],
+        True,
+        int(lattice.synapses_per_offset().sum()),
+        int(delay.min(initial=END_OF_ROW)),
+        int(delay.max(initial=0)),
+    )

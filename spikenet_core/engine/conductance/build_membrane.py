@@ -57,12 +57,16 @@ class Membrane:
         if population.centre is not None and "I" in population.centre.variables:
             recorded.append("I_leak")
         self.variables = {
-            name: Place("state", layout.state.add(self.size, start, (population.name, state_name(name))))
+            name: Place(
+                "state", layout.add_per_neuron(population.name, (population.name, state_name(name)), start)
+            )
             for name, start in self._initial().items()
             if name in recorded or name not in dynamics.for_recording
         }
         # The lanes that fill the last vector are refractory for ever.
-        ready = layout.counters.add(self.size, 0, (population.name, "ready_step"), pad=tables.NEVER)
+        ready = layout.counters.add(
+            self.size, 0, (population.name, "ready_step"), tables.NEVER, layout.split.owners(population.name)
+        )
         self.ready = Place("counters", ready, form="step")
         self.after = {
             name: where(IS_FREE, value, variable(name)) if name in dynamics.held else value
@@ -70,6 +74,8 @@ class Membrane:
             if name in self.variables
         }
         """The values after a step, of the variables that it changes."""
+        refractory_ms = np.minimum(as_array(dynamics.refractory_ms), tables.NEVER * layout.dt_ms)
+        self.refractory_steps = to_step_array(refractory_ms, layout.dt_ms)
         self._normals: dict[int, Place] = {}
 
     def _initial(self) -> dict[str, np.ndarray]:
@@ -105,7 +111,6 @@ class Membrane:
         may_spike = has_come(self.ready, 0)
         find = [(_CROSSED, may_spike & dynamics.threshold), (_FREE, may_spike)]
         reset = [(self.variables[name], value) for name, value in dynamics.reset.items()]
-        refractory_ms = np.minimum(as_array(dynamics.refractory_ms), tables.NEVER * layout.dt_ms)
         add = layout.routines.add
         return {
             "kind": tables.MEMBRANE,
@@ -118,7 +123,7 @@ class Membrane:
             "V": self.variables["V"].offset if "V" in self.variables else -1,
             "needs_finite_V": self.is_lif,
             "ready": self.ready.offset,
-            "refractory_steps": layout.constants.parameter(to_step_array(refractory_ms, layout.dt_ms)),
+            "refractory_steps": layout.constants.parameter(self.refractory_steps),
         }
 
     def _placed(self, stores: Stores) -> Stores:
@@ -144,6 +149,6 @@ class Membrane:
     def _normal(self, which: int) -> Place:
         if which not in self._normals:
             owner = f"{self.population.name}: xi {which}"
-            generators = self._layout.add_generators(owner, self.size, self.population.seed)
+            generators = self._layout.add_generators(owner, self.population.name, self.population.seed)
             self._normals[which] = self.add_draw({"kind": tables.NORMAL, "generators": generators})
         return self._normals[which]

@@ -15,7 +15,6 @@ def population_row(layout: Layout, population: Population, past: Recording | Non
     row: Fields = {
         "size": population.size,
         "perturbed": layout.counters.add(1, -1, (population.name, "perturbed_step")),
-        "first_block": len(layout.blocks),
     }
     if population.perturb_ms is not None:
         row["perturb_step"] = to_steps(population.perturb_ms, layout.dt_ms)
@@ -24,24 +23,24 @@ def population_row(layout: Layout, population: Population, past: Recording | Non
     elif isinstance(population.neuron, Replay):
         row |= {"kind": tables.REPLAY} | _replay(layout, population.neuron)
     else:
-        _add_blocks(layout, population.size)
+        _add_blocks(layout, population)
     if population.imposed is not None:
         row |= _replay(layout, population.imposed)
-    return row | _killer(layout, population, past) | {"stop_block": len(layout.blocks)}
+    return row | _killer(layout, population, past)
 
 
-def _add_blocks(layout: Layout, size: int) -> None:
-    bounds = layout.thread_bounds(size)
+def _add_blocks(layout: Layout, population: Population) -> None:
     layout.blocks += [
         {
             "population": len(layout.populations),
-            "index": first // BLOCK,
-            "first": first,
-            "count": min(BLOCK, size - first),
-            "thread": np.searchsorted(bounds, first, side="right") - 1,
+            "index": index,
+            "first": index * BLOCK,
+            "count": min(BLOCK, population.size - index * BLOCK),
+            "part": part,
             "crossed": layout.indices.add(BLOCK),
         }
-        for first in range(0, size, BLOCK)
+        for index, part in enumerate(layout.split.block_owners(population.name).tolist())
+        if part in layout.split.local
     ]
 
 
@@ -50,7 +49,7 @@ def _poisson(layout: Layout, population: Population, neuron: PoissonNeuron) -> F
         "kind": tables.POISSON_NEURON,
         "chance": layout.constants.parameter(as_array(neuron.rate_hz) * layout.dt_ms / 1000),
         "rate_column": layout.add_factor(neuron.rate_factor),
-        "generators": layout.add_generators(population.name, population.size, population.seed),
+        "generators": layout.add_generators(population.name, population.name, population.seed),
     }
 
 
@@ -78,7 +77,7 @@ def _killer(layout: Layout, population: Population, past: Recording | None) -> F
     return {
         "kill_window": window,
         "kill_after": max(window, to_steps(killer.min_ms, layout.dt_ms)),
-        "kill_history": layout.indices.array(np.append(history, history.sum())),
+        "kill_history": layout.state.array(np.append(history, history.sum())),
         "kill_rate_hz": killer.rate_hz,
         "kill_divisor": window * layout.dt_ms * 0.001 * population.size,
     }

@@ -7,7 +7,8 @@ import numpy as np
 from spikenet_core.engine.arena import BLOCK, padded
 from spikenet_core.engine.conductance.build_membrane import Membrane, Stores
 from spikenet_core.engine.conductance.covariance import add_covariance
-from spikenet_core.engine.conductance.layout import Fields, Layout, Samples, n_blocks
+from spikenet_core.engine.conductance.layout import Fields, Layout, Samples
+from spikenet_core.engine.conductance.split import n_blocks
 from spikenet_core.engine.conductance.terms import V, sum_of
 from spikenet_core.engine.generated.routine import Place, load
 from spikenet_core.engine.protocol import Outputs
@@ -24,6 +25,7 @@ _SUMMED = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext")
 def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:
     """Of a population, and of the connections and inputs onto it. Gives the fields of its row."""
     population, name, size = cells.population, cells.population.name, cells.size
+    owners = layout.split.owners(name)
     row = {"first_probe": len(layout.probes), "first_statistic": len(layout.statistics)}
     if (traces := population.traces) is not None:
         values = {key: sum_of(cells.terms, key) for key in CURRENTS} | cells.dynamics.names
@@ -33,7 +35,7 @@ def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]
             key: Variable(SAMPLED, units[key], key) for key in traces.variables if key in units
         }
     if population.statistics:
-        moments = moments_over_time(layout, name, size, "V", "I_input")
+        moments = moments_over_time(layout, name, size, owners, "V", "I_input")
         _add_statistic(layout, name, cells, "V", cells.after.get("V", V), moments)
         _add_statistic(layout, name, cells, "I_input", CURRENT, moments + 2 * padded(size) + LANES)
         _add_mean_currents(layout, cells)
@@ -50,7 +52,7 @@ def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]
         if (pathway := pathways.get(term.owner)) and pathway.traces is not None:
             _add_traces(layout, term.owner, cells, pathway.traces, {"I": term.current})
         if pathway and pathway.statistics:
-            moments = moments_over_time(layout, term.owner, size, "I")
+            moments = moments_over_time(layout, term.owner, size, owners, "I")
             _add_statistic(layout, term.owner, cells, "I", term.current, moments)
     return row | {"stop_probe": len(layout.probes), "stop_statistic": len(layout.statistics)}
 
@@ -73,7 +75,7 @@ def _add_statistic(
         (squares, load(squares) + deviation * deviation * (1.0 - share)),
     ]
     row = -1 if name == "V" else _stored_in_row(cells, cells.observed, value)
-    column = _moments_over_neurons(layout, owner, cells.size, name)
+    column = _moments_over_neurons(layout, owner, cells, name)
     layout.statistics.append({"row": row, "column": column})
 
 
@@ -81,7 +83,7 @@ def _add_probe(
     layout: Layout, cells: Membrane, times: Times, neurons: np.ndarray, values: list[Expression]
 ) -> Samples:
     flag_column = layout.add_flags(times)
-    column = layout.add_series(neurons.size * len(values))
+    column = layout.add_series(np.tile(layout.split.owners(cells.population.name)[neurons], len(values)))
     order = np.argsort(neurons, kind="stable")
     rows = [_stored_in_row(cells, cells.sampled, value) for value in values]
     layout.probes.append(
@@ -138,9 +140,10 @@ def _in_order(parts: np.ndarray) -> np.ndarray:
     return functools.reduce(np.add, parts)
 
 
-def _moments_over_neurons(layout: Layout, owner: str, size: int, variable: str) -> int:
+def _moments_over_neurons(layout: Layout, owner: str, cells: Membrane, variable: str) -> int:
+    size = cells.size
     counts = np.minimum(BLOCK, size - np.arange(0.0, size, BLOCK))[:, None]
-    column = layout.add_series(2 * counts.size)
+    column = layout.add_series(layout.split.block_owners(cells.population.name).repeat(2))
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
         own = series[:, column : column + 2 * counts.size].T.copy()
@@ -160,8 +163,13 @@ def _variance(squares: np.ndarray, count: float) -> np.ndarray:
     return squares / (count - 1) if count > 1 else np.full_like(squares, np.nan)
 
 
-def moments_over_time(layout: Layout, owner: str, size: int, *variables: str) -> int:
-    """For each variable: the means, the summed squared deviations, and the step that they count from."""
+def moments_over_time(
+    layout: Layout, owner: str, size: int, owners: np.ndarray | None, *variables: str
+) -> int:
+    """For each variable: the means, the summed squared deviations, and the step that they count from.
+
+    Without `owners`, every part works out all of them.
+    """
     stride, key = padded(size), (owner, f"moments_{variables[0]}")
     initial = np.zeros((len(variables), 2 * stride + LANES))
     initial[:, 2 * stride] = layout.first_step
@@ -177,7 +185,9 @@ def moments_over_time(layout: Layout, owner: str, size: int, *variables: str) ->
         return outputs
 
     layout.summaries.append(summary)
-    return layout.state.add(initial.size, initial.ravel(), key)
+    if owners is not None:
+        owners = np.concatenate([owners, owners, owners[:LANES]])
+    return layout.state.add(initial.size, initial.ravel(), key, owners=owners)
 
 
 def _add_mean_currents(layout: Layout, cells: Membrane) -> None:
@@ -193,7 +203,7 @@ def _add_mean_currents(layout: Layout, cells: Membrane) -> None:
         return outputs | {(owner, "IE_ratio"): ratio}
 
     layout.summaries.append(summary)
-    first = layout.state.add(len(_SUMMED) * stride, name=(owner, "current_sums"))
+    first = layout.add_per_neuron(owner, (owner, "current_sums"), rows=len(_SUMMED))
     for k, name in enumerate(_SUMMED):
         if any(term.category == name for term in cells.terms):
             place = Place("state", first + k * stride)
@@ -203,7 +213,7 @@ def _add_mean_currents(layout: Layout, cells: Membrane) -> None:
 def _local_field(layout: Layout, owner: str, weights: np.ndarray) -> Fields:
     count, size = weights.shape
     width = n_blocks(size) * count
-    column = layout.add_series(width)
+    column = layout.add_series(layout.split.block_owners(owner).repeat(count))
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
         parts = series[:, column : column + width].reshape(-1, n_blocks(size), count)

@@ -12,7 +12,7 @@ from spikenet_core.engine.conductance.tables import (
     Population,
     Workspace,
 )
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import LANES, load, splat, store, to_count, to_float, where
 
 
@@ -23,8 +23,13 @@ def update_tables(net: Net, row: int) -> None:
         if draw.table >= 0:
             mean = net.constants[draw.mean >> 1] * net.drive[row, draw.mean_column]
             if mean != draw.table_mean:
-                noise.build_poisson_table(net.poisson_tables, draw.table, mean)
-                draw.table_mean = mean
+                _build_table(net, draw, mean)
+
+
+@on_demand
+def _build_table(net: Net, draw: Draw, mean: float) -> None:
+    noise.build_poisson_table(net.poisson_tables, draw.table, mean)
+    draw.table_mean = mean
 
 
 @inline
@@ -33,7 +38,10 @@ def fill(
 ) -> None:
     generators = draw.generators + block.index * noise.WORDS
     if draw.kind == POISSON:
-        _count_spikes(net, work, draw, block, generators, row)
+        if draw.table >= 0:
+            _look_up_counts(net, work, draw, block, generators)
+        else:
+            _work_out_counts(net, work, draw, block, generators, row)
         if draw.jumped >= 0:
             _jump(net, work, draw, population, block, t)
         return
@@ -43,19 +51,28 @@ def fill(
             store(work.rows, draw.row * BLOCK + i, load(net.constants, frame + i))
         return
     if draw.generators >= 0:
-        normals = work.rows[draw.row * BLOCK if draw.kind == NORMAL else 0 :]
-        noise.fill_normal(net.generators, generators, work.words, normals, block.count)
+        _draw_normals(net, work, draw, block, generators)
     if draw.kind != NORMAL:
         _scale_normals(net, work, draw, block, row)
 
 
-@inline
-def _count_spikes(net: Net, work: Workspace, draw: Draw, block: Block, generators: int, row: int) -> None:
+@on_demand
+def _draw_normals(net: Net, work: Workspace, draw: Draw, block: Block, generators: int) -> None:
+    normals = work.rows[draw.row * BLOCK if draw.kind == NORMAL else 0 :]
+    noise.fill_normal(net.generators, generators, work.words, normals, block.count)
+
+
+@on_demand
+def _look_up_counts(net: Net, work: Workspace, draw: Draw, block: Block, generators: int) -> None:
     counts, count = work.row_counts[2 * draw.row * BLOCK :], block.count
-    if draw.table >= 0:
-        noise.fill_bits(net.generators, generators, work.row_words[draw.row * BLOCK :], (count + 1) // 2)
-        noise.look_up_poisson(net.poisson_tables, draw.table, counts, count + -count % LANES)
-        return
+    noise.fill_bits(net.generators, generators, work.row_words[draw.row * BLOCK :], (count + 1) // 2)
+    noise.look_up_poisson(net.poisson_tables, draw.table, counts, count + -count % LANES)
+
+
+@on_demand
+def _work_out_counts(net: Net, work: Workspace, draw: Draw, block: Block, generators: int, row: int) -> None:
+    """For rates that differ between neurons."""
+    counts, count = work.row_counts[2 * draw.row * BLOCK :], block.count
     for piece in range(draw.pieces):
         noise.fill_bits(net.generators, generators, work.words, count)
         factor = net.drive[row, draw.mean_column] / draw.pieces
@@ -65,7 +82,7 @@ def _count_spikes(net: Net, work: Workspace, draw: Draw, block: Block, generator
             store(counts, i, drawn + load(counts, i) if piece else drawn)
 
 
-@inline
+@on_demand
 def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int) -> None:
     first, counts, weight, is_held = block.first, 2 * draw.row * BLOCK, draw.weight, draw.is_held
     variable, ready = draw.jumped + first, population.ready + first
@@ -76,7 +93,7 @@ def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: 
         store(net.state, variable + i, load(net.state, variable + i) + amount)
 
 
-@inline
+@on_demand
 def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, row: int) -> None:
     """mean × its factor + std × its factor × the normal values in the scratch row."""
     rows, constants, first, count = work.rows, net.constants, block.first, block.count

@@ -6,25 +6,19 @@ tile's map of sites, which has the target there or −1. The sums get the very b
 
 import numpy as np
 
-from spikenet_core.engine.conductance.arrivals import follow_new_pulses
+from spikenet_core.engine.conductance.arrivals import arrays_of, follow_new_pulses
 from spikenet_core.engine.conductance.tables import PERIOD, Net, Tile
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import on_demand
 from spikenet_core.engine.simd import at, put
 
 
-@inline
+@on_demand
 def deliver(net: Net, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     follow_new_pulses(net, tile, c)
     powers = c.inverse_powers + 2 * (t % PERIOD)
     a, b = net.constants[powers], net.constants[powers + 1]
-    sums, weights, delays, counters, offsets = (
-        net.state[c.sums :],
-        net.weights,
-        net.delays,
-        net.counters,
-        tile.offsets,
-    )
+    sums, sites, offsets, (_, weights, delays) = net.state[c.sums :], net.sites, tile.offsets, arrays_of(c)
     for k in range(c.first_arriving, c.stop_arriving):
         cursor = net.cursors[np.uint64(tile.cursors + (k & c.pulse_mask))]
         source = net.pulses[np.uint64(c.first_pulse + (k & c.pulse_mask))].source
@@ -34,7 +28,7 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
             t - cursor.start,
         )
         while at(delays, synapse) == delay:
-            target, weight = at(counters, origin + at(counters, offsets + synapse)), at(weights, synapse)
+            target, weight = at(sites, origin + at(sites, offsets + synapse)), at(weights, synapse)
             if target >= 0:
                 put(sums, 2 * target, at(sums, 2 * target) + weight * a)
                 put(sums, 2 * target + 1, at(sums, 2 * target + 1) + weight * b)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.engine.arena import BLOCK, Arena
+from spikenet_core.engine.arena import Arena
 from spikenet_core.engine.conductance.routines import Routines
-from spikenet_core.engine.noise import seed_generators
+from spikenet_core.engine.conductance.split import Split
+from spikenet_core.engine.noise import WORDS, seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
 from spikenet_core.network.probes import Times
@@ -44,7 +45,7 @@ class Layout:
     n_steps: int
     first_step: int
     seed: int
-    threads: int
+    split: Split
     decay_before_current: bool
     constants: Arena = field(default_factory=lambda: Arena(np.float64))
     indices: Arena = field(default_factory=lambda: Arena(np.int64))
@@ -52,6 +53,7 @@ class Layout:
     synapse_state: Arena = field(default_factory=lambda: Arena(np.float64))
     outer_state: Arena = field(default_factory=lambda: Arena(np.float64))
     """What is kept between chunks, and that no kernel sees."""
+    sites: Arena = field(default_factory=lambda: Arena(np.int32))
     counters: Arena = field(default_factory=lambda: Arena(np.int32))
     generators: Arena = field(default_factory=lambda: Arena(np.uint64))
     poisson_tables: Arena = field(default_factory=lambda: Arena(np.uint32))
@@ -62,7 +64,8 @@ class Layout:
     probes: list[Fields] = field(default_factory=list)
     schedules: list[tuple[slice, Schedule]] = field(default_factory=list)
     drive_columns: int = 1  # column 0 is always 1
-    series_columns: int = 0
+    series_owners: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    """The part that writes each column of `Net.series`."""
     series_readers: list[Callable[[int, np.ndarray, np.ndarray], Outputs]] = field(default_factory=list)
     """From (first step, drive, series) of a chunk to new rows of the recording."""
     summaries: list[Callable[[int], Outputs]] = field(default_factory=list)
@@ -74,8 +77,8 @@ class Layout:
         self.routines = Routines(self.constants)
 
     @classmethod
-    def of(cls, case: Case, first_step: int, threads: int) -> "Layout":
-        return cls(case.dt_ms, case.n_steps, first_step, case.seed, threads, case.decay_before_current)
+    def of(cls, case: Case, first_step: int, split: Split) -> "Layout":
+        return cls(case.dt_ms, case.n_steps, first_step, case.seed, split, case.decay_before_current)
 
     def add_schedule(self, schedule: Schedule, columns: int = 1) -> int:
         first = self.drive_columns
@@ -95,20 +98,27 @@ class Layout:
         series = np.atleast_2d(np.array(factor))
         return self.add_schedule(lambda first, stop: series[:, first:stop].T, rows)
 
-    def add_generators(self, owner: str, size: int, seed: int | None) -> int:
+    def add_per_neuron(
+        self,
+        population: str,
+        name: tuple[str, str],
+        initial: ArrayLike | None = None,
+        rows: int | None = None,
+    ) -> int:
+        """State with a value for each neuron. Several `rows` of it are each padded to whole vectors."""
+        owners = self.split.owners(population)
+        size = int(self.split.bounds(population)[-1]) if rows is None else rows * owners.size
+        return self.state.add(size, initial, name, owners=owners)
+
+    def add_generators(self, owner: str, population: str, seed: int | None) -> int:
         """Generators are named after their seed, so that a branch with a new seed starts new ones."""
-        seed = self.seed if seed is None else seed
-        words = seed_generators(seed, size, owner)
-        return self.generators.add(words.size, words, (owner, f"generators_{seed}"))
+        seed, owners = self.seed if seed is None else seed, self.split.block_owners(population)
+        words = seed_generators(seed, int(self.split.bounds(population)[-1]), owner)
+        return self.generators.add(
+            words.size, words, (owner, f"generators_{seed}"), owners=owners.repeat(WORDS)
+        )
 
-    def add_series(self, columns: int) -> int:
-        self.series_columns += columns
-        return self.series_columns - columns
-
-    def thread_bounds(self, size: int) -> np.ndarray:
-        """The first neuron of each thread's share of a population, and then its size."""
-        return np.minimum(np.arange(self.threads + 1) * n_blocks(size) // self.threads * BLOCK, size)
-
-
-def n_blocks(size: int) -> int:
-    return -(-size // BLOCK)
+    def add_series(self, owners: np.ndarray) -> int:
+        """The first of as many columns."""
+        self.series_owners = np.append(self.series_owners, owners)
+        return self.series_owners.size - owners.size

@@ -4,7 +4,7 @@ from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance import draws, observe
 from spikenet_core.engine.conductance.routines import run
 from spikenet_core.engine.conductance.tables import Block, Net, Population, Workspace
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import at, count_bits, lowest_bit, put
 
 
@@ -26,7 +26,7 @@ def advance(net: Net, work: Workspace, block: Block, t: int, row: int) -> None:
         observe.local_field(net, work, population, block, row)
 
 
-@inline
+@on_demand
 def shuffle(net: Net, work: Workspace, population: Population, t: int, row: int) -> None:
     """Note how far each potential is to move in this step. The resets come first; a LIF neuron's may run twice."""
     state, V, shift = net.state, population.V, population.shuffle_shift

@@ -8,11 +8,11 @@ import numpy as np
 from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance.routines import run
 from spikenet_core.engine.conductance.tables import Block, Net, Population, Statistic, Workspace
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import on_demand
 from spikenet_core.engine.simd import LANES, at, lane_numbers, load, put, splat, total, where
 
 
-@inline
+@on_demand
 def sample(net: Net, work: Workspace, population: Population, block: Block, t: int, row: int) -> None:
     """The values are worked out only for the vectors that hold a sampled neuron."""
     indices, series = net.indices, net.series[row]
@@ -30,7 +30,7 @@ def sample(net: Net, work: Workspace, population: Population, block: Block, t: i
                 put(series, column + v * probe.count, at(work.rows, at(indices, probe.rows + v) * BLOCK + i))
 
 
-@inline
+@on_demand
 def statistics(
     net: Net, work: Workspace, statistic: Statistic, population: Population, block: Block, row: int
 ) -> None:
@@ -51,7 +51,7 @@ def statistics(
     net.series[row, column + 1] = total(squares) - excess * excess * count
 
 
-@inline
+@on_demand
 def local_field(net: Net, work: Workspace, population: Population, block: Block, row: int) -> None:
     for electrode in range(population.lfp_count):
         weights = (

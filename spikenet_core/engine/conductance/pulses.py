@@ -5,7 +5,7 @@ s* = qe/(1 − r) geometrically, with r = (1 − q)e. The k-th rise is then a + 
 a = q(1 − s*) and b = q(s* − s₀). Each target keeps two sums: A of weight × a, and B of
 weight × b·rᵏ. A pulse adds to both when it arrives, and takes away what is left when it ends.
 
-The stored weights include the factor a, and are rounded so that A is exact (see `sorting`). B is
+The stored weights include the factor a, and are rounded so that A is exact (see `synapses`). B is
 stored divided by r to the power of (step mod PERIOD), so it is rewritten once per period and
 only read in between. A spike during a pulse waits for that pulse's end, which is what SpikeNet's
 pulse counter amounts to. Double-exponential synapses use the same two sums for their slow and
@@ -16,14 +16,14 @@ This module follows the pulses of the sources, and `arrivals` brings them to the
 
 import math
 
-from spikenet_core.engine.conductance.tables import PERIOD, Connection, Net, Population
+from spikenet_core.engine.conductance.tables import Connection, Net, Population, Tile
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, lane_numbers, load, splat, store, where
 
 
 @inline
 def start(net: Net, c: Connection, t: int) -> None:
-    """Begin the pulses of this step, forget the finished, and find those that arrive or end anywhere."""
+    """Begin the pulses of this step, and forget the finished."""
     pre = net.populations[c.pre]
     if c.is_event:
         for k in range(pre.first_spike, pre.stop_spike):
@@ -31,6 +31,12 @@ def start(net: Net, c: Connection, t: int) -> None:
     else:
         _begin_pulses(net, c, pre, t)
     c.head = _first_since(net, c, c.head, t - c.max_delay - c.pulse_steps)
+
+
+@inline
+def find_due(net: Net, c: Connection, t: int) -> None:
+    """Find the pulses that arrive or end anywhere in this step."""
+    c.first_ending = _first_since(net, c, c.first_ending, t - c.max_delay - c.pulse_steps)
     c.stop_ending = _first_since(net, c, c.stop_ending, t - c.min_delay - c.pulse_steps + 1)
     c.first_arriving = _first_since(net, c, c.first_arriving, t - c.max_delay)
     c.stop_arriving = _first_since(net, c, c.stop_arriving, t - c.min_delay + 1)
@@ -38,8 +44,6 @@ def start(net: Net, c: Connection, t: int) -> None:
 
 @inline
 def _begin_pulses(net: Net, c: Connection, pre: Population, t: int) -> None:
-    if t % PERIOD == 0:
-        _rescale(net, c)
     if c.n_waiting:
         for k in range(c.head, c.tail):
             source = net.pulses[c.first_pulse + (k & c.pulse_mask)].source
@@ -81,7 +85,8 @@ def _append(net: Net, c: Connection, source: int, t: int, s: float) -> None:
 
 
 @inline
-def _rescale(net: Net, c: Connection) -> None:
+def rescale(net: Net, tile: Tile) -> None:
+    c = net.connections[tile.connection]
     sums, factors = c.sums, where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
-    for i in range(sums, sums + 2 * net.populations[c.post].size, LANES):
+    for i in range(sums + 2 * tile.first, sums + 2 * tile.stop, LANES):
         store(net.state, i, load(net.state, i) * factors)

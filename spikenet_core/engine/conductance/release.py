@@ -5,12 +5,13 @@ That follows the model word for word, so it holds when release or weights change
 and serves as the check on the fast delivery.
 """
 
+from spikenet_core.engine.conductance.arrivals import arrays_of
 from spikenet_core.engine.conductance.tables import Connection, Net, Population, Tile
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
 
 
-@inline
+@on_demand
 def update(net: Net, c: Connection, t: int, row: int) -> None:
     """Advance the state of every source, and list those that release in this step."""
     pre = net.populations[c.pre]
@@ -34,7 +35,7 @@ def update(net: Net, c: Connection, t: int, row: int) -> None:
             s = where(active, s + load(state, release + i) * (1.0 - s), s)
             while lanes:
                 source = i + lowest_bit(lanes)
-                net.indices[c.active_sources + c.n_active] = source
+                net.counters[c.active_sources + c.n_active] = source
                 state[c.active_amounts + c.n_active] = state[release + source] * (1.0 - state[s_at + source])
                 c.n_active += 1
                 lanes &= lanes - 1
@@ -94,29 +95,31 @@ def _update_trace(net: Net, trace: int, decay: float, population: Population) ->
         net.state[trace + net.spikes[k].neuron] += 1.0
 
 
-@inline
+@on_demand
 def deliver(net: Net, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     if 0 <= c.stdp_start <= t:
         _learn(net, c, tile)
     state, queue, slots, stride, now = net.state, c.queue + tile.first, c.slots, c.stride, t % c.slots
+    (targets, weights, delays), has_weights = arrays_of(c), c.has_weights
     for k in range(c.n_active):
-        row, amount = tile.rows + net.indices[c.active_sources + k], state[c.active_amounts + k]
+        row, amount = tile.rows + net.counters[c.active_sources + k], state[c.active_amounts + k]
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
-            slot = now + at(net.delays, synapse)
-            place = queue + (slot - slots if slot >= slots else slot) * stride + at(net.targets, synapse)
-            put(state, place, at(state, place) + at(net.weights, synapse) * amount)
+            slot, target = now + (at(delays, synapse) if delays.size else c.min_delay), at(targets, synapse)
+            place = queue + (slot - slots if slot >= slots else slot) * stride + target
+            weight = at(weights, synapse if has_weights else tile.first + target)
+            put(state, place, at(state, place) + weight * amount)
 
 
-@inline
+@on_demand
 def _learn(net: Net, c: Connection, tile: Tile) -> None:
     """Inhibitory STDP. `tile.incoming` lists, for each target, pairs of (synapse, source)."""
-    pre, post, weights = net.populations[c.pre], net.populations[c.post], net.weights
+    pre, post, (targets, weights, _) = net.populations[c.pre], net.populations[c.post], arrays_of(c)
     eta, alpha, least, post_trace = c.eta, c.alpha, c.min_weight, c.post_trace + tile.first
     for k in range(pre.first_spike, pre.stop_spike):
         row = tile.rows + net.spikes[k].neuron
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
-            change = eta * (at(net.state, post_trace + at(net.targets, synapse)) - alpha)
+            change = eta * (at(net.state, post_trace + at(targets, synapse)) - alpha)
             put(weights, synapse, max(at(weights, synapse) + change, least))
     for k in range(post.first_spike, post.stop_spike):
         if tile.first <= net.spikes[k].neuron < tile.stop:

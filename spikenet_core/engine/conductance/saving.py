@@ -1,75 +1,104 @@
-"""The kernel's memory between chunks: room for the spikes in flight, and moving all state in and out."""
+"""Moving all state out of the parts and into them. What is saved does not depend on how the network was split."""
 
 import numpy as np
 
-from spikenet_core.engine.conductance import branching, tables
-from spikenet_core.engine.conductance.branching import Saved
-from spikenet_core.engine.conductance.build_connections import ConnectionBuilder
-from spikenet_core.engine.conductance.layout import Layout
-from spikenet_core.engine.rows import zeros
+from spikenet_core.engine.conductance import branching
+from spikenet_core.engine.conductance.branching import Flight, Saved, Wires
+from spikenet_core.engine.conductance.build import Built
+from spikenet_core.engine.conductance.part import NO_PULSES, Part
+from spikenet_core.engine.ranks import Ranks
 from spikenet_core.network import Case, Checkpoint
 from spikenet_core.network.checkpoint import State
 
-NO_PULSES = np.empty(0, tables.Pulse.dtype)
 
+class Saving:
+    """Every rank calls its methods, and the lead gets what they return."""
 
-class Memory:
-    def __init__(self, net: tables.Net, layout: Layout, built: ConnectionBuilder) -> None:
-        self.net, self._names, self._kinetics, self._places = net, built.names, built.kinetics, built.places
-        self.views = (
-            layout.state.views | layout.counters.views | layout.generators.views | layout.outer_state.views
+    def __init__(self, parts: list[Part], built: Built, ranks: Ranks) -> None:
+        layout, connections = built.layout, built.connections
+        self._parts, self._ranks, self._n_parts = parts, ranks, layout.split.n_parts
+        self._names, self._kinetics, self._synapses = (
+            connections.names,
+            connections.kinetics,
+            connections.synapses,
         )
+        self._learning = connections.learning
+        self._views = parts[0].views | layout.outer_state.views
+        self._owners = layout.state.owners | layout.counters.owners | layout.generators.owners
         self._synapse_views = layout.synapse_state.views
         self._late_sums: dict[str, branching.LateArrivals] = {}
-        self._place_pulses([NO_PULSES] * len(self._names))
 
-    def prepare(self, first: int, stop: int) -> int:
-        """For a chunk. Returns where it must stop at the latest."""
+    def deliver_late(self, first: int, stop: int) -> int:
+        """Before a chunk. Returns where it must stop at the latest."""
         for name, late in self._late_sums.items() if stop > first else ():
-            stop = min(stop, late.deliver(self.views[name, "sums"], self._kinetics[name], first))
-        c = self.net.connections
-        needed = c["tail"] - c["head"] + self.net.populations["size"][c["pre"]]
-        if (c["has_ring"] * needed > c["pulse_mask"] + 1).any():
-            self._place_pulses(self._pulses_in_flight())
+            sums = [part.views[name, "sums"] for part in self._parts]
+            stop = min(stop, late.deliver(sums, self._kinetics[name], first))
         return stop
 
-    def _own_places(self, name: str) -> np.ndarray:
-        return self._places[name] - self.net.connections[self._names.index(name)].first_synapse
+    def collect(self) -> None:
+        """Bring every neuron's state into the first part, which has places for all."""
+        if self._n_parts == 1:
+            return
+        owners = {key: np.resize(pattern, self._views[key].size) for key, pattern in self._owners.items()}
+        own = [{key: part.views[key][owners[key] == part.number] for key in owners} for part in self._parts]
+        if found := self._ranks.gather(own):
+            for key in owners:
+                self._views[key][np.argsort(owners[key], kind="stable")] = np.concatenate(
+                    [f[key] for f in found]
+                )
+
+    def learned(self, name: str) -> Saved:
+        """The weights and the variables of a connection that learns, in the case's order."""
+        laid = self._synapses[name]
+        arrays = {key: view for (owner, key), view in self._synapse_views.items() if owner == name}
+        own = {key: values[laid.slots] for key, values in (arrays | {"weight": laid.weights}).items()}
+        found, whole = self._ranks.gather([(laid.numbers, own)]), {}
+        for key in own if found else ():
+            whole[key] = np.empty(laid.size)
+            for numbers, values in found:
+                whole[key][numbers] = values[key]
+        return whole
+
+    def _wires(self, k: int) -> Wires:
+        tiles = [(part.net, tile) for part in self._parts for tile in part.net.tiles if tile.connection == k]
+        return Wires(self._synapses[self._names[k]], tiles)
 
     def state(self, step: int) -> State:
+        self.collect()
         state: State = {}
-        for (owner, name), view in self.views.items():
+        for (owner, name), view in self._views.items():
             state.setdefault(owner, {})[name] = view.copy()
-        for (owner, name), view in self._synapse_views.items():
-            state.setdefault(owner, {})[name] = view[self._own_places(owner)]
-        for k, (name, pulses) in enumerate(zip(self._names, self._pulses_in_flight(), strict=True)):
-            row, saved = self.net.connections[k], state.setdefault(name, {})
+        lead = self._parts[0]
+        for k, (name, pulses) in enumerate(zip(self._names, lead.pulses_in_flight(), strict=True)):
+            row, saved = lead.net.connections[k], state.setdefault(name, {})
             saved["ends"] = np.array([row.pre, row.post])
             if row.is_event:
-                branching.describe_events(self.net, k, saved, pulses, self._places.get(name), step)
+                events = self._ranks.gather([branching.events_to_come(self._wires(k), pulses, step)])
+                branching.describe_events(saved, pulses, events, name in self._learning)
             elif row.has_ring:
                 kinetics = self._kinetics[name]
                 branching.describe_pulses(saved, pulses, kinetics, step)
-                branching.describe_flight(
-                    saved, branching.synapses_in_flight(self.net, k, saved, kinetics, step), kinetics
+                flights = self._ranks.gather(
+                    [branching.synapses_in_flight(self._wires(k), pulses, kinetics, step)]
                 )
+                branching.describe_flight(saved, Flight.joined(flights), kinetics)
                 if name in self._late_sums:
                     saved["late_arrivals"] = self._late_sums[name].rows.copy()
             else:
                 # Rolled, so that slot 0 is due at `step` however many slots there are.
                 saved["queue"] = np.roll(saved["queue"], -step * int(row.stride))
-            if name in self._places:
-                saved["weight"] = self.net.weights[self._places[name]]
+            if name in self._learning:
+                saved |= self.learned(name)
         return state
 
     def restore(self, case: Case, start: Checkpoint, retimed: set[str]) -> None:
-        for (owner, name), view in self.views.items():
+        for (owner, name), view in self._views.items():
             values = start.state.get(owner, {}).get(name)
             if values is not None and values.shape == view.shape:
                 view[:] = values
-        in_flight, late = [], []
+        in_flight, late, first = [], {}, self._parts[0]
         for k, name in enumerate(self._names):
-            row, saved = self.net.connections[k], start.state.get(name, {})
+            row, saved, laid = first.net.connections[k], start.state.get(name, {}), self._synapses[name]
             keeps_old_delays = name in retimed and ("flight_delay" in saved or bool(row.is_event))
             in_flight.append(
                 branching.saved_pulses(saved) if row.has_ring and not keeps_old_delays else NO_PULSES
@@ -77,70 +106,48 @@ class Memory:
             if not saved:
                 continue
             branching.require_compatible(
-                saved, case.connections[name], self._kinetics.get(name), (row.pre, row.post)
+                saved, case.connections[name], self._kinetics.get(name), (row.pre, row.post), laid.size
             )
-            if "weight" in saved and name in self._places:
-                self.net.weights[self._places[name]] = saved["weight"]
+            if "weight" in saved and name in self._learning:
+                laid.weights[laid.slots] = saved["weight"][laid.numbers]
             if row.is_event:
-                late.append((k, branching.late_events(saved, self._places.get(name), keeps_old_delays)))
+                late[k] = branching.late_events(saved, laid, keeps_old_delays)
             else:
                 self._restore_conductances(k, saved, keeps_old_delays, start.step)
         for (owner, name), view in self._synapse_views.items():
             if name in start.state.get(owner, {}):
-                view[self._own_places(owner)] = start.state[owner][name]
-        self._place_pulses(in_flight)
-        self._place_late(dict(late))
-        for p in self.net.populations[self.net.populations["kill_window"] > 0]:
-            rate_hz = self.net.indices[p.kill_history + p.kill_window] / p.kill_divisor
-            if start.recording.killed and start.step - 1 > p.kill_after and rate_hz >= p.kill_rate_hz:
-                self.net.status["is_killed"] = 1
+                view[self._synapses[owner].slots] = start.state[owner][name][self._synapses[owner].numbers]
+        for part in self._parts:
+            for key, view in part.views.items():
+                view[:] = self._views[key]
+            part.place_pulses(in_flight)
+            part.place_late(late)
+            part.net.status["is_killed"] = start.recording.killed and _is_runaway(part, start.step - 1)
 
     def _restore_conductances(self, k: int, saved: Saved, keeps_old_delays: bool, step: int) -> None:
-        name, row = self._names[k], self.net.connections[k]
+        name, row = self._names[k], self._parts[0].net.connections[k]
         kinetics = self._kinetics[name]
         if keeps_old_delays:
             flight = branching.saved_flight(saved)
         else:
-            flight = branching.synapses_in_flight(self.net, k, saved, kinetics, step)
+            own = branching.synapses_in_flight(self._wires(k), branching.saved_pulses(saved), kinetics, step)
+            flight = Flight.joined(self._ranks.share([own]))
         late = branching.LateArrivals(saved, step, keeps_old_delays)
         if late.rows.size and not kinetics.steps:
             self._late_sums[name] = late
         if row.has_ring:
-            branching.rebuild_sums(self.views[name, "sums"], saved, flight, kinetics, step)
+            branching.rebuild_sums(self._views[name, "sums"], saved, flight, kinetics, step)
             return
-        queue, stride = self.views[name, "queue"], int(row.stride)
+        queue, stride = self._views[name, "queue"], int(row.stride)
         queue[:] = 0
         branching.fill_queue(queue.reshape(-1, stride), saved, flight, kinetics)
         queue[:] = np.roll(queue, step * stride)
 
-    def _place_late(self, late: dict[int, np.ndarray]) -> None:
-        parts, count = [np.empty(0, tables.Late.dtype)], 0
-        for tile in self.net.tiles:
-            events = late.get(tile.connection, parts[0])
-            parts.append(events[(tile.first <= events["target"]) & (events["target"] < tile.stop)])
-            tile.next_late, tile.stop_late = count, (count := count + len(parts[-1]))
-        self.net = self.net._replace(late=zeros(tables.Late, count))
-        self.net.late[:] = np.concatenate(parts)
 
-    def _pulses_in_flight(self) -> list[np.ndarray]:
-        rings = np.asarray(self.net.pulses)
-        return [
-            rings[c.first_pulse + (np.arange(c.head, c.tail) & c.pulse_mask)] for c in self.net.connections
-        ]
-
-    def _place_pulses(self, in_flight: list[np.ndarray]) -> None:
-        """Give each connection a ring with room for its pulses and for a spike of every source."""
-        c, tiles = self.net.connections, self.net.tiles
-        counts = np.array([len(pulses) for pulses in in_flight], np.int64)
-        needed = np.where(c["has_ring"], 2 * counts + self.net.populations["size"][c["pre"]], 0)
-        sizes = np.array([1 << int(n).bit_length() for n in needed], np.int64)
-        c["first_pulse"], c["pulse_mask"] = np.cumsum(sizes) - sizes, sizes - 1
-        c["head"], c["tail"] = 0, counts
-        c["stop_ending"] = c["first_arriving"] = c["stop_arriving"] = 0
-        c["n_waiting"] = [np.sum(self.views.get((name, "pulses_waiting"), 0)) for name in self._names]
-        cursors = sizes[tiles["connection"]]
-        tiles["cursors"] = np.cumsum(cursors) - cursors
-        rings = zeros(tables.Pulse, sizes.sum())
-        for first, pulses in zip(c["first_pulse"], in_flight, strict=True):
-            rings[first : first + len(pulses)] = pulses
-        self.net = self.net._replace(pulses=rings, cursors=zeros(tables.Cursor, cursors.sum()))
+def _is_runaway(part: Part, step: int) -> bool:
+    return any(
+        step > p.kill_after
+        and part.net.state[p.kill_history + p.kill_window] / p.kill_divisor >= p.kill_rate_hz
+        for p in part.net.populations
+        if p.kill_window > 0
+    )

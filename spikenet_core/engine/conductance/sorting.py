@@ -1,4 +1,10 @@
-"""Put a connection's synapses in the order of delivery: by tile, then source, then delay."""
+"""Put a connection's synapses in the order of delivery: by tile, then source, then delay.
+
+A row has the synapses from one source onto one tile, and ends with a dummy. Synapses come in pieces, twice: to be
+counted, and to be placed. `tile_of_block` is −1 for the targets of another rank. Arrays that are not kept are empty.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,69 +14,91 @@ from spikenet_core.engine.jit import kernel
 from spikenet_core.engine.simd import at, put
 
 
+class Columns(NamedTuple):
+    targets: np.ndarray
+    weights: np.ndarray
+    delays: np.ndarray
+    numbers: np.ndarray
+    """Those that the case gives the synapses."""
+
+
 @kernel
-def sort_synapses(
+def count(source: np.ndarray, target: np.ndarray, tile_of_block: np.ndarray, lengths: np.ndarray) -> None:
+    """Add to the `lengths` of the rows, by tile and source."""
+    for k in range(source.size):
+        tile = at(tile_of_block, at(target, k) // BLOCK)
+        if tile >= 0:
+            lengths[np.uint64(tile), np.uint64(at(source, k))] += 1
+
+
+@kernel
+def place(
     source: np.ndarray,
     target: np.ndarray,
     weight: np.ndarray,
     delay: np.ndarray,
+    first_number: int,
     tile_of_block: np.ndarray,
-    tile_first: np.ndarray,
+    tile_firsts: np.ndarray,
+    ends: np.ndarray,
+    into: Columns,
     factor: float,
     totals: np.ndarray,
-    rows: np.ndarray,
-    counts: np.ndarray,
-    order: np.ndarray,
-    weights: np.ndarray,
-    targets: np.ndarray,
-    delays: np.ndarray,
-    places: np.ndarray,
 ) -> None:
-    """Two stable counting sorts. Each row, of one tile and source, ends with a dummy synapse.
+    """Put each at the end of its row. `weight` may have one element for all. Each target sums them, times `factor`."""
+    each, targets, weights, delays, numbers = (
+        -(weight.size > 1),
+        into.targets,
+        into.weights,
+        into.delays,
+        into.numbers,
+    )
+    for k in range(source.size):
+        neuron = at(target, k)
+        tile = at(tile_of_block, neuron // BLOCK)
+        if tile < 0:
+            continue
+        slot = ends[np.uint64(tile), np.uint64(at(source, k))]
+        ends[np.uint64(tile), np.uint64(at(source, k))] = slot + 1
+        put(targets, slot, neuron - at(tile_firsts, tile))
+        if weights.size:
+            put(weights, slot, at(weight, k & each))
+        if delays.size:
+            put(delays, slot, at(delay, k))
+        if numbers.size:
+            put(numbers, slot, first_number + k)
+        if totals.size:
+            put(totals, neuron, at(totals, neuron) + factor * abs(at(weight, k & each)))
 
-    `weight` may have one element for all. `rows` starts as zeros and ends as each row's first place;
-    `counts` and `order` are scratch space. Unless it is empty, `places` gets where each synapse went.
-    If the synapses are in order of row already, `order` is empty and `rows` starts as each row's first synapse.
 
-    Unless `totals` (zeros, one per target) is empty, weights are multiplied by `factor` and rounded
-    to the last place of four times their target's total. Then any sum of them is exact, and taking
-    them away again leaves nothing behind.
-    """
-    n_rows = rows.size - 1
-    n_sources, each = n_rows // tile_first.size, -1 if weight.size > 1 else 0
-    for k in range(source.size if totals.size else 0):
-        put(totals, at(target, k), at(totals, at(target, k)) + 4 * factor * abs(at(weight, k & each)))
-    if order.size:
-        for k in range(source.size):
-            rows[at(tile_of_block, at(target, k) // BLOCK) * n_sources + at(source, k)] += 1
-        for row in range(1, n_rows + 1):
-            rows[row] += rows[row - 1]
-        for k in range(source.size - 1, -1, -1):
-            row = at(tile_of_block, at(target, k) // BLOCK) * n_sources + at(source, k)
-            put(rows, row, at(rows, row) - 1)
-            put(order, at(rows, row), k)
-    for row in range(n_rows):
-        first, stop, least, most = rows[row], rows[row + 1], END_OF_ROW, 0
-        for k in range(first, stop):
-            steps = int(at(delay, at(order, k) if order.size else k))
-            counts[steps] += 1
+@kernel
+def sort_by_delay(rows: np.ndarray, kept: Columns, spare: Columns, counts: np.ndarray) -> None:
+    """A stable counting sort of each row. `spare` has room for the longest, and `counts` are zeros."""
+    for row in range(rows.size - 1):
+        first, length, least, most = at(rows, row), at(rows, row + 1) - 1 - at(rows, row), END_OF_ROW, 0
+        for k in range(length):
+            steps = int(at(kept.delays, first + k))
+            put(counts, steps, at(counts, steps) + 1)
             least, most = min(least, steps), max(most, steps)
-        place = rows[row] = first + row
+            put(spare.delays, k, steps)
+            put(spare.targets, k, at(kept.targets, first + k))
+            if kept.weights.size:
+                put(spare.weights, k, at(kept.weights, first + k))
+            if kept.numbers.size:
+                put(spare.numbers, k, at(kept.numbers, first + k))
+        slot = first
         for steps in range(least, most + 1):
-            counts[steps], place = place, place + counts[steps]
-        delays[place] = END_OF_ROW
-        first_target = tile_first[row // n_sources]
-        for k in range(first, stop):
-            synapse = at(order, k) if order.size else k
-            steps = at(delay, synapse)
-            place = at(counts, steps)
-            put(counts, steps, place + 1)
-            large = at(totals, at(target, synapse)) if totals.size else 0.0
-            put(weights, place, at(weight, synapse & each) * factor + large - large)
-            put(targets, place, at(target, synapse) - first_target)
-            put(delays, place, steps)
-            if places.size:
-                put(places, synapse, place)
+            slot += at(counts, steps)
+            put(counts, steps, slot - at(counts, steps))
+        put(kept.delays, slot, END_OF_ROW)
+        for k in range(length):
+            slot = at(counts, at(spare.delays, k))
+            put(counts, at(spare.delays, k), slot + 1)
+            put(kept.delays, slot, at(spare.delays, k))
+            put(kept.targets, slot, at(spare.targets, k))
+            if kept.weights.size:
+                put(kept.weights, slot, at(spare.weights, k))
+            if kept.numbers.size:
+                put(kept.numbers, slot, at(spare.numbers, k))
         for steps in range(least, most + 1):
-            counts[steps] = 0
-    rows[n_rows] += n_rows
+            put(counts, steps, 0)

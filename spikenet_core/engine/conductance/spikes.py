@@ -4,6 +4,7 @@ import math
 
 from spikenet_core.engine import noise
 from spikenet_core.engine.arena import BLOCK, parameter, parameter_of
+from spikenet_core.engine.conductance import exchange
 from spikenet_core.engine.conductance.tables import (
     MEMBRANE,
     NEVER,
@@ -12,15 +13,15 @@ from spikenet_core.engine.conductance.tables import (
     Population,
     Workspace,
 )
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import LANES, bits, load, lowest_bit
 
 
 @inline
 def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
-    """Record the spikes of population `p`. False if one of its potentials is not finite."""
+    """Write down this part's spikes of population `p`. False if one of its potentials is not finite."""
     population = net.populations[p]
-    population.first_spike = net.status[0].n_spikes
+    population.first_word = net.status[0].next_word
     net.refractory[row, p] = 0
     if population.kind == POISSON_NEURON:
         _fire_at_random(net, work, p, t, row)
@@ -28,23 +29,23 @@ def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
         return False
     if population.replay_count > 0:
         _replay(net, p, t, row)
-    any_spike = net.status[0].n_spikes > population.first_spike
-    if any_spike and net.counters[population.perturbed] < population.perturb_step <= t:
-        net.counters[population.perturbed] = t
-        net.status[0].n_spikes -= 1
-    population.stop_spike = net.status[0].n_spikes
-    if population.g_K >= 0:
-        _adapt(net, population, t)
-    if population.kill_window > 0:
-        _watch_rate(net, population, t)
+    population.stop_word = net.status[0].next_word
     return True
 
 
 @inline
-def _record(net: Net, t: int, p: int, neuron: int) -> None:
-    spike = net.spikes[net.status[0].n_spikes]
-    spike.step, spike.population, spike.neuron = t, p, neuron
-    net.status[0].n_spikes += 1
+def settle(net: Net, p: int, t: int) -> None:
+    """Take the spikes of all parts. The perturbation drops the last one."""
+    population = net.populations[p]
+    exchange.read(net, t, p)
+    any_spike = population.stop_spike > population.first_spike
+    if any_spike and net.counters[population.perturbed] < population.perturb_step <= t:
+        net.counters[population.perturbed] = t
+        population.stop_spike = net.status[0].n_spikes = population.stop_spike - 1
+        if population.first_neuron <= net.spikes[population.stop_spike].neuron < population.stop_neuron:
+            population.stop_word -= exchange.WORDS
+    if population.kill_window > 0:
+        _watch_rate(net, population, t)
 
 
 @inline
@@ -67,14 +68,14 @@ def _record_and_rest(net: Net, t: int, p: int, neuron: int, row: int) -> None:
     steps = int(parameter_of(net.constants, population.refractory_steps, neuron))
     net.counters[population.ready + neuron] = min(t + max(steps, 1), NEVER)
     net.refractory[row, p] += steps > 0
-    _record(net, t, p, neuron)
+    exchange.write(net, t, p, neuron)
 
 
-@inline
+@on_demand
 def _fire_at_random(net: Net, work: Workspace, p: int, t: int, row: int) -> None:
     population = net.populations[p]
     factor = net.drive[row, population.rate_column]
-    for first in range(0, population.size, BLOCK):
+    for first in range(population.first_neuron, population.stop_neuron, BLOCK):
         count = min(BLOCK, population.size - first)
         noise.fill_bits(
             net.generators, population.generators + first // BLOCK * noise.WORDS, work.words, count
@@ -83,31 +84,32 @@ def _fire_at_random(net: Net, work: Workspace, p: int, t: int, row: int) -> None
             chance = parameter(net.constants, population.chance, first + i) * factor
             firing = bits(noise.uniform(load(work.words, i)) < chance) & ((1 << min(LANES, count - i)) - 1)
             while firing:
-                _record(net, t, p, first + i + lowest_bit(firing))
+                exchange.write(net, t, p, first + i + lowest_bit(firing))
                 firing &= firing - 1
 
 
-@inline
+@on_demand
 def _replay(net: Net, p: int, t: int, row: int) -> None:
     population = net.populations[p]
     while population.replay_count and net.indices[population.replay_steps] == t:
         neuron = net.indices[population.replay_neurons]
-        if population.kind != MEMBRANE:
-            _record(net, t, p, neuron)
-        elif net.counters[population.ready + neuron] <= t:
+        is_own = population.first_neuron <= neuron < population.stop_neuron
+        if is_own and population.kind != MEMBRANE:
+            exchange.write(net, t, p, neuron)
+        elif is_own and net.counters[population.ready + neuron] <= t:
             _record_and_rest(net, t, p, neuron, row)
         population.replay_steps += 1
         population.replay_neurons += 1
         population.replay_count -= 1
 
 
-@inline
-def _adapt(net: Net, population: Population, t: int) -> None:
+@on_demand
+def adapt(net: Net, population: Population, t: int) -> None:
     jump = (
         population.window_dg_K if population.window_start <= t < population.window_stop else population.dg_K
     )
-    for k in range(population.first_spike, population.stop_spike):
-        i = net.spikes[k].neuron
+    for word in range(population.first_word, population.stop_word, exchange.WORDS):
+        i = exchange.neuron_at(net, word)
         net.state[population.g_K + i] += parameter_of(net.constants, jump, i)
 
 
@@ -119,7 +121,7 @@ def _watch_rate(net: Net, population: Population, t: int) -> None:
         population.kill_history + population.kill_window,
     )
     count = population.stop_spike - population.first_spike
-    net.indices[total] += count - net.indices[slot]
-    net.indices[slot] = count
-    if t > population.kill_after and net.indices[total] / population.kill_divisor >= population.kill_rate_hz:
+    net.state[total] += count - net.state[slot]
+    net.state[slot] = count
+    if t > population.kill_after and net.state[total] / population.kill_divisor >= population.kill_rate_hz:
         net.status[0].is_killed = 1

@@ -1,7 +1,8 @@
 """The kernel: the order of things within a step.
 
-Thread 0 settles which neurons spike and what they release. Then each thread delivers that to its
-own targets and advances them. Only spikes pass from one thread's neurons to another's.
+Each thread or rank runs this on a `Net` of its own. It fires and advances its own neurons, and delivers to them.
+What happens on the side of the sources, such as pulses and plasticity, each works out for itself from the spikes
+of all. That may lag behind by the least delay, and catches up when the spikes are exchanged.
 """
 
 import numpy as np
@@ -10,63 +11,52 @@ from spikenet_core.engine.conductance import (
     arrivals,
     draws,
     events,
+    exchange,
     lattices,
     membrane,
     pulses,
     release,
     spikes,
 )
-from spikenet_core.engine.conductance.tables import PERIOD, Net, Workspace
+from spikenet_core.engine.conductance.tables import FLUSH_PERIOD, PERIOD, Net, Workspace
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.simd import LANES, fabs, load, store, where
-from spikenet_core.engine.threads import meet
+from spikenet_core.engine.simd import LANES, bits, fabs, load, reinterpret, store, where
 
 
 @kernel
-def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team: np.ndarray) -> int:
+def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) -> int:
     """Simulate from `first` and return the first step not done, which is before `stop` if a buffer
     is full, the run is killed, or a potential is not finite."""
     for block in net.blocks:
-        if block.thread == thread:
-            membrane.find_crossings(net, work, block, first)
+        membrane.find_crossings(net, work, block, first)
     for tile in net.tiles:
-        if tile.thread == thread and net.connections[tile.connection].has_ring:
+        if net.connections[tile.connection].has_ring:
             arrivals.seek(net, tile, first)
-    status = net.status[0]
+    begun = last = first - 1
     for t in range(first, stop):
-        if not meet(team):
-            return t
-        if thread == 0:
-            status.must_stop = status.is_killed or not _has_room(net) or not _begin(net, work, t, t - first)
-        if not meet(team) or status.must_stop:
-            return t
-        for tile in net.tiles:
-            if tile.thread == thread:
-                if net.connections[tile.connection].is_event:
-                    events.deliver(net, work, tile, t)
-                elif tile.sites >= 0:
-                    lattices.deliver(net, tile, t)
-                elif net.connections[tile.connection].has_ring:
-                    arrivals.deliver(net, tile, t)
-                else:
-                    release.deliver(net, tile, t)
-        for tile in net.tiles:
-            if tile.thread == thread and net.connections[tile.connection].on_post >= 0:
-                events.follow_targets(net, work, tile, t)
-        for block in net.blocks:
-            if block.thread == thread:
-                membrane.advance(net, work, block, t, t - first)
+        if t > last:
+            if net.status[0].is_killed or not _has_room(net):
+                return t
+            begun, last = t, exchange.last_of_window(net, t, stop)
+            exchange.begin_letter(net)
+        has_failed = not _begin(net, work, t, t - first)
+        if has_failed or t == last:
+            if not exchange.swap_letters(net, team, has_failed):
+                return t
+            for step in range(begun, t + 1):
+                _follow_sources(net, step, step - first)
+        _finish(net, work, t, t - first)
     return stop
 
 
 @inline
 def _has_room(net: Net) -> bool:
-    """Whether the buffers would last if every neuron spiked."""
+    """Whether the buffers would last for a window if every neuron spiked. All parts find the same."""
     free = net.spikes.size - net.status[0].n_spikes
     for population in net.populations:
-        free -= population.size
+        free -= population.most_spikes
     for c in net.connections:
-        if c.has_ring and c.tail - c.head + net.populations[c.pre].size > c.pulse_mask + 1:
+        if c.has_ring and c.tail - c.head + c.most_pulses > c.pulse_mask + 1:
             return False
     return free >= 0
 
@@ -78,20 +68,59 @@ def _begin(net: Net, work: Workspace, t: int, row: int) -> bool:
             return False
         if net.populations[p].shuffle_order >= 0:
             membrane.shuffle(net, work, net.populations[p], t, row)
+    if t % PERIOD == 0:
+        for tile in net.tiles:
+            if net.connections[tile.connection].sums >= 0:
+                pulses.rescale(net, tile)
+    return True
+
+
+@inline
+def _follow_sources(net: Net, t: int, row: int) -> None:
+    for p in range(net.populations.size):
+        spikes.settle(net, p, t)
     for connection in net.connections:
         if connection.has_ring:
             pulses.start(net, connection, t)
         if connection.s >= 0:
             release.update(net, connection, t, row)
-    draws.update_tables(net, row)
-    if t % (4 * PERIOD) == 0:
+    if t % FLUSH_PERIOD == 0:
         _flush_tiny(net.state)
-    return True
+    for tile in net.tiles:
+        if not net.connections[tile.connection].has_ring:
+            release.deliver(net, tile, t)
+
+
+@inline
+def _finish(net: Net, work: Workspace, t: int, row: int) -> None:
+    for population in net.populations:
+        if population.g_K >= 0:
+            spikes.adapt(net, population, t)
+    draws.update_tables(net, row)
+    for tile in net.tiles:
+        c = net.connections[tile.connection]
+        if c.has_ring:
+            pulses.find_due(net, c, t)
+            if c.is_event:
+                events.deliver(net, work, tile, t)
+            elif tile.sites >= 0:
+                lattices.deliver(net, tile, t)
+            else:
+                arrivals.deliver(net, tile, t)
+    for tile in net.tiles:
+        if net.connections[tile.connection].on_post >= 0:
+            events.follow_targets(net, work, tile, t)
+    for block in net.blocks:
+        membrane.advance(net, work, block, t, row)
 
 
 @inline
 def _flush_tiny(state: np.ndarray) -> None:
-    """Decaying values would otherwise become denormal, and slow a silent network many times over."""
+    """Decaying values would otherwise become denormal, and slow a silent network many times over.
+
+    Zeros are not written again, so that what belongs to other parts takes no memory.
+    """
     for i in range(0, state.size, LANES):
         values = load(state, i)
-        store(state, i, where(fabs(values) < 1e-100, 0.0, values))
+        if bits((fabs(values) < 1e-100) & (reinterpret(values) > 0)):
+            store(state, i, where(fabs(values) < 1e-100, 0.0, values))

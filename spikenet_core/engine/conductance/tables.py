@@ -19,6 +19,10 @@ SCRATCH_ROW, MARK_ROW, FIRST_FREE_ROW = range(3)
 
 PERIOD = 64
 """Pulse sums are rescaled once in this many steps; see `pulses`."""
+FLUSH_PERIOD = 4 * PERIOD
+"""Values that have decayed to next to nothing are set to 0 once in this many steps."""
+LONGEST_WINDOW = 16
+"""The most steps between two exchanges of spikes; see `exchange`."""
 END_OF_ROW = 65_535
 """The delay of the dummy synapse that ends each source's synapses."""
 BATCH = 512
@@ -40,7 +44,14 @@ class Routine(Row):
 class Population(Row):
     kind: int
     size: int
-    first_spike: int  # those of this step, in `Net.spikes`
+    most_spikes: int  # in a window
+    first_part: int  # those that have some of its neurons
+    stop_part: int
+    first_neuron: int  # this part's
+    stop_neuron: int
+    first_word: int  # their spikes of this step, in `Net.mail`
+    stop_word: int
+    first_spike: int  # those of all parts, in the step that the sources have come to, in `Net.spikes`
     stop_spike: int
     # With a membrane
     first_block: int
@@ -95,7 +106,7 @@ class Block(Row):
     index: int  # within its population
     first: int
     count: int
-    thread: int
+    part: int
     crossed: int  # the neurons that spike in the coming step, in `Net.indices`
     n_crossed: int
     n_frozen: int
@@ -125,12 +136,22 @@ class Connection(Row):
     post: int
     min_delay: int
     max_delay: int
+    # The addresses and the lengths of the arrays that `synapses.Synapses` describes
+    targets: int
+    n_targets: int
+    weights: int
+    n_weights: int
+    has_weights: int
+    delays: int
+    n_delays: int
     # A ring of the spikes in flight, for the fast delivery and for events
     has_ring: int
+    most_pulses: int  # that can begin in a window
     first_pulse: int
     pulse_mask: int
     head: int
     tail: int
+    first_ending: int
     stop_ending: int
     first_arriving: int
     stop_arriving: int
@@ -138,10 +159,7 @@ class Connection(Row):
     is_event: int
     jumped: int
     is_held: int
-    shares_weight: int
-    weight: float
     least_counted: int  # from this many spikes in a step on, arrivals are counted and not added one by one
-    first_synapse: int
     on_pre: int  # routines
     on_post: int
     # Kinetics
@@ -196,10 +214,10 @@ class Connection(Row):
 
 
 class Tile(Row):
-    """The synapses of one connection onto one thread's range of targets."""
+    """The synapses of one connection onto a range of one part's targets."""
 
     connection: int
-    thread: int
+    part: int
     first: int
     stop: int
     rows: int  # where each source's synapses begin, in `Net.indices`
@@ -248,6 +266,7 @@ class Cursor(Row):
 
     arriving: int
     ending: int
+    stop: int  # the end of its row
     start: int
     b: float
 
@@ -268,18 +287,33 @@ class Spike(Row, formats=NARROW):
     neuron: int
 
 
+class Letter(Row):
+    """Where a part's is on each side of `Net.mail`, and how far it has been read."""
+
+    first: int
+    next_word: int
+    stop_word: int
+
+
 class Status(Row):
+    part: int
     n_spikes: int
-    must_stop: int
     is_killed: int
+    window: int  # in steps, at most
+    side: int  # of the mail: 0 or `side_size`
+    side_size: int
+    next_word: int  # of this part's letter
+    postman: int  # the `id` of what exchanges the letters between ranks, or 0
 
 
 class Net(NamedTuple):
+    """Of one part. Threads share what is constant, and those arrays in which each has places of its own."""
+
     populations: Table[Population]
-    blocks: Table[Block]
+    blocks: Table[Block]  # this part's
     draws: Table[Draw]
     connections: Table[Connection]
-    tiles: Table[Tile]
+    tiles: Table[Tile]  # this part's
     probes: Table[Probe]
     statistics: Table[Statistic]
     routines: Table[Routine]
@@ -289,9 +323,7 @@ class Net(NamedTuple):
     counters: np.ndarray  # int32 state
     generators: np.ndarray  # uint64 state
     poisson_tables: np.ndarray  # uint32
-    weights: np.ndarray  # float64 per synapse, in order of tile, source and delay
-    targets: np.ndarray  # uint16, counted from the tile's first
-    delays: np.ndarray  # uint16
+    sites: np.ndarray  # int32: the maps and the offsets of lattices
     pulses: Table[Pulse]  # for each connection, a ring of those in flight
     cursors: Table[Cursor]  # for each tile, the same ring
     late: Table[Late]  # for each tile, in order of step
@@ -300,6 +332,8 @@ class Net(NamedTuple):
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings
     refractory: np.ndarray  # int32 (step of the chunk, population)
+    mail: np.ndarray  # int32
+    letters: Table[Letter]
     spikes: Table[Spike]
     status: Table[Status]  # one row
 

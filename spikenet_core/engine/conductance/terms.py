@@ -46,14 +46,14 @@ def gain_of(layout: Layout, synapse: ConductanceSynapse) -> float:
 def synaptic_term(
     layout: Layout,
     owner: str,
-    size: int,
+    population: str,
     synapse: ConductanceSynapse,
     arriving: Expression,
     *,
     decays: bool = True,
 ) -> Term:
     """In each step the conductance decays, and gains what arrives."""
-    place = Place("state", layout.state.add(size, name=(owner, "g")))
+    place = Place("state", layout.add_per_neuron(population, (owner, "g")))
     g = open_g = (
         parameter(math.exp(-layout.dt_ms / synapse.tau_decay) if decays else 0.0) * load(place) + arriving
     )

@@ -127,7 +127,7 @@ class TumEngine:
         net, before = self.net, g.n_spikes
         done = run_together(
             len(self._workspaces), lambda k, team: advance(net, self._workspaces[k], first, stop, k, team)
-        )
+        )[0]
         if g.failed:
             name, span = next(
                 (name, span)

@@ -2,6 +2,7 @@
 
 from spikenet_core.network.wiring.base import Edges, Wiring, WiringRule, wire
 from spikenet_core.network.wiring.degrees import GivenDegrees, hybrid_degrees
+from spikenet_core.network.wiring.drawn import recipe_of
 from spikenet_core.network.wiring.modular import Clustered, Hierarchical, module_of
 from spikenet_core.network.wiring.pooling import InversePooling
 from spikenet_core.network.wiring.radius import WithinRadius
@@ -39,5 +40,6 @@ __all__ = [
     "grid_spacing",
     "hybrid_degrees",
     "module_of",
+    "recipe_of",
     "wire",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from spikenet_core.errors import CaseError, warn
 from spikenet_core.network.component import Indices, Scope, Values
-from spikenet_core.network.limits import require_room_for_synapses
+from spikenet_core.network.limits import MAX_SYNAPSES, require_at_most, require_room_for_synapses
 from spikenet_core.network.population import Population
 from spikenet_core.network.reuse import Arrays, drawn_once
 
@@ -63,11 +63,14 @@ def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edg
             edges = wiring.edges(pre, post, scope)
             return np.asarray(edges.source), np.asarray(edges.target)
 
-        # Our own rules look at nothing else, and bring no weights or delays.
-        ends = [(end.size, end.positions) for end in (pre, post)]
-        return Edges(*drawn_once((wiring, ends, pre is post, scope.path, scope.seed), draw))
+        return Edges(*drawn_once(causes_of(wiring, pre, post, scope), draw))
     edges = _as_edges(wiring, pre, post, scope)
     return replace(edges, source=np.array(edges.source), target=np.array(edges.target))
+
+
+def causes_of(rule: WiringRule, pre: Population, post: Population, scope: Scope) -> object:
+    """Our own rules look at nothing else, and bring no weights or delays."""
+    return rule, [(end.size, end.positions) for end in (pre, post)], pre is post, scope.path, scope.seed
 
 
 def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
@@ -114,6 +117,11 @@ def expect(count: float, scope: Scope) -> None:
     require_room_for_synapses(count, ", ".join(scope.path))
 
 
+def require_few_enough(count: float, scope: Scope) -> None:
+    """`expect`, for synapses that may never be listed."""
+    require_at_most(count, MAX_SYNAPSES, f"{', '.join(scope.path)}: the number of synapses")
+
+
 def successes(rng: np.random.Generator, trials: int, p: float) -> Iterator[np.ndarray]:
     """Which of `trials` independent trials succeed, ascending and in batches, by geometric skips."""
     if p <= 0:
@@ -132,13 +140,3 @@ def successes(rng: np.random.Generator, trials: int, p: float) -> Iterator[np.nd
             return
         done = int(found[-1]) + 1
         yield found
-
-
-def join(batches: Iterable[tuple[np.ndarray, np.ndarray]], drop_self: bool) -> Edges:
-    """Edges from batches of (sources, targets), with or without those from a neuron to itself."""
-    sources, targets = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    for source, target in batches:
-        keep = source != target if drop_self else slice(None)
-        sources.append(source[keep].astype(np.int32))
-        targets.append(target[keep].astype(np.int32))
-    return Edges(np.concatenate(sources), np.concatenate(targets))

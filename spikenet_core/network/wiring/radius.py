@@ -1,23 +1,26 @@
 """Wiring all pairs within a radius."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 import numpy as np
 
 from spikenet_core.network.component import NOT_NEGATIVE, Scope
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.population import Population
-from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join
+from spikenet_core.network.recipe import Pairs
+from spikenet_core.network.wiring.base import require_few_enough
+from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 from spikenet_core.network.wiring.spatial import check_torus, distances, grid_positions, positions_of
 from spikenet_core.network.wiring.weights import OfDistance, depends_on_distance_alone, of_distance
 
-_PER_BATCH = 1 << 21
+_PER_BATCH = 1 << 19
 _SITES_PER_NEURON = 16
 """On a lattice that is emptier than this, most of a kernel would meet no target."""
 
 
 @dataclass(frozen=True)
-class WithinRadius(WiringRule):
+class WithinRadius(PiecewiseRule):
     """Every pair of neurons at a distance of `radius` or less, but no neuron to itself.
 
     Both populations need positions. `torus` is the side of a square that wraps around.
@@ -45,22 +48,26 @@ class WithinRadius(WiringRule):
         """So that rounding drops no pair that lies on the circle."""
         return self.radius * (1 + 1e-12)
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         from scipy.spatial import KDTree
 
         sources, targets = self._positions(pre, post, scope)
         tree = KDTree(targets, boxsize=self.torus)
         few = sources[np.linspace(0, pre.size - 1, min(pre.size, 256)).astype(int)]
-        degree = tree.query_ball_point(few, self._reach, return_length=True).mean()
-        expect(degree * pre.size, scope)
-        count = int(_PER_BATCH / (degree + 1)) + 1
+        degree = float(tree.query_ball_point(few, self._reach, return_length=True).mean())
+        require_few_enough(degree * pre.size, scope)
+        batches = partial(self._batches, sources, targets, int(_PER_BATCH / (degree + 1)) + 1)
+        return Drawing(degree * pre.size, batches, drops_self=pre is post, is_sorted_afterwards=True)
 
-        def pairs_from(first: int) -> tuple[np.ndarray, np.ndarray]:
+    def _batches(self, sources: np.ndarray, targets: np.ndarray, count: int) -> Pairs:
+        """Of `count` sources each."""
+        from scipy.spatial import KDTree
+
+        tree = KDTree(targets, boxsize=self.torus)
+        for first in range(0, len(sources), count):
             batch = KDTree(sources[first : first + count], boxsize=self.torus)
             found = batch.sparse_distance_matrix(tree, self._reach, output_type="ndarray")
-            return np.divmod(np.sort((found["i"] + first) * post.size + found["j"]), post.size)
-
-        return join(map(pairs_from, range(0, pre.size, count)), drop_self=pre is post)
+            yield found["i"] + first, found["j"]
 
     def lattice(
         self, pre: Population, post: Population, weight: object, delay_ms: object, scope: Scope

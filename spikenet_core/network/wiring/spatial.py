@@ -9,6 +9,7 @@ and the work is in proportion to the synapses made.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,9 @@ from numpy.typing import ArrayLike
 from spikenet_core.errors import suggest, warn
 from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.population import Population
-from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join, successes
+from spikenet_core.network.recipe import Pairs
+from spikenet_core.network.wiring.base import require_few_enough, successes
+from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 
 Profile = Callable[[np.ndarray], np.ndarray]
 PROFILES: dict[str, Profile] = {"exponential": lambda r: np.exp(-r), "gaussian": lambda r: np.exp(-r * r / 2)}
@@ -55,7 +58,7 @@ def distances(a: ArrayLike, b: ArrayLike, torus: float | None = None) -> np.ndar
 def positions_of(population: Population, scope: Scope) -> np.ndarray:
     if population.positions is None:
         raise scope.error(f"population {population.name!r} needs positions for wiring by distance.")
-    return np.asarray(population.positions, float)
+    return np.array(population.positions, float)
 
 
 def check_torus(torus: float | None, sources: np.ndarray, targets: np.ndarray, scope: Scope) -> None:
@@ -71,7 +74,7 @@ def check_torus(torus: float | None, sources: np.ndarray, targets: np.ndarray, s
 
 
 @dataclass(frozen=True)
-class DistanceDependent(WiringRule):
+class DistanceDependent(PiecewiseRule):
     """Neurons a distance r < `max_distance` apart connect with probability min(1, peak × f(r / length)).
 
     f(x) is exp(−x), or exp(−x²/2) with `profile="gaussian"`. Give `out_degree` in place of `peak`
@@ -86,7 +89,7 @@ class DistanceDependent(WiringRule):
     torus: float | None = None
     max_distance: float = math.inf
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         sources, targets = positions_of(pre, scope), positions_of(post, scope)
         self._check(scope)
         check_torus(self.torus, sources, targets, scope)
@@ -94,25 +97,27 @@ class DistanceDependent(WiringRule):
             sources, targets = sources % self.torus, targets % self.torus
         peak = 1.0 if self.peak is None else self.peak
         if self.out_degree is not None:
-            expect(pre.size * min(self.out_degree, post.size), scope)
+            require_few_enough(pre.size * min(self.out_degree, post.size), scope)
             peak = self._peak_for_degree(self.out_degree, sources, targets, pre is post, scope)
-
-        def probability(r: np.ndarray) -> np.ndarray:
-            return np.minimum(peak * self._shape(r), 1)
-
+        probability = partial(self._probability, peak)
         # A few sources tell how many synapses to expect, which also sets where the far tail begins.
         few = sources[np.linspace(0, pre.size - 1, 8).astype(int)]
         expected = pre.size * float(
             np.mean([probability(distances(p, targets, self.torus)).sum() for p in few])
         )
-        expect(expected, scope)
+        require_few_enough(expected, scope)
         tail = max(expected / 4, pre.size) / (pre.size * post.size)
-        sampler = _CellSampler(
-            sources, targets, self.length / 2, self.torus, probability, scope.rng("wiring")
-        )
-        edges = join(sampler.pairs(tail), drop_self=pre is post)
-        pairs = np.sort(np.asarray(edges.source, np.int64) * post.size + edges.target)
-        return Edges(*(half.astype(np.int32) for half in np.divmod(pairs, post.size)))
+        batches = partial(self._batches, sources, targets, probability, tail, scope)
+        return Drawing(expected, batches, drops_self=pre is post, is_sorted_afterwards=True)
+
+    def _batches(
+        self, sources: np.ndarray, targets: np.ndarray, probability: Profile, tail: float, scope: Scope
+    ) -> Pairs:
+        rng = scope.rng("wiring")
+        return _CellSampler(sources, targets, self.length / 2, self.torus, probability, rng).pairs(tail)
+
+    def _probability(self, peak: float, r: np.ndarray) -> np.ndarray:
+        return np.minimum(peak * self._shape(r), 1)
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return PROFILES[self.profile](r / self.length) * (r < self.max_distance)

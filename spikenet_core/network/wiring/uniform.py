@@ -1,36 +1,45 @@
 """Wiring in which all neurons are alike. Unless `autapses` is set, none connects to itself."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spikenet_core.network.component import FRACTION, Scope
 from spikenet_core.network.population import Population
-from spikenet_core.network.wiring.base import Edges, WiringRule, expect, join, successes
+from spikenet_core.network.recipe import PIECE, Pairs
+from spikenet_core.network.wiring.base import Edges, WiringRule, require_few_enough, successes
+from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 
 
 @dataclass(frozen=True)
-class Random(WiringRule):
+class Random(PiecewiseRule):
     """Each ordered pair is connected with probability `p`."""
 
     p: float
     autapses: bool = False
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         p = scope.number("p", self.p, FRACTION)
-        expect(p * pre.size * post.size, scope)
-        found = successes(scope.rng("wiring"), pre.size * post.size, p)
-        return join((np.divmod(pairs, post.size) for pairs in found), pre is post and not self.autapses)
+        require_few_enough(expected := p * pre.size * post.size, scope)
+        batches = partial(_by_chance, pre.size, post.size, p, scope)
+        return Drawing(expected, batches, drops_self=pre is post and not self.autapses)
+
+
+def _by_chance(n_pre: int, n_post: int, p: float, scope: Scope) -> Pairs:
+    for pairs in successes(scope.rng("wiring"), n_pre * n_post, p):
+        source = pairs // n_post  # numpy's divmod takes several times as long
+        yield source, pairs - source * n_post
 
 
 @dataclass(frozen=True)
-class AllToAll(WiringRule):
+class AllToAll(PiecewiseRule):
     """Every ordered pair is connected."""
 
     autapses: bool = False
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
-        return Random(1.0, self.autapses).edges(pre, post, scope)
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
+        return Random(1.0, self.autapses).drawing(pre, post, scope)
 
 
 @dataclass(frozen=True)
@@ -44,60 +53,78 @@ class OneToOne(WiringRule):
 
 
 @dataclass(frozen=True)
-class FixedInDegree(WiringRule):
+class FixedInDegree(PiecewiseRule):
     """Each target has exactly `degree` different sources."""
 
     degree: int
     autapses: bool = False
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
-        target, source = _choose(post.size, pre.size, self.degree, pre is post and not self.autapses, scope)
-        return Edges(source, target)
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
+        choosing = _choosing(post.size, pre.size, self.degree, pre is post and not self.autapses, scope)
+        return choosing._replace(batches=partial(_reversed, choosing))
 
 
 @dataclass(frozen=True)
-class FixedOutDegree(WiringRule):
+class FixedOutDegree(PiecewiseRule):
     """Each source has exactly `degree` different targets."""
 
     degree: int
     autapses: bool = False
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
-        return Edges(*_choose(pre.size, post.size, self.degree, pre is post and not self.autapses, scope))
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
+        return _choosing(pre.size, post.size, self.degree, pre is post and not self.autapses, scope)
+
+
+def _choosing(choosers: int, pool: int, degree: int, not_self: bool, scope: Scope) -> Drawing:
+    degree = scope.count("degree", degree)
+    pool -= not_self
+    if degree > pool:
+        raise scope.error(f"degree = {degree}, but there are only {pool} neurons to choose from.")
+    require_few_enough(choosers * degree, scope)
+    return Drawing(
+        choosers * degree, partial(_chosen, choosers, pool, degree, not_self, scope), is_exact=True
+    )
+
+
+def _chosen(choosers: int, pool: int, degree: int, not_self: bool, scope: Scope) -> Pairs:
+    rng, per_batch = scope.rng("wiring"), PIECE // (degree + 1) + 1
+    for first in range(0, choosers, per_batch):
+        chosen = np.empty((min(per_batch, choosers - first), degree), np.int32)
+        for row in chosen:
+            row[:] = rng.choice(pool, degree, replace=False, shuffle=False)
+        chooser = np.repeat(np.arange(first, first + len(chosen), dtype=np.int32), degree)
+        yield chooser, chosen.ravel() + (not_self & (chosen.ravel() >= chooser))
+
+
+def _reversed(drawing: Drawing) -> Pairs:
+    return ((chosen, chooser) for chooser, chosen in drawing.batches())
 
 
 @dataclass(frozen=True)
-class FixedTotal(WiringRule):
+class FixedTotal(PiecewiseRule):
     """Exactly `count` synapses, each between two neurons drawn at random. So a pair may have several."""
 
     count: int
     autapses: bool = False
 
-    def edges(self, pre: Population, post: Population, scope: Scope) -> Edges:
+    def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         count, not_self = scope.count("count", self.count), pre is post and not self.autapses
         if count and post.size == not_self:
             raise scope.error("a lone neuron can connect only to itself, which needs autapses=True.")
-        expect(count, scope)
-        rng = scope.rng("wiring")
-        per_source = rng.multinomial(count, np.full(pre.size, 1 / pre.size))
-        source = np.repeat(np.arange(pre.size, dtype=np.int32), per_source)
-        target = rng.integers(max(1, post.size - not_self), size=count, dtype=np.int32)
+        require_few_enough(count, scope)
+        return Drawing(count, partial(_scattered, pre.size, post.size, count, not_self, scope), is_exact=True)
+
+
+def _scattered(n_pre: int, n_post: int, count: int, not_self: bool, scope: Scope) -> Pairs:
+    rng = scope.rng("wiring")
+    per_source, per_batch = (
+        rng.multinomial(count, np.full(n_pre, 1 / n_pre)),
+        PIECE * n_pre // (count + 1) + 1,
+    )
+    for first in range(0, n_pre, per_batch):
+        counts = per_source[first : first + per_batch]
+        source = np.repeat(np.arange(first, first + counts.size, dtype=np.int32), counts)
+        target = rng.integers(max(1, n_post - not_self), size=source.size, dtype=np.int32)
         if not_self:
             target += target >= source
-        return Edges(source, target)
-
-
-def _choose(
-    choosers: int, pool: int, degree: int, not_self: bool, scope: Scope
-) -> tuple[np.ndarray, np.ndarray]:
-    degree = scope.count("degree", degree)
-    pool -= not_self
-    if degree > pool:
-        raise scope.error(f"degree = {degree}, but there are only {pool} neurons to choose from.")
-    expect(choosers * degree, scope)
-    rng = scope.rng("wiring")
-    chosen = np.empty((choosers, degree), np.int32)
-    for row in chosen:
-        row[:] = rng.choice(pool, degree, replace=False, shuffle=False)
-    chooser = np.repeat(np.arange(choosers, dtype=np.int32), degree)
-    return chooser, chosen.ravel() + (not_self & (chosen.ravel() >= chooser))
+        yield source, target

@@ -94,7 +94,16 @@ def other_values(sweep: Sweep, settings: Refine, place: tuple[float, ...]) -> Po
 
 def boundary_table(sweep: Sweep, refinement: Refinement) -> pd.DataFrame:
     settings, status = refinement.settings, sweep.dataset["status"]
-    about = ["crossing", "along", "bracket_low", "bracket_high", "standard_error", "confidence"]
+    about = [
+        "crossing",
+        "along",
+        "bracket_low",
+        "bracket_high",
+        "standard_error",
+        "confidence",
+        "status_low",
+        "status_high",
+    ]
     axes = [str(name) for name, c in status.coords.items() if name != "trial"]
     rows = []
     for each in refinement.crossings():
@@ -109,6 +118,7 @@ def boundary_table(sweep: Sweep, refinement: Refinement) -> pd.DataFrame:
                 each.high,
                 each.standard_error,
                 each.confidence,
+                *each.statuses,
             ]
         )
     columns = axes + [f"{name}_" if name in axes else name for name in about]
@@ -173,7 +183,17 @@ class FitResult:
             if self.check
             else ""
         )
-        return f"The best of {len(self.points)} points is {point}. It {met}{fresh}."
+        inner = {r.name: sorted((r.at(0.01), r.at(0.99))) for r in self.settings.ranges}
+        at_ends = [
+            name for name, (low, high) in inner.items() if not low < self.points[self.best][name] < high
+        ]
+        is_missed = at_ends and not all(row["is_met"] for row in targets)
+        hint = (
+            f" It lies at an end of the range of {' and '.join(at_ends)}, so try a wider one."
+            if is_missed
+            else ""
+        )
+        return f"The best of {len(self.points)} points is {point}. It {met}{fresh}.{hint}"
 
     def best_config(self) -> str:
         if self.best is None:

@@ -66,6 +66,8 @@ class Crossing(NamedTuple):
     high: float
     standard_error: float
     confidence: float
+    statuses: tuple[str, str]
+    """At `low` and at `high`."""
 
 
 class State(NamedTuple):
@@ -151,9 +153,9 @@ class Refinement:
         self.states |= {place: self._by_value[key] for place, key in keys.items()}
 
     def _is_crossed(self, cell: Cell) -> bool:
-        """Points that a finer neighbour has put on its sides count too."""
+        """Points that a finer neighbour has put on its sides count too. A crossing may hide beside a point with NaN."""
         states = [self.states[place] for place in self._places_in(cell, 3) if place in self.states]
-        sides = {state.mean > self.settings.level for state in states if not math.isnan(state.mean)}
+        sides = {None if math.isnan(state.mean) else state.mean > self.settings.level for state in states}
         return len(sides) > 1 or len({state.status for state in states}) > 1
 
     def crossings(self) -> list[Crossing]:
@@ -194,7 +196,15 @@ class Refinement:
         span = abs(value * math.log(high / low)) if axis.log else high - low
         place = tuple(start + share * (stop - start) for start, stop in zip(a, b, strict=True))
         return Crossing(
-            place, along, self.point_at(a) | {axis.name: value}, of, low, high, error * span, confidence
+            place,
+            along,
+            self.point_at(a) | {axis.name: value},
+            of,
+            low,
+            high,
+            error * span,
+            confidence,
+            (first.status, second.status),
         )
 
     def segments(self, crossings: list[Crossing]) -> list[tuple[Crossing, Crossing]]:

@@ -43,6 +43,8 @@ def sensitivity(
             f"{n_failed:,} runs have no result, so the indices leave out their groups of points, and are biased "
             "if runs fail in one region. `groups` in sensitivity.nc says how many are left."
         )
+    elif not is_quiet:
+        _warn_of_gaps(results, groups, values.shape[-2])
     dims = ("result", "population", *others)
     variables = {
         "groups": xr.Variable(dims, groups, {"units": "1", "long_name": "groups of points that were used"})
@@ -59,6 +61,18 @@ def sensitivity(
     }
     answer = xr.Dataset(variables, coords, stamp("sensitivity") | {"name": dataset.attrs["name"]})
     return answer.transpose("result", "parameter", "population", ...)
+
+
+def _warn_of_gaps(results: list[str], groups: np.ndarray, n_groups: int) -> None:
+    """Of the results that have indices, but not from all groups."""
+    fewest = [own[own >= LEAST_GROUPS].min(initial=n_groups) for own in groups]
+    if gaps := [
+        f"{name} ({left} left)" for name, left in zip(results, fewest, strict=True) if left < n_groups
+    ]:
+        warn(
+            f"Some of the {n_groups} groups of points have no finite value of {', '.join(gaps)}. Those indices leave "
+            "them out, and are biased if they lie in one region."
+        )
 
 
 def _with_interval(groups: np.ndarray) -> np.ndarray:

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, PositiveFloat
 
-from spikenet_core.errors import suggest
+from spikenet_core.errors import suggest, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.formats.stamp import kind_of
+from spikenet_core.formats.stamp import kind_of, to_json
 from spikenet_core.sweep.axes import Axis, AxisReader, Count, Range
 from spikenet_core.sweep.document import Entry, typed
 from spikenet_core.sweep.freshness import ANSWERS
-from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.plan import AnalysisPlan, Plan
 from spikenet_core.sweep.questions.fit import Fit, Target
 from spikenet_core.sweep.questions.outcomes import Measure
 from spikenet_core.sweep.questions.proposals import require_optuna
@@ -127,7 +127,7 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
     listed = _required(keys, "targets", entry, "[{variable: rate_hz, value: 5, tolerance: 0.5}]")
     if not isinstance(listed.value, list) or not listed.value:
         raise listed.error("targets must be a list, such as [{variable: rate_hz, value: 5, tolerance: 0.5}].")
-    targets = [_target(each, reader.folder) for each in listed.value]
+    targets = [_target(each, reader.folder, plan.analysis) for each in listed.value]
     if not (points := _required(keys, "runs", entry, "60").as_type(Count) // plan.trials):
         raise keys["runs"].error(f"runs must be at least the {plan.trials} trials of one point.")
     batch = keys["batch"].as_type(Annotated[int, Field(ge=1, le=1000)]) if "batch" in keys else 8
@@ -139,7 +139,7 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
     )
 
 
-def _target(entry: Entry, folder: Path) -> Target:
+def _target(entry: Entry, folder: Path, analysis: AnalysisPlan) -> Target:
     keys = entry.mapping(["variable", "population", "value", "from", "from_population", "tolerance"])
     variable, population = (
         _required(keys, "variable", entry, "rate_hz").as_type(str),
@@ -151,7 +151,7 @@ def _target(entry: Entry, folder: Path) -> Target:
         value = keys["value"].as_type(float)
     else:
         value = _measured(
-            keys["from"], folder, Measure(variable, _text(keys, "from_population") or population)
+            keys["from"], folder, Measure(variable, _text(keys, "from_population") or population), analysis
         )
     tolerance = _required(keys, "tolerance", entry, "0.5, or 10%")
     if isinstance(tolerance.value, str) and tolerance.value.endswith("%"):
@@ -164,7 +164,7 @@ def _target(entry: Entry, folder: Path) -> Target:
     return Target(variable, population, value, tolerance.as_type(PositiveFloat))
 
 
-def _measured(entry: Entry, folder: Path, measure: Measure) -> float:
+def _measured(entry: Entry, folder: Path, measure: Measure, analysis: AnalysisPlan) -> float:
     if not (path := folder / entry.as_type(Path).expanduser()).is_file():
         raise entry.error(f"{path} does not exist. Paths in a config start from the config's folder.")
     with entry.blamed():
@@ -174,6 +174,7 @@ def _measured(entry: Entry, folder: Path, measure: Measure) -> float:
         file = AnalysisFile(path)
         if measure.variable not in file.dims:
             raise entry.error(f"{path} has no {measure.variable!r}. {suggest(measure.variable, file.dims)}")
+        _warn_of_other_settings(path, source.file.attrs.get("analysis_settings", "{}"), analysis)
         names = file["population"].tolist()
         dims = file.dims[measure.variable]
         # Data has names of its own, so its only population will do for any of the model's.
@@ -183,6 +184,20 @@ def _measured(entry: Entry, folder: Path, measure: Measure) -> float:
     if not math.isfinite(value):
         raise entry.error(f"{measure} is {value} in {path}, and so cannot be a target.")
     return value
+
+
+def _warn_of_other_settings(path: Path, recorded: str, analysis: AnalysisPlan) -> None:
+    """Of the built-in analyses. A user's own are named by paths, which may differ."""
+    theirs, ours = (
+        json.loads(recorded),
+        json.loads(to_json({"discard_ms": analysis.discard_ms} | analysis.analyses)),
+    )
+    names = [name for name in ours | theirs if not is_reference(name)]
+    if other := [name for name in names if (ours.get(name) or None) != (theirs.get(name) or None)]:
+        warn(
+            f"{path} was analysed with other settings for {', '.join(other)} than this sweep's runs are. "
+            "For the same ones, give `spikenet analyse` this config with --config."
+        )
 
 
 def _config_of_best(plan: Plan, fixed: dict[str, Any], reader: AxisReader) -> dict[str, Any]:

@@ -1,0 +1,89 @@
+"""Passing spikes between the threads or ranks of one network. Nothing else passes between them.
+
+A spike does nothing to other neurons before the least delay is over. So each part runs a window of steps
+by itself, and then sends the spikes of that window in one letter: a count of words, and three words for each spike.
+Threads read each other's letters where they are. They write on alternate sides, so they wait once for each window.
+"""
+
+import numpy as np
+
+from spikenet_core.engine.conductance.tables import FLUSH_PERIOD, Net
+from spikenet_core.engine.jit import call_python, inline
+from spikenet_core.engine.simd import at, put
+from spikenet_core.engine.threads import meet
+
+WORDS = 3
+"""Of a spike: its step, its population and its neuron."""
+GIVEN_UP = -1
+"""In place of the count."""
+
+
+@inline
+def last_of_window(net: Net, first: int, stop: int) -> int:
+    """It ends early where a step needs the spikes of all parts."""
+    last = min(first + net.status[0].window, stop) - 1
+    last = min(last, first + -first % FLUSH_PERIOD)
+    for population in net.populations:
+        if net.counters[population.perturbed] < population.perturb_step:
+            last = min(last, max(first, population.perturb_step))
+        if population.kill_window > 0:
+            most = net.state[population.kill_history + population.kill_window] + population.most_spikes
+            if most / population.kill_divisor >= population.kill_rate_hz:
+                last = min(last, max(first, population.kill_after))
+    return last
+
+
+@inline
+def begin_letter(net: Net) -> None:
+    status = net.status[0]
+    status.side = status.side_size - status.side
+    status.next_word = status.side + net.letters[status.part].first + 1
+
+
+@inline
+def write(net: Net, t: int, population: int, neuron: int) -> None:
+    word = net.status[0].next_word
+    put(net.mail, word, t)
+    put(net.mail, word + 1, population)
+    put(net.mail, word + 2, neuron)
+    net.status[0].next_word = word + WORDS
+
+
+@inline
+def neuron_at(net: Net, word: int) -> int:
+    return at(net.mail, word + 2)
+
+
+@inline
+def swap_letters(net: Net, team: np.ndarray, has_failed: bool) -> bool:
+    """False if any part has failed."""
+    status = net.status[0]
+    own = status.side + net.letters[status.part].first
+    net.mail[own] = GIVEN_UP if has_failed else status.next_word - own - 1
+    if status.postman:
+        call_python(status.postman)
+    elif not meet(team):
+        return False
+    for letter in net.letters:
+        count = net.mail[status.side + letter.first]
+        if count == GIVEN_UP:
+            return False
+        letter.next_word = status.side + letter.first + 1
+        letter.stop_word = letter.next_word + count
+    return True
+
+
+@inline
+def read(net: Net, t: int, p: int) -> None:
+    """Add the spikes of population `p` in step `t` to `Net.spikes`. The parts' order is that of their neurons."""
+    population, n_spikes = net.populations[p], net.status[0].n_spikes
+    population.first_spike = n_spikes
+    for part in range(population.first_part, population.stop_part):
+        letter = net.letters[np.uint64(part)]
+        word = letter.next_word
+        while word < letter.stop_word and at(net.mail, word) == t and at(net.mail, word + 1) == p:
+            spike = net.spikes[np.uint64(n_spikes)]
+            spike.step, spike.population, spike.neuron = t, p, neuron_at(net, word)
+            n_spikes, word = n_spikes + 1, word + WORDS
+        letter.next_word = word
+    population.stop_spike = net.status[0].n_spikes = n_spikes

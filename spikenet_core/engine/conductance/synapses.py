@@ -1,0 +1,177 @@
+"""One connection's synapses onto this process's neurons, as the kernel reads them."""
+
+import functools
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spikenet_core.engine.arena import BLOCK, aligned_zeros
+from spikenet_core.engine.conductance import sorting
+from spikenet_core.engine.conductance.layout import Fields
+from spikenet_core.engine.conductance.split import Split
+from spikenet_core.engine.conductance.tables import END_OF_ROW, MAX_TILE
+from spikenet_core.engine.simd import LANES
+from spikenet_core.network.clock import to_step_array, to_steps
+from spikenet_core.network.component import FINITE
+from spikenet_core.network.recipe import PIECE, Recipe
+
+_NONE = np.empty(0, np.int64)
+
+
+def tiles_onto(population: str, split: Split) -> list[Fields]:
+    bounds = split.bounds(population).tolist()
+    return [
+        {"part": part, "first": first, "stop": min(first + MAX_TILE, bounds[part + 1])}
+        for part in split.local
+        for first in range(bounds[part], bounds[part + 1], MAX_TILE)
+    ]
+
+
+@dataclass
+class Synapses:
+    """A synapse is known by its slot in these arrays."""
+
+    targets: np.ndarray
+    """Counted from the tile's first."""
+    weights: np.ndarray
+    """Unless `has_weights`, all synapses onto a neuron have the same one, and this is by neuron."""
+    delays: np.ndarray
+    """Empty if all have the same."""
+    has_weights: bool
+    size: int
+    """This and the two delays are those of the whole connection, on all ranks."""
+    min_delay: int
+    max_delay: int
+    slots: np.ndarray = field(default_factory=_NONE.copy)
+    """Of a connection that learns, in the case's order."""
+    numbers: np.ndarray = field(default_factory=_NONE.copy)
+    """Those that the case gives them."""
+
+    def fields(self) -> Fields:
+        """Of the connection's row."""
+        row = {name: getattr(self, name) for name in ("has_weights", "min_delay", "max_delay")}
+        for name in ("targets", "weights", "delays"):
+            row |= {name: getattr(self, name).ctypes.data, f"n_{name}": getattr(self, name).size}
+        return row
+
+    def weights_at(self, slots: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        return self.weights[slots if self.has_weights else targets]
+
+    def delays_at(self, slots: np.ndarray) -> np.ndarray:
+        return (
+            self.delays[slots].astype(np.int64) if self.delays.size else np.full(slots.size, self.min_delay)
+        )
+
+
+class Sorter:
+    """Lays a recipe out. With a `factor`, the weights are those of the fast delivery: see `_round_weights`."""
+
+    def __init__(
+        self, recipe: Recipe, tiles: list[Fields], dt_ms: float, *, factor: float | None, learns: bool
+    ) -> None:
+        self._recipe, self._tiles, self._dt_ms, self._factor = recipe, tiles, dt_ms, factor
+        n_pre, n_post = recipe.sizes
+        self._tile_of_block = np.full(n_post // BLOCK + 1, -1)
+        for k, tile in enumerate(tiles):
+            self._tile_of_block[tile["first"] // BLOCK : -(-tile["stop"] // BLOCK)] = k
+        self._firsts = np.array([tile["first"] for tile in tiles], np.int64)
+        self._totals = np.zeros(n_post if factor else 0)
+        self._lowest_weight, highest = recipe.span("weight", FINITE)
+        self._has_weights = learns or self._lowest_weight != highest
+        self._has_delays = len({to_steps(ms, dt_ms) for ms in recipe.span("delay_ms", FINITE)}) > 1
+        self._learns = learns
+        self.rows = np.zeros(len(tiles) * n_pre + 1, np.int64)
+        """The first slot of each, by tile and then source."""
+
+    def lay_out(self) -> Synapses:
+        to_count, to_place = self._recipe.wiring_twice()
+        lengths = np.ones((len(self._tiles), self._recipe.sizes[0]), np.int64)
+        for source, target in to_count:
+            sorting.count(_read_only(source), _read_only(target), self._tile_of_block, lengths)
+        np.cumsum(lengths, out=self.rows[1:])
+        columns, ends = self._columns(int(self.rows[-1])), self.rows[:-1].reshape(lengths.shape).copy()
+        columns.numbers[:] = -1
+        size, least, most = 0, END_OF_ROW, 0
+        for source, target, weight, delay_ms in self._recipe.pieces(to_place):
+            if not source.size:
+                continue
+            steps = to_step_array(np.atleast_1d(delay_ms), self._dt_ms).astype(np.uint16)
+            source, target, weight, steps = map(_read_only, (source, target, np.atleast_1d(weight), steps))
+            sorting.place(
+                source,
+                target,
+                weight,
+                steps,
+                size,
+                self._tile_of_block,
+                self._firsts,
+                ends,
+                columns,
+                4 * (self._factor or 0.0),
+                self._totals,
+            )
+            size, least, most = size + source.size, min(least, int(steps.min())), max(most, int(steps.max()))
+        if self._has_delays:
+            spare = self._columns(int(lengths.max(initial=0)))
+            sorting.sort_by_delay(self.rows, columns, spare, np.zeros(END_OF_ROW, np.int64))
+        weights = self._round_weights(columns)
+        laid = Synapses(columns.targets, weights, columns.delays, self._has_weights, size, least, most)
+        if self._learns:
+            slots = np.flatnonzero(columns.numbers >= 0)
+            laid.slots = slots[np.argsort(columns.numbers[slots], kind="stable")]
+            laid.numbers = columns.numbers[laid.slots]
+        return laid
+
+    def _columns(self, n_slots: int) -> sorting.Columns:
+        kept = (
+            (True, np.uint16),
+            (self._has_weights, np.float64),
+            (self._has_delays, np.uint16),
+            (self._learns, np.int32),
+        )
+        return sorting.Columns(
+            *(aligned_zeros(n_slots + LANES if is_kept else 0, dtype) for is_kept, dtype in kept)
+        )
+
+    def _round_weights(self, columns: sorting.Columns) -> np.ndarray:
+        """Multiplied by the factor, and rounded to the last place of four times their target's total.
+
+        Then any sum of them is exact, and taking them away again leaves nothing behind.
+        """
+        n_pre, n_post = self._recipe.sizes
+        if not self._has_weights:
+            # A vector of slots may reach into the next tile, whose targets are counted from another first.
+            weights = np.full(2 * n_post, self._lowest_weight)
+            if self._factor:
+                weights[:n_post] = self._lowest_weight * self._factor + self._totals - self._totals
+            return weights
+        for tile, (first, stop) in zip(self._tiles, itertools.pairwise(self.rows[::n_pre]), strict=True):
+            for slots in (
+                slice(k, min(k + PIECE, stop)) for k in range(first, stop if self._factor else 0, PIECE)
+            ):
+                totals = self._totals[tile["first"] :].take(columns.targets[slots])
+                columns.weights[slots] = columns.weights[slots] * self._factor + totals - totals
+        return columns.weights
+
+    def ends_of(self, laid: Synapses, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and the targets."""
+        tile, source = np.divmod(np.searchsorted(self.rows, slots, side="right") - 1, self._recipe.sizes[0])
+        return source, self._firsts[tile] + laid.targets[slots]
+
+    def most_onto_one(self, laid: Synapses) -> int:
+        """The highest number of slots onto one of this process's neurons, dummies aside."""
+        n_pre, most = self._recipe.sizes[0], 0
+        for first, stop in itertools.pairwise(self.rows[::n_pre]):
+            pieces = (laid.targets[k : min(k + PIECE, stop)] for k in range(first, stop, PIECE))
+            counts = functools.reduce(np.add, (np.bincount(piece, minlength=MAX_TILE) for piece in pieces))
+            counts[0] -= n_pre
+            most = max(most, int(counts.max()))
+        return most
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Numba compiles once for each of writable and read-only arrays, so pass the same kind always."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

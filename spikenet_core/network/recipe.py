@@ -1,0 +1,130 @@
+"""A connection's synapses, a piece at a time, so that they need never be in memory all at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from spikenet_core.network.component import Bounds
+from spikenet_core.network.recording import Stored
+
+PIECE = 1 << 17
+"""About so many synapses are handled at once."""
+
+Pairs = Iterator[tuple[np.ndarray, np.ndarray]]
+"""Sources and their targets, in pieces of 32-bit integers."""
+Name = Literal["weight", "delay_ms"]
+
+
+class Piece(NamedTuple):
+    source: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray | float
+    delay_ms: np.ndarray | float
+
+
+class Recipe(ABC):
+    """It gives the same synapses, in the same order, however often it is asked."""
+
+    sizes: tuple[int, int]
+    """Of the populations that it was made for."""
+
+    @property
+    @abstractmethod
+    def expected(self) -> float:
+        """About how many synapses there are. Unlike `size`, this takes no time."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def wiring(self) -> Pairs: ...
+
+    def wiring_twice(self) -> tuple[Pairs, Pairs]:
+        """For one who goes through all of the first, and then through the second."""
+        return self.wiring(), self.wiring()
+
+    @abstractmethod
+    def shared(self, name: Name) -> float | None:
+        """The one value of all synapses, if it was given as one."""
+
+    @abstractmethod
+    def reader(self, name: Name) -> Callable[[int], np.ndarray]:
+        """Of values that are not shared. Each call gives the next so many."""
+
+    def span(self, name: Name, wanted: Bounds) -> tuple[float, float]:
+        """The lowest and the highest value. It may be wider than they are, but only within `wanted`."""
+        if (value := self.shared(name)) is not None:
+            return value, value
+        known = vars(self).setdefault("_spans", {})
+        if name not in known:
+            ends = np.array([(part.min(), part.max()) for part in self.values(name)] or [(0.0, 0.0)])
+            known[name] = float(ends.min()), float(ends.max())
+        return known[name]
+
+    def values(self, name: Name) -> Iterator[np.ndarray]:
+        """Those that are not shared."""
+        read = self.reader(name)
+        return (read(min(PIECE, self.size - first)) for first in range(0, self.size, PIECE))
+
+    def pieces(self, wiring: Pairs | None = None) -> Iterator[Piece]:
+        def reader(name: Name) -> Callable[[int], np.ndarray | float]:
+            value = self.shared(name)
+            return self.reader(name) if value is None else lambda count: value
+
+        weights, delays = reader("weight"), reader("delay_ms")
+        for source, target in self.wiring() if wiring is None else wiring:
+            yield Piece(source, target, weights(source.size), delays(source.size))
+
+    def whole(self) -> Piece:
+        source, target = joined(self.wiring())
+
+        def values(name: Name) -> np.ndarray | float:
+            value = self.shared(name)
+            return np.array(self.reader(name)(source.size)) if value is None else value
+
+        return Piece(source, target, values("weight"), values("delay_ms"))
+
+
+def joined(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    sources, targets = zip((np.empty(0, np.int32),) * 2, *pairs, strict=True)
+    return np.concatenate(sources), np.concatenate(targets)
+
+
+@dataclass(eq=False)
+class Listed(Recipe):
+    """Arrays, which may be in a file."""
+
+    sizes: tuple[int, int]
+    source: Stored
+    target: Stored
+    weight: Stored | float
+    delay_ms: Stored | float
+
+    @property
+    def expected(self) -> float:
+        return self.size
+
+    @property
+    def size(self) -> int:
+        return self.source.shape[0]
+
+    def wiring(self) -> Pairs:
+        for first in range(0, self.size, PIECE):
+            yield self.source[first : first + PIECE], self.target[first : first + PIECE]
+
+    def shared(self, name: Name) -> float | None:
+        return value if isinstance(value := getattr(self, name), float) else None
+
+    def reader(self, name: Name) -> Callable[[int], np.ndarray]:
+        values, done = getattr(self, name), 0
+
+        def read(count: int) -> np.ndarray:
+            nonlocal done
+            done += count
+            return values[done - count : done]
+
+        return read
