@@ -90,7 +90,12 @@ def test_what_would_not_fit_in_memory_is_refused_with_an_estimate(monkeypatch):
     case, _ = small()
     big = case.add_population("I", 10**5)
     with pytest.raises(sn.CaseError, match=r"about 48\.0 GB .* has 2\.0 GB"):
-        case.connect(big, big, sn.Random(0.1), weight=1)
+        case.connect(big, big, sn.Random(0.1), weight=lambda distances: 1)
+    connection = case.connect(big, big, sn.Random(0.1), weight=1)
+    with pytest.raises(sn.CaseError, match=r"about 14\.0 GB .* has 2\.0 GB"):
+        sn.Simulation(case)
+    with pytest.raises(sn.CaseError, match=r"about 48\.0 GB .* has 2\.0 GB"):
+        connection.source.max()
 
 
 def test_a_misspelt_field_is_an_error():

@@ -116,9 +116,7 @@ def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
 def test_slurm_gives_a_run_its_ranks(study, slurm):
     study.configure("sweep: {drive: [0.6]}\njobs: {ranks: 2, batch_size: 1, mem_mb: 1000, runtime_min: 5}")
     study.run("--profile", "slurm")
-    shown = subprocess.check_output(
-        ["scontrol", "show", "jobs", "--oneliner"], env=os.environ | slurm, text=True
-    )
+    shown = slurm("scontrol", "show", "jobs", "--oneliner")
     (job,) = (line for line in shown.splitlines() if "sn_simulate" in line and str(study.folder) in line)
     assert "NumTasks=2" in job and "MinMemoryCPU=500M" in job and study.dataset().status.item() == "ok"
 

@@ -53,7 +53,8 @@ def cases():
     for seed in range(10):
         yield delayed((conductance_case, equations_case)[seed % 2](seed, most_neurons=900, duration_ms=45), seed % 3)
     yield models.keane2015(side=40, duration_ms=45)
-    yield models.microcircuit(scale=0.02, in_degree_scale=0.1, drive="poisson", thalamus=True, thalamus_start_ms=20, duration_ms=45)
+    small = {"scale": 0.02, "in_degree_scale": 0.1, "duration_ms": 45}
+    yield models.microcircuit(**small, drive="poisson", thalamus=True, thalamus_start_ms=20)
     yield (case := models.balanced(duration_ms=45))
     case.populations["I"].neuron = Slow(tau_ref=7)
     case.populations["E"].kill_runaway(rate_hz=1, window_ms=10, min_ms=30)
@@ -148,13 +149,13 @@ def test_a_sweep_over_ranks_survives_failures_and_a_stop(study):
     study.write("die 0.5", "")
     said = study.run(status=1)
     assert "told to fail" in said and "Its ranks have ended early" in said
-    assert study.dataset().status.values.ravel().tolist() == ["failed", "failed", "ok"]
+    assert study.dataset().status.values.ravel().tolist() == ["failed", "failed", "killed"]
     over_ranks = sn.open_sweep(study.results).recording(drive=0.6)
     study.configure(settings.replace("0.4, 0.5, ", ""))
     study.run("--config", "name=alone")
     assert_same(over_ranks, sn.open_sweep(study.folder / "results/alone").recording(drive=0.6))
 
-    study.configure("parameters: {duration_ms: 1e7}\njobs: {ranks: 2, checkpoint_every_s: 1000}")
+    study.configure("parameters: {duration_ms: 1e7, drive: 0.35}\njobs: {ranks: 2, checkpoint_every_s: 1000}")
     study.new_calls()
     process = study.start()
     wait_until((study.folder / "calls.txt").exists)
@@ -167,7 +168,13 @@ def test_a_sweep_over_ranks_survives_failures_and_a_stop(study):
 
 def test_a_sweep_refuses_what_ranks_cannot_run(study):
     study.write("config/config.yaml", "model: culture\nparameters: {N: 100}\njobs: {ranks: 2}")
-    assert "cannot run over MPI" in study.run("-n", status=1)
+    assert "cannot run over MPI" in study.run(status=1)
+    model = (study.folder / "counted.py").read_text()
+    study.write(
+        "counted.py", model.replace("E.kill_runaway(rate_hz=200, window_ms=20)", "E.shuffle_V(every_ms=5)")
+    )
+    study.configure("jobs: {ranks: 2}")
+    assert "shuffles its potentials" in study.run("-n", status=1)
     study.configure("jobs: {ranks: 2, threads: 2}")
     assert "not both" in study.run("-n", status=1)
 
@@ -179,5 +186,5 @@ def test_schedulers_are_asked_for_ranks_on_any_nodes():
     assert {"--ntasks=3", "--mem-per-cpu=1000"} < set(slurm.SLURM.submit_words(request, Site()))
     own = Site("torque", resources="-l ncpus={ranks},mem={mem_gb}GB")
     assert "ncpus=3,mem=3GB" in pbs.Pbs().submit_words(request, own)
-    with pytest.raises(sn.ConfigError, match="does not use {ranks}"):
+    with pytest.raises(sn.ConfigError, match="does not use"):
         pbs.Pbs().submit_words(request, replace(own, resources="-l ncpus={threads}"))

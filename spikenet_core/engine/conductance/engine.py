@@ -108,10 +108,11 @@ class ConductanceEngine:
             population = net.populations[self._names.index(name)]
             own = slice(population.first_neuron, population.stop_neuron)
             for variable in variables:
-                if np.isfinite(part.views[name, state_name(variable)][own]).all():
+                view = part.views[name, state_name(variable)]
+                if np.isfinite(view[own]).all():
                     continue
-                values = np.zeros(population.size)
-                values[own] = part.views[name, state_name(variable)][own]
+                values = np.zeros_like(view)
+                values[own] = view[own]
                 if population.needs_finite_V:
                     return not_finite(name, values, step, dt_ms)
                 # A spike may overflow, as AdEx's can, and is then ended by its reset.
