@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
+LONG_RUN = 4 * LANES
 Vec: TypeAlias = Any
 _INT = ir.IntType(32)
 
@@ -156,13 +157,18 @@ def add_pair(e: Emitter, array: Any, index: Any, source: Any, place: Any, a: Any
     builder.store(builder.fadd(builder.load(address, align=8), pair), address, align=8)
 
 
-@primitive(lambda array, index, value: types.int64)
-def run_length(e: Emitter, array: Any, index: Any, value: Any) -> Any:
-    """How many elements from `index` on equal `value`, up to eight. That many must exist."""
-    elements = e.builder.load(e.pointer(array, index, LANES), align=1)
-    differ = e.builder.icmp_unsigned("!=", elements, e.vector(2, value, e.types[0].dtype))
-    length = e.builder.cttz(e.builder.bitcast(differ, ir.IntType(LANES)), ir.IntType(1)(0))
-    return e.builder.zext(length, ir.IntType(64))
+def _run_length_up_to(most: int) -> Any:
+    def run_length(e: Emitter, array: Any, index: Any, value: Any) -> Any:
+        """How many elements from `index` on equal `value`, up to `most`. That many must exist."""
+        elements = e.builder.load(e.pointer(array, index, most), align=1)
+        differ = e.builder.icmp_unsigned("!=", elements, e.vector(2, value, e.types[0].dtype, most))
+        length = e.builder.cttz(e.builder.bitcast(differ, ir.IntType(most)), ir.IntType(1)(0))
+        return e.builder.zext(length, ir.IntType(64))
+
+    return primitive(lambda array, index, value: types.int64)(run_length)
+
+
+run_length, long_run_length = _run_length_up_to(LANES), _run_length_up_to(LONG_RUN)
 
 
 @primitive(lambda a, b: a)

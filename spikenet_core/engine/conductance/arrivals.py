@@ -77,7 +77,8 @@ def follow_new_pulses(net: Net, tile: Tile, c: Connection) -> None:
         pulse = net.pulses[c.first_pulse + (k & c.pulse_mask)]
         cursor = net.cursors[tile.cursors + (k & c.pulse_mask)]
         cursor.arriving = cursor.ending = net.indices[tile.rows + pulse.source]
-        cursor.start, cursor.stop = pulse.start, net.indices[tile.rows + pulse.source + 1] - 1
+        cursor.start = cursor.due = pulse.start
+        cursor.stop = net.indices[tile.rows + pulse.source + 1] - 1
         cursor.b = c.q * (c.s_limit - pulse.s) / c.a if c.pulse_steps else 1.0
         _fetch(c, cursor.arriving)
         _fetch_ahead(c, cursor.arriving)

@@ -5,11 +5,23 @@ import numpy as np
 from spikenet_core.engine.conductance import arrivals, exchange
 from spikenet_core.engine.conductance.arrivals import arrays_of
 from spikenet_core.engine.conductance.routines import run
-from spikenet_core.engine.conductance.tables import Connection, Net, Tile, Workspace
+from spikenet_core.engine.conductance.tables import Connection, Cursor, Net, Tile, Workspace
 from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.simd import LANES, at, load, prefetch, put, store, to_float, where
+from spikenet_core.engine.simd import (
+    LANES,
+    LONG_RUN,
+    at,
+    load,
+    long_run_length,
+    prefetch,
+    put,
+    store,
+    to_float,
+    where,
+)
 
 _PER_CACHE_LINE = 32
+_AHEAD = 4
 
 
 @on_demand
@@ -19,26 +31,79 @@ def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
     if tile.next_late < tile.stop_late:
         _deliver_late(net, work, tile, c, t)
     arrivals.follow_new_pulses(net, tile, c)
-    targets, _, delays = arrays_of(c)
+    if c.min_delay < c.max_delay:
+        for first in range(c.first_arriving, c.stop_arriving, work.due.size):
+            _deliver_spread(net, work, tile, first, t)
+        return
     # This depends on the whole connection, not on the tile, so the parts change no rounding.
     is_counted = 0 < c.least_counted <= c.stop_arriving - c.first_arriving
+    cursors, mask, targets = net.cursors[np.uint64(tile.cursors) :], c.pulse_mask, arrays_of(c).targets
     for k in range(c.first_arriving, c.stop_arriving):
-        cursor = net.cursors[np.uint64(tile.cursors + (k & c.pulse_mask))]
-        source, first = net.pulses[np.uint64(c.first_pulse + (k & c.pulse_mask))].source, cursor.arriving
-        if not delays.size:
-            cursor.arriving = cursor.stop
-            _fetch_targets(targets, net.cursors[np.uint64(tile.cursors + (k + 1 & c.pulse_mask))].arriving)
-        else:
-            cursor.arriving = arrivals.skip(delays, first, t - cursor.start + 1)
+        cursor = cursors[np.uint64(k & mask)]
+        _fetch_targets(targets, cursors[np.uint64((k + 1) & mask)].ending)
         if is_counted:
-            _count(work.arrivals, targets, first, cursor.arriving)
-        elif c.jumped >= 0:
-            _jump(net, tile, c, first, cursor.arriving, t)
-        elif c.on_pre >= 0:
-            for synapse in range(first, cursor.arriving):
-                run(net, work, c.on_pre, tile.first + at(targets, synapse), synapse, source, t)
+            _count(work.arrivals, targets, cursor.ending, cursor.stop)
+        else:
+            _act(net, work, tile, k & mask, cursor.ending, cursor.stop, t)
     if is_counted:
         _add_counted(net, work, tile, c, t)
+
+
+@on_demand
+def _deliver_spread(net: Net, work: Workspace, tile: Tile, first: int, t: int) -> None:
+    """Of as many pulses from `first` on as `work.due` holds, whose synapses differ in their delays.
+
+    In a large network these come from main memory. So a pulse's delays are asked for some turns before they are
+    read, and its targets and weights some turns before they act.
+    """
+    c = net.connections[tile.connection]
+    cursors, mask, delays, count = (
+        net.cursors[np.uint64(tile.cursors) :],
+        c.pulse_mask,
+        arrays_of(c).delays,
+        0,
+    )
+    for k in range(first, min(first + work.due.size, c.stop_arriving)):
+        put(work.due, count, k & mask)
+        count += cursors[np.uint64(k & mask)].due <= t
+    for turn in range(-2 * _AHEAD, count):
+        if turn + 2 * _AHEAD < count:
+            synapse = cursors[np.uint64(at(work.due, turn + 2 * _AHEAD))].arriving
+            for line in range(4):
+                prefetch(delays, synapse + line * (_PER_CACHE_LINE - 1))
+        if 0 <= turn + _AHEAD < count:
+            _find_run(c, cursors[np.uint64(at(work.due, turn + _AHEAD))], t)
+        if turn >= 0:
+            cursor = cursors[np.uint64(at(work.due, turn))]
+            _act(net, work, tile, at(work.due, turn), cursor.ending, cursor.arriving, t)
+
+
+@inline
+def _find_run(c: Connection, cursor: Cursor, t: int) -> None:
+    """Leave the synapses that are due between `cursor.ending` and `cursor.arriving`, and start fetching them."""
+    targets, weights, delays = arrays_of(c)
+    stop, length, each = cursor.arriving, LONG_RUN, -c.has_weights
+    prefetch(targets, stop)
+    prefetch(weights, stop & each)
+    while length == LONG_RUN:
+        length = long_run_length(delays, stop, t - cursor.start)
+        prefetch(targets, stop + length)
+        for line in range(1, LONG_RUN // LANES + 1):
+            prefetch(weights, (stop + min(line * LANES, length)) & each)
+        stop += length
+    cursor.ending, cursor.arriving, cursor.due = cursor.arriving, stop, cursor.start + at(delays, stop)
+
+
+@inline
+def _act(net: Net, work: Workspace, tile: Tile, place: int, first: int, stop: int, t: int) -> None:
+    """These synapses, of the pulse at this place in the ring."""
+    c = net.connections[tile.connection]
+    if c.jumped >= 0:
+        _jump(net, tile, c, first, stop, t)
+    elif c.on_pre >= 0:
+        source, targets = net.pulses[np.uint64(c.first_pulse + place)].source, arrays_of(c).targets
+        for synapse in range(first, stop):
+            run(net, work, c.on_pre, tile.first + at(targets, synapse), synapse, source, t)
 
 
 @inline

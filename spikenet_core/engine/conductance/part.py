@@ -109,6 +109,7 @@ def _workspace(n_rows: int, most_targets: int) -> tables.Workspace:
         rows.view(np.uint32),
         marks,
         aligned_zeros(BLOCK, np.uint64),
+        aligned_zeros(tables.BATCH, np.int64),
         aligned_zeros(most_targets, np.uint16),
     )
 

@@ -11,7 +11,7 @@ from spikenet_core.engine.conductance import sorting
 from spikenet_core.engine.conductance.layout import Fields
 from spikenet_core.engine.conductance.split import Split
 from spikenet_core.engine.conductance.tables import END_OF_ROW, MAX_TILE
-from spikenet_core.engine.simd import LANES
+from spikenet_core.engine.simd import LONG_RUN
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import FINITE
 from spikenet_core.network.recipe import PIECE, Recipe
@@ -131,7 +131,7 @@ class Sorter:
             (self._learns, np.int32),
         )
         return sorting.Columns(
-            *(aligned_zeros(n_slots + LANES if is_kept else 0, dtype) for is_kept, dtype in kept)
+            *(aligned_zeros(n_slots + LONG_RUN if is_kept else 0, dtype) for is_kept, dtype in kept)
         )
 
     def _round_weights(self, columns: sorting.Columns) -> np.ndarray:

@@ -265,9 +265,10 @@ class Cursor(Row):
     """How far a pulse has come among a tile's synapses."""
 
     arriving: int
-    ending: int
+    ending: int  # for events, the first of those that are due
     stop: int  # the end of its row
     start: int
+    due: int  # for events, no synapse acts before this step
     b: float
 
 
@@ -346,4 +347,5 @@ class Workspace(NamedTuple):
     row_counts: np.ndarray  # and as uint32
     marks: np.ndarray  # its MARK_ROW as int64: a block's bits for "has crossed", then for "is free"
     words: np.ndarray  # uint64
+    due: np.ndarray  # int64: places in a ring of pulses
     arrivals: np.ndarray  # uint16, for each target of a tile; zeros between uses
