@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.conductance.tables import BATCH, END_OF_ROW, PERIOD, Connection, Net, Tile
+from spikenet_core.engine.conductance.tables import (
+    BATCH,
+    CACHED_SYNAPSES,
+    END_OF_ROW,
+    PERIOD,
+    Connection,
+    Net,
+    Tile,
+)
 from spikenet_core.engine.jit import inline, on_demand
 from spikenet_core.engine.simd import (
     LANES,
@@ -26,6 +34,9 @@ from spikenet_core.engine.simd import (
     zip_high,
     zip_low,
 )
+
+_ENDING, _ANY, _SMALL, _LARGE = range(4)
+"""Kinds of work: taking away, or adding. The last two add synapses that each have a weight and a delay."""
 
 
 class Page(NamedTuple):
@@ -80,28 +91,28 @@ def follow_new_pulses(net: Net, tile: Tile, c: Connection) -> None:
         cursor.start = cursor.due = pulse.start
         cursor.stop = net.indices[tile.rows + pulse.source + 1] - 1
         cursor.b = c.q * (c.s_limit - pulse.s) / c.a if c.pulse_steps else 1.0
-        _fetch(c, cursor.arriving)
-        _fetch_ahead(c, cursor.arriving)
+        _fetch(arrays_of(c), cursor.arriving, c.has_weights != 0, c.n_delays > 0)
+        _fetch_ahead(arrays_of(c), cursor.arriving, c.has_weights != 0, c.n_delays > 0)
     tile.seen = c.tail
 
 
 @inline
-def _fetch(c: Connection, synapse: int) -> None:
-    targets, weights, delays = arrays_of(c)
-    prefetch(weights, synapse & -c.has_weights)
-    prefetch(targets, synapse)
-    prefetch(delays, synapse if delays.size else 0)
+def _fetch(arrays: Arrays, synapse: int, has_weights: bool, has_delays: bool) -> None:
+    prefetch(arrays.targets, synapse)
+    if has_weights:
+        prefetch(arrays.weights, synapse)
+    if has_delays:
+        prefetch(arrays.delays, synapse)
 
 
 @inline
-def _fetch_ahead(c: Connection, synapse: int) -> None:
+def _fetch_ahead(arrays: Arrays, synapse: int, has_weights: bool, has_delays: bool) -> None:
     """Start bringing from main memory what the next step will need."""
-    targets, weights, delays = arrays_of(c)
-    prefetch(targets, synapse + 4 * LANES)
-    if delays.size:
-        prefetch(delays, synapse + 6 * LANES)
-    for k in range(1, 4 if c.has_weights else 1):
-        prefetch(weights, synapse + k * LANES)
+    prefetch(arrays.targets, synapse + 4 * LANES)
+    if has_delays:
+        prefetch(arrays.delays, synapse + 6 * LANES)
+    for k in range(1, 4 if has_weights else 1):
+        prefetch(arrays.weights, synapse + k * LANES)
 
 
 @on_demand
@@ -119,10 +130,17 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
         if net.indices[length_at] >= 0:
             _add(page, 0, net.indices[length_at], -1.0, b)
         else:
-            _write_and_add(net, tile, page, c.first_ending, c.stop_ending, t - c.pulse_steps, b, np.int64(0))
-    net.indices[length_at] = _write_and_add(
-        net, tile, page, c.first_arriving, c.stop_arriving, t, 1.0, np.int64(1)
-    )
+            _write_and_add(
+                net, tile, page, c.first_ending, c.stop_ending, t - c.pulse_steps, b, np.int64(_ENDING)
+            )
+    # The kind is a constant in each call, so that each gets a loop without tests for it.
+    first, stop = c.first_arriving, c.stop_arriving
+    if not (c.has_weights and c.n_delays):
+        net.indices[length_at] = _write_and_add(net, tile, page, first, stop, t, 1.0, np.int64(_ANY))
+    elif c.n_targets > CACHED_SYNAPSES:
+        net.indices[length_at] = _write_and_add(net, tile, page, first, stop, t, 1.0, np.int64(_LARGE))
+    else:
+        net.indices[length_at] = _write_and_add(net, tile, page, first, stop, t, 1.0, np.int64(_SMALL))
 
 
 @inline
@@ -133,7 +151,7 @@ def _add(page: Page, first: int, stop: int, a: float, b: float) -> None:
 
 @inline
 def _write_and_add(
-    net: Net, tile: Tile, page: Page, k: int, stop: int, t: int, b_factor: float, arriving: np.int64
+    net: Net, tile: Tile, page: Page, k: int, stop: int, t: int, b_factor: float, kind: np.int64
 ) -> int:
     """Enter the synapses of pulses `k` to `stop` whose delay ends at `t`.
 
@@ -143,22 +161,27 @@ def _write_and_add(
     cursors, mask, size = net.cursors[tile.cursors :], c.pulse_mask, tile.page_size
     powers = c.inverse_powers + 2 * (t % PERIOD)
     a, b = net.constants[powers], net.constants[powers + 1]
-    (targets, weights, delays), has_weights, filled, whole = arrays_of(c), c.has_weights, 0, True
+    targets, weights, delays = arrays = arrays_of(c)
+    has_weights, has_delays = (
+        int(kind) >= _SMALL or c.has_weights != 0,
+        int(kind) >= _SMALL or delays.size > 0,
+    )
+    arriving, fetches, filled, whole = kind != _ENDING, (kind == _ANY) | (kind == _LARGE), 0, True
     while k < stop:
         if filled >= size:
             filled, whole = 0, False
         added, limit, length = filled, min(filled + BATCH, size), 0
         while k < stop and filled < limit:
             cursor = cursors[np.uint64(k & mask)]
-            if arriving:
-                _fetch(c, cursors[np.uint64((k + 4) & mask)].arriving)
+            if fetches:
+                _fetch(arrays, cursors[np.uint64((k + 4) & mask)].arriving, has_weights, has_delays)
             delay, factors = t - cursor.start, zip_low(splat(a), splat(b * cursor.b))
             synapse = cursor.arriving if arriving else cursor.ending
-            if delays.size and not arriving:
+            if has_delays and not arriving:
                 synapse = skip(delays, synapse, delay)
             while True:
                 length = (
-                    run_length(delays, synapse, delay) if delays.size else min(LANES, cursor.stop - synapse)
+                    run_length(delays, synapse, delay) if has_delays else min(LANES, cursor.stop - synapse)
                 )
                 reached = load(targets, synapse)
                 weight = load(weights, synapse) if has_weights else gather(weights, tile.first, reached)
@@ -170,9 +193,10 @@ def _write_and_add(
                     break
             if arriving:
                 cursor.arriving = synapse
-                _fetch_ahead(c, synapse)
             else:
                 cursor.ending = synapse
+            if fetches:
+                _fetch_ahead(arrays, synapse, has_weights, has_delays)
             k += 1
         if length == LANES:
             k -= 1  # the batch was full before that pulse was done

@@ -21,6 +21,8 @@ GIVEN_UP = -1
 @inline
 def last_of_window(net: Net, first: int, stop: int) -> int:
     """It ends early where a step needs the spikes of all parts."""
+    if net.status[0].window == 1:
+        return first
     last = min(first + net.status[0].window, stop) - 1
     last = min(last, first + -first % FLUSH_PERIOD)
     for population in net.populations:

@@ -16,6 +16,8 @@ from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import FINITE
 from spikenet_core.network.recipe import PIECE, Recipe
 
+_MOST_REPEATED = 1_000_000
+"""Up to so many synapses, the fast delivery keeps a weight for each even if all are equal."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -79,6 +81,8 @@ class Sorter:
         self._totals = np.zeros(n_post if factor else 0)
         self._lowest_weight, highest = recipe.span("weight", FINITE)
         self._has_weights = learns or self._lowest_weight != highest
+        if factor and recipe.expected <= _MOST_REPEATED:  # it is quicker to read them than to look them up
+            self._has_weights = True
         self._has_delays = len({to_steps(ms, dt_ms) for ms in recipe.span("delay_ms", FINITE)}) > 1
         self._learns = learns
         self.rows = np.zeros(len(tiles) * n_pre + 1, np.int64)

@@ -29,6 +29,8 @@ BATCH = 512
 """The fast delivery collects about this many synapses before it adds them."""
 SYNAPSES_PER_ENTRY = 32
 """The ledger has an entry of 18 bytes for this many synapses. With pulses of 1 ms it lasts up to 30 Hz."""
+CACHED_SYNAPSES = 1 << 18
+"""A connection with no more stays in the processor's caches."""
 LEAST_ENTRIES = 1 << 14
 MAX_TILE = 65_536
 NEVER = 2**31 - 1
