@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import conductance, cultures, equations, pipeline
+from benchmarks import conductance, cultures, equations, large, pipeline
 from benchmarks.bench import Bench, reporting_theft
 from benchmarks.figure import draw
 from spikenet_core.machine import available_cores
@@ -19,6 +19,8 @@ SECTIONS = {
     "variants": conductance.variants,
     "scale": conductance.scale,
     "threads": conductance.threads,
+    "memory": large.memory,
+    "microcircuit": large.microcircuit,
     "equations": equations.equations,
     "culture": cultures.culture,
     "million": cultures.million,
@@ -37,6 +39,7 @@ def main(
     spikenet: Binary = None,
     neurosim: Binary = None,
     brian2: Annotated[bool, typer.Option(help="Also run Brian2; needs the `benchmark` extra.")] = False,
+    nest: Annotated[bool, typer.Option(help="Also run NEST, in 15 GB; needs the `benchmark` extra.")] = False,
     auryn: Annotated[
         Path | None,
         typer.Option(
@@ -57,8 +60,9 @@ def main(
     """Measure speed and memory. A peer that is not given is left out."""
     if unknown := set(sections or ()) - set(SECTIONS):
         raise typer.BadParameter(f"no section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
-    if brian2 and not importlib.util.find_spec("brian2"):
-        raise typer.BadParameter("Brian2 is not installed. Run: pip install '.[benchmark]'")
+    for is_wanted, peer in ((brian2, "Brian2"), (nest, "NEST")):
+        if is_wanted and not importlib.util.find_spec(peer.lower()):
+            raise typer.BadParameter(f"{peer} is not installed. Run: pip install '.[benchmark]'")
     print(f"{platform.platform(terse=True)}, {available_cores()} cores, medians of {repeats}")
     if quick:
         print("The workloads are tiny, so the targets do not apply.")
@@ -75,6 +79,7 @@ def main(
                 brian2,
                 auryn,
                 release and release.absolute(),
+                nest,
             )
             with reporting_theft():
                 SECTIONS[name](bench)

@@ -41,6 +41,7 @@ class Bench:
     brian2: bool
     auryn: Path | None
     release: Path | None
+    nest: bool
     measured: dict[str, Figures] = field(default_factory=dict)
 
     def size(self, full: int, quick: int) -> int:

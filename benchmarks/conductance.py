@@ -1,6 +1,7 @@
 """The conductance engine: beside its peers, with more mechanisms, larger, and on two threads."""
 
 import json
+import pickle
 import shutil
 import sys
 from functools import partial
@@ -102,14 +103,17 @@ def scale(bench: Bench) -> None:
 
 def threads(bench: Bench) -> None:
     cases = {
+        "microcircuit": sn.models.microcircuit(
+            scale=0.01 if bench.quick else 1, duration_ms=bench.size(2000, 10)
+        ),
         "cortex × 10": workloads.larger_cortex(bench.size(10, 1), bench.size(1000, 10)),
         "culture": sn.models.culture(N=bench.size(50_000, 500), duration_ms=bench.size(2000, 10)),
     }
     for name, case in cases.items():
-        path = bench.saved(case, "case.h5")
+        (path := bench.folder / "case.pickle").write_bytes(pickle.dumps(case))  # which keeps the recipes
         ways = {"one thread": (path, 1, 1), "two threads": (path, 2, 1), "two runs at once": (path, 1, 2)}
         rows = _by_turn(bench.compare({name: partial(bench.probe, "turns", ways)})[name])
         print_table({f"{name}, {way}": row for way, row in rows.items()}, ("loop_s", "spikes"))
         one, two, apart = (row["loop_s"] for row in rows.values())
-        print_target("gain of two threads", one / two, least=1.6)
+        print_target("gain of two threads", one / two, least=1.7 if name == "microcircuit" else 1.6)
         print(f"- gain of two separate runs, which is what the second core gives: {2 * one / apart:.2f}\n")

@@ -26,7 +26,7 @@ def start(bench: Bench) -> None:
     )
     limits = {"help": 0.3, "warm": 1.5}
     if not bench.quick:
-        rows, limits = rows | bench.compare({"cold": cold}, repeats=1), limits | {"cold": 40}
+        rows, limits = rows | bench.compare({"cold": cold}, repeats=1), limits | {"cold": 15}
     for name, limit in limits.items():
         print_target(f"{name}, seconds", rows[name]["process_s"], most=limit)
 

@@ -123,6 +123,29 @@ def test_the_benchmarks_of_brette_2007_fire_as_in_brian2(model, duration_ms, n_s
     assert sn.simulate(model(duration_ms=duration_ms)).n_spikes == pytest.approx(n_spikes, rel=0.03)
 
 
+def test_the_microcircuit_has_the_references_counts_and_a_small_one_its_rates():
+    """With a tenth of the neurons and of their inputs, the rates fall by up to a half, as layer 2/3's do."""
+    full = models.microcircuit()
+    assert (full.n_neurons, full.n_synapses, len(full.connections)) == (77_169, 298_880_968, 55)
+    assert full.populations["L4E"].neuron.parameters["I_dc"] == pytest.approx(2100 * 8 * 87.81e-3 * 0.5e-3)
+    reference = np.array([0.903, 2.965, 4.414, 5.876, 7.569, 8.633, 1.105, 7.829])
+    for small in (
+        {"scale": 0.2, "in_degree_scale": 0.2},
+        {"scale": 0.1, "in_degree_scale": 0.1, "drive": "poisson"},
+    ):
+        recording = sn.simulate(
+            models.microcircuit(**small, thalamus=True, thalamus_start_ms=1400, thalamus_stop_ms=1410)
+        )
+        times = {name: recording.spikes(name)[0] for name in recording.populations}
+        rates = [
+            np.sum((times[name] >= 500) & (times[name] < 1400)) / recording[name].size / 0.9
+            for name in full.populations
+        ]
+        assert (rates > 0.5 * reference).all() and (rates < 1.1 * reference).all()
+        assert times["thalamus"].size == pytest.approx(902 * 1.2, rel=0.1) and np.ptp(times["thalamus"]) < 10
+        assert np.sum(abs(times["L4E"] - 1405) < 5) > 1.5 * 0.01 * rates[2] * recording["L4E"].size
+
+
 def test_izhikevichs_network_fires_as_in_his_own_program():
     """That gives 7.05 to 7.23 Hz. The intervals are compared with his scheme in plain numpy, on our wiring."""
     found = analysed(case := models.izhikevich(duration_ms=10_000))

@@ -52,7 +52,7 @@ def microcircuit(
 
     scale multiplies the number of neurons, and each keeps its number of inputs. in_degree_scale multiplies
     that number; stronger weights and a current then keep the input's mean and variance. g is an inhibitory weight
-    over an excitatory one.
+    over an excitatory one. Below an in_degree_scale of about 0.2, only drive="poisson" keeps the network firing.
     """
     if not (scale > 0 and in_degree_scale > 0):
         raise CaseError(f"scale and in_degree_scale must be above 0, not {scale} and {in_degree_scale}.")
