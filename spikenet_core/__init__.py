@@ -1,6 +1,6 @@
 """Fast, reproducible parameter sweeps of spiking neural networks.
 
-The names here, and those that `spikenet_core.analysis`, `.models` and `.parts` export, are the
+The names here, and those that `spikenet_core.analysis`, `.models`, `.parts` and `.plots` export, are the
 public API. They are imported when first used, which keeps the command line quick to start.
 """
 
@@ -17,7 +17,7 @@ from spikenet_core.errors import (
 )
 
 if TYPE_CHECKING:
-    from spikenet_core import analysis, models, parts
+    from spikenet_core import analysis, models, parts, plots
     from spikenet_core.analysis import analyse
     from spikenet_core.engine import Simulation
     from spikenet_core.formats import (
@@ -64,7 +64,7 @@ if not TYPE_CHECKING:  # so that type checkers report a misspelt name
     def __getattr__(name: str) -> Any:
         if name == "__all__":
             return _public()
-        if name in ("analysis", "models", "parts"):
+        if name in ("analysis", "models", "parts", "plots"):
             return importlib.import_module(f"spikenet_core.{name}")
         if name.startswith("_") or name not in _public():
             raise AttributeError(f"module 'spikenet_core' has no attribute {name!r}")

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, SCRIPTS
 
 import spikenet_core as sn
-from spikenet_core import analysis, models, parts
+from spikenet_core import analysis, models, parts, plots
 from spikenet_core.sweep.config import read_plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -72,7 +72,11 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_public_api_only_grows():
-    now = {f"{module.__name__}.{name}" for module in (sn, analysis, models, parts) for name in module.__all__}
+    now = {
+        f"{module.__name__}.{name}"
+        for module in (sn, analysis, models, parts, plots)
+        for name in module.__all__
+    }
     assert now == set((ROOT / "tests/data/public_api.txt").read_text().split()), (
         "add names there; remove none"
     )

@@ -10,6 +10,7 @@ from spikenet_core.analysis.correlations import (
 )
 from spikenet_core.analysis.criticality import branching, susceptibility
 from spikenet_core.analysis.currents import ei_balance, traces
+from spikenet_core.analysis.evoked import evoked, fano_over_time, psth
 from spikenet_core.analysis.firing import rates, smoothed_rate
 from spikenet_core.analysis.graphs import clustering, degrees, motifs, rich_club
 from spikenet_core.analysis.intervals import fano_factor, isi, isi_distribution, local_variation
@@ -18,7 +19,7 @@ from spikenet_core.analysis.oscillations import ripples, spectrum
 from spikenet_core.analysis.space import firing_centre
 from spikenet_core.analysis.states import avalanches, modules, up_down_states
 from spikenet_core.analysis.suite import analyse
-from spikenet_core.analysis.transient import discard
+from spikenet_core.analysis.transient import discard, window
 from spikenet_core.analysis.walks import mean_squared_displacement, stable_exponent
 from spikenet_core.analysis.waves import waves
 
@@ -34,7 +35,9 @@ __all__ = [
     "discard",
     "displacement",
     "ei_balance",
+    "evoked",
     "fano_factor",
+    "fano_over_time",
     "firing_centre",
     "isi",
     "isi_distribution",
@@ -45,6 +48,7 @@ __all__ = [
     "motifs",
     "nucleation",
     "pair_correlations",
+    "psth",
     "rates",
     "rich_club",
     "ripples",
@@ -57,4 +61,5 @@ __all__ = [
     "traces",
     "up_down_states",
     "waves",
+    "window",
 ]

@@ -13,6 +13,7 @@ from spikenet_core.network import Case, Recording
 from spikenet_core.network.component import as_array
 from spikenet_core.network.limits import require_memory
 from spikenet_core.network.seeds import generator
+from spikenet_core.network.synapses import ConductanceSynapse
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -47,6 +48,8 @@ class _Wiring(NamedTuple):
     n_post: int
     is_recurrent: bool
     positions: np.ndarray | None
+    units: str
+    """Of the weights."""
 
     def graph(self, central: int | None) -> "csr_array":
         """A row for each source. A neuron's synapses onto itself are left out, and repeated ones count once."""
@@ -72,7 +75,7 @@ class _Wiring(NamedTuple):
         return graph[chosen][:, chosen]
 
 
-def _wiring(network: Recording | Case, connection: str | None) -> _Wiring:
+def wiring_of(network: Recording | Case, connection: str | None) -> _Wiring:
     """By default the first connection of a population onto itself, or else the first."""
     if isinstance(network, Case):
         ends = {name: (c.pre, c.post) for name, c in network.connections.items()}
@@ -91,11 +94,15 @@ def _wiring(network: Recording | Case, connection: str | None) -> _Wiring:
         network.check()
         own, positions = network.connections[name], network.populations[pre].positions
         arrays = own.source, own.target, as_array(own.weight, own.size)
+        units = "uS" if isinstance(own.synapse, ConductanceSynapse) else "1"
     else:
         group, positions = network[name], network[pre].get("position")
         arrays = group["source"], group["target"], group["weight"]
+        units = group.variable("weight").units
     sizes = network.populations[pre].size, network.populations[post].size
-    return _Wiring(name, *arrays, *sizes, pre == post, None if positions is None else np.asarray(positions))
+    return _Wiring(
+        name, *arrays, *sizes, pre == post, None if positions is None else np.asarray(positions), units
+    )
 
 
 @analysis
@@ -104,7 +111,7 @@ def degrees(network: Recording | Case, *, connection: str | None = None) -> Resu
 
     Within one population, also the correlation of the two degrees, and the share of linked pairs that are linked back.
     """
-    wiring = _wiring(network, connection)
+    wiring = wiring_of(network, connection)
     outgoing = np.bincount(wiring.source, minlength=wiring.n_pre)
     incoming = np.bincount(wiring.target, minlength=wiring.n_post)
     weights = ratio(np.bincount(wiring.target, wiring.weight, wiring.n_post), incoming)
@@ -136,7 +143,7 @@ def clustering(
 
     It is 0 for a neuron that allows none. `central` takes only the smallest disc in the middle with so many neurons.
     """
-    graph = _wiring(network, connection).graph(central)
+    graph = wiring_of(network, connection).graph(central)
     either, size = graph + graph.T, graph.shape[0]
     total, mutual = either.sum(axis=1, dtype=float), (graph * graph.T).sum(axis=1, dtype=float)
     if either.nnz > size**2 / 50:  # where a full matrix is the quicker
@@ -167,7 +174,7 @@ def rich_club(
     taken over clubs of `min_members` or more.
     `central` takes only the smallest disc in the middle with so many neurons.
     """
-    graph = _wiring(network, connection).graph(central).tocoo()
+    graph = wiring_of(network, connection).graph(central).tocoo()
     source, target, size = graph.row.astype(np.int64), graph.col.astype(np.int64), graph.shape[0]
     total = np.bincount(source, minlength=size) + np.bincount(target, minlength=size)
 
@@ -235,7 +242,7 @@ def motifs(
     `motif_ratio` divides by the count expected in a random graph with the same densities of one-way and two-way
     links. `central` takes only the smallest disc in the middle with so many neurons.
     """
-    graph = _wiring(network, connection).graph(central)
+    graph = wiring_of(network, connection).graph(central)
     require_memory(32 * (size := graph.shape[0]) ** 2, f"Counting the triples among {size:,} neurons")
     links = graph.toarray()
     mutual = links * links.T

@@ -20,8 +20,9 @@ from spikenet_core.analysis import (
     states,
 )
 from spikenet_core.analysis.common import Described, Result, described
+from spikenet_core.analysis.evoked import evoked, fano_over_time, psth
 from spikenet_core.analysis.nucleation import nucleation
-from spikenet_core.analysis.transient import discard
+from spikenet_core.analysis.transient import cut_off, discard
 from spikenet_core.analysis.waves import waves
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Group, Recording
@@ -62,6 +63,9 @@ ANALYSES: dict[str, Analysis] = {
         graphs.motifs,
         currents.ei_balance,
         currents.traces,
+        psth,
+        evoked,
+        fano_over_time,
     )
 }
 ALWAYS = ("rates", "isi", "bursts")
@@ -95,19 +99,21 @@ def analyse(
     analyses: Mapping[str | Analysis, Mapping[str, Any] | None] | None = None,
     *,
     discard_ms: float | None = None,
+    stop_ms: float | None = None,
 ) -> xr.Dataset:
     """Rates, intervals and bursts, and then the given analyses, in one dataset.
 
     `analyses` maps a built-in name or a function to its settings. `discard_ms` defaults to the
-    run's parameter `discard_transient`, as in SpikeNet, or else to 0.
+    run's parameter `discard_transient`, as in SpikeNet, or else to 0. What comes from `stop_ms` on is left out too.
     """
-    return xr.Dataset(*analyse_plainly(recording, analyses, discard_ms))
+    return xr.Dataset(*analyse_plainly(recording, analyses, discard_ms, stop_ms))
 
 
 def analyse_plainly(
     recording: Recording,
     analyses: Mapping[str | Analysis, Mapping[str, Any] | None] | None,
     discard_ms: float | None,
+    stop_ms: float | None = None,
 ) -> Result:
     if not isinstance(recording, Recording):
         remedy = (
@@ -122,7 +128,9 @@ def analyse_plainly(
     if discard_ms is None:
         saved = recording.parameters.get("discard_transient", 0)
         discard_ms = max(saved, 0) if isinstance(saved, int | float) else 0
-    kept = discard(recording, discard_ms)
+    if stop_ms is not None and not stop_ms > discard_ms:
+        raise ConfigError(f"stop_ms = {stop_ms:g} must be later than discard_ms = {discard_ms:g}.")
+    kept = discard(recording if stop_ms is None else cut_off(recording, stop_ms), discard_ms)
     chosen: dict[str | Analysis, Any] = dict.fromkeys(ALWAYS)
     # A NeuroSim-TM run says how its own bursts are to be found.
     chosen["bursts"] = recording.provenance.get("burst_settings", {})
@@ -133,6 +141,9 @@ def analyse_plainly(
         chosen["nucleation"] = chosen["bursts"] | chosen["nucleation"]
     merged = _Merged()
     merged.add("the run", _about(recording, kept), detail=False)
+    if stop_ms is not None:
+        begun = described("", kept.start_ms - recording.start_ms, "ms", "start of the time that was analysed")
+        merged.add("the run", Result({"analysed_from_ms": begun}, {}), detail=False)
     for which, settings in chosen.items():
         if isinstance(which, str) and which not in ANALYSES:
             raise ConfigError(f"There is no analysis {which!r}. {suggest(which, ANALYSES)}")

@@ -1,4 +1,4 @@
-"""Dropping the start of a run."""
+"""Dropping the start or the end of a run."""
 
 from dataclasses import replace
 
@@ -35,37 +35,66 @@ def discard(recording: Recording, discard_ms: float) -> Recording:
         return recording
     if not steps:
         return recording
+    return _between(recording, steps, recording.n_steps)
+
+
+def cut_off(recording: Recording, after_ms: float) -> Recording:
+    """Its first `after_ms`, or all of it if it is shorter."""
+    steps = max(1, to_steps(after_ms, recording.dt_ms))
+    return recording if steps >= recording.n_steps else _between(recording, 0, steps)
+
+
+def window(recording: Recording, start_ms: float, stop_ms: float) -> Recording:
+    """What has a time axis, from `start_ms` to before `stop_ms`. These are times of the run."""
+    begun, ended = recording.times_ms([0, recording.n_steps])
+    if not begun <= start_ms < stop_ms <= ended + 1e-9:
+        raise ConfigError(
+            f"{start_ms:g} to {stop_ms:g} ms is no window within the recording's {begun:g} to {ended:g} ms."
+        )
+    first, stop = (to_steps(time_ms - begun, recording.dt_ms) for time_ms in (start_ms, stop_ms))
+    return _between(recording, first, max(stop, min(first + 1, recording.n_steps)))
+
+
+def _between(recording: Recording, first: int, stop: int) -> Recording:
+    is_cut = stop < recording.n_steps
     return replace(
         recording,
-        n_steps=recording.n_steps - steps,
-        planned_steps=recording.planned_steps - steps,
-        start_ms=recording.start_ms + to_ms(steps, recording.dt_ms),
-        populations={name: _trim(group, steps) for name, group in recording.populations.items()},
-        connections={name: _trim(group, steps) for name, group in recording.connections.items()},
+        n_steps=stop - first,
+        planned_steps=(stop if is_cut else recording.planned_steps) - first,
+        killed=recording.killed and not is_cut,
+        start_ms=recording.start_ms + to_ms(first, recording.dt_ms),
+        populations={
+            name: _trim(group, first, stop if is_cut else None)
+            for name, group in recording.populations.items()
+        },
+        connections={
+            name: _trim(group, first, stop if is_cut else None)
+            for name, group in recording.connections.items()
+        },
     )
 
 
-def _trim(group: Group, steps: int) -> Group:
-    stored, first_kept = dict(group.stored), {"step": steps}
+def _trim(group: Group, first: int, stop: int | None) -> Group:
+    stored, kept = dict(group.stored), {"step": slice(first, stop)}
     times = {
         name: group.variable(name).dims[0] for name in group if name == f"{group.variable(name).dims[0]}_step"
     }
     for name, dim in times.items():
         when = group[name]
-        first_kept[dim] = int(np.searchsorted(when, steps))
-        stored[name] = when[first_kept[dim] :] - when.dtype.type(steps)
+        kept[dim] = slice(int(np.searchsorted(when, first)), stop and int(np.searchsorted(when, stop)))
+        stored[name] = when[kept[dim]] - when.dtype.type(first)
     for name, array in group.stored.items():
-        if name not in times and (first := first_kept.get(group.variable(name).dims[0])):
-            stored[name] = _Tail(array, first)
+        if name not in times and (rows := kept.get(group.variable(name).dims[0])):
+            stored[name] = _Rows(array, rows)
     return replace(group, stored=stored)
 
 
-class _Tail:
-    """An array from one row on, still unread."""
+class _Rows:
+    """Some rows of an array, still unread."""
 
-    def __init__(self, array: Stored, first: int) -> None:
-        self._array, self._first = array, first
-        self.shape, self.dtype = (array.shape[0] - first, *array.shape[1:]), array.dtype
+    def __init__(self, array: Stored, rows: slice) -> None:
+        self._array, kept = array, range(array.shape[0])[rows]
+        self._first, self.shape, self.dtype = kept.start, (len(kept), *array.shape[1:]), array.dtype
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         start, stop, step = rows.indices(self.shape[0])

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import spikenet_core
-from spikenet_core.cli import inspecting, running, studies
+from spikenet_core.cli import inspecting, plotting, running, studies
 from spikenet_core.display import friendly
 
 app = typer.Typer(
@@ -28,7 +28,7 @@ for _command in (
     running.convert,
     inspecting.analyse,
     inspecting.collect,
-    inspecting.plot,
+    plotting.plot,
 ):
     app.command()(_command)
 

@@ -75,6 +75,7 @@ class Simulation:
             if c.is_wiring_recorded
         }
         self._attachments = copy.deepcopy(case.attachments)
+        self._events = case.event_times()
         self._parameters = copy.deepcopy(case.parameters)
         self._provenance = copy.deepcopy(case.provenance) | {"seed": case.seed, "processor": processor_kind()}
         self._chunk_steps = max(1, 10**7 // case.n_neurons)
@@ -127,6 +128,7 @@ class Simulation:
                 name: group for name, group in groups.items() if name not in self._sizes and group.stored
             },
             attachments=self._attachments,
+            events=copy.deepcopy(self._events),
             parameters=copy.deepcopy(self._parameters),
             provenance=copy.deepcopy(self._provenance),
         )
@@ -145,6 +147,8 @@ class Simulation:
             before = old[owner].stored.get(name) if owner in old else None
             if before is not None and first_dim == "sample" and not _same_samples(old[owner], new[owner]):
                 before = None
+            if before is not None and first_dim == "snapshot" and not _same_synapses(old[owner], new[owner]):
+                before = None
             if first_dim == "centre" and not {"V_centre", "I_centre"} & {*new[owner]} <= {*old[owner]}:
                 before = None
             if before is None or before.shape[1:] != stream.row_shape:
@@ -157,6 +161,10 @@ class Simulation:
 def _same_samples(old: Group, new: Group) -> bool:
     wanted = {name for name in new if new.variable(name).dims[0] == "sample"}
     return wanted <= set(old) and np.array_equal(old.get("sampled_neuron", ()), new.get("sampled_neuron", ()))
+
+
+def _same_synapses(old: Group, new: Group) -> bool:
+    return np.array_equal(old.get("sampled_synapse", ()), new.get("sampled_synapse", ()))
 
 
 def _require_same_network(case: Case, start: Checkpoint) -> None:

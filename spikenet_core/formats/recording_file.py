@@ -40,6 +40,8 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
         "parameters": to_json(recording.parameters),
         "provenance": to_json(recording.provenance),
     }
+    if recording.events:
+        about["events"] = to_json(recording.events)
     hdf5.write_attributes(file["/"].id, stamp(kind) | about)
     for section, groups in (("populations", recording.populations), ("connections", recording.connections)):
         parent = file.create_group(section, track_order=True)
@@ -92,6 +94,7 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
     with source.reading():
         attributes = hdf5.Attributes(source.file["/"])
         require_kind(attributes, kind, source.path)
+        events = from_json(attributes, "events") if "events" in attributes else {}
         return Recording(
             dt_ms=number(attributes, "dt_ms"),
             n_steps=int(number(attributes, "n_steps")),
@@ -103,4 +106,5 @@ def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) 
             start_ms=number(attributes, "start_ms"),
             parameters=from_json(attributes, "parameters"),
             provenance=from_json(attributes, "provenance"),
+            events={name: np.array(times, float) for name, times in events.items()},
         )

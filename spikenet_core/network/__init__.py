@@ -3,6 +3,7 @@
 from spikenet_core.network.case import Case
 from spikenet_core.network.checkpoint import Checkpoint
 from spikenet_core.network.connection import Connection
+from spikenet_core.network.courses import Pulses, Ramp, Sine, Step
 from spikenet_core.network.distributions import Distribution, LogNormal, Normal, Uniform
 from spikenet_core.network.equations.neuron import Equations
 from spikenet_core.network.equations.synapse import SynapseEquations
@@ -103,12 +104,16 @@ __all__ = [
     "PoissonNeuron",
     "Population",
     "PulseLimit",
+    "Pulses",
+    "Ramp",
     "Random",
     "RandomV",
     "Recording",
     "Replay",
     "ResourceMeans",
+    "Sine",
     "SpikeLimit",
+    "Step",
     "StimulationOff",
     "SynapseEquations",
     "TumNeuron",

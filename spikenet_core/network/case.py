@@ -11,8 +11,9 @@ from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network import limits
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import whole_steps
-from spikenet_core.network.component import FINITE, POSITIVE, Component, Scope, Values, own_copy
+from spikenet_core.network.component import FINITE, NOT_NEGATIVE, POSITIVE, Component, Scope, Values, own_copy
 from spikenet_core.network.connection import Connection
+from spikenet_core.network.courses import Timed
 from spikenet_core.network.equations import agreement
 from spikenet_core.network.equations.synapse import SynapseEquations
 from spikenet_core.network.inputs import Pathway, PoissonInput
@@ -20,12 +21,14 @@ from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, Ran
 from spikenet_core.network.population import Population, unused_name
 from spikenet_core.network.recipe import Name, Recipe
 from spikenet_core.network.seeds import generator
+from spikenet_core.network.subset import Subset
 from spikenet_core.network.summaries import summary, table
 from spikenet_core.network.synapses import DoubleExponential, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism, TumNeuron, TumSynapse
 from spikenet_core.network.variables import NETWORK
 from spikenet_core.network.wiring import WeightRule, Wiring, WithinRadius, recipe_of, wire
 from spikenet_core.network.wiring.drawn import Drawn
+from spikenet_core.network.wiring.subsets import wire_subsets
 from spikenet_core.network.wiring.weights import OfDistance, weighted
 
 AnyMechanism = TypeVar("AnyMechanism", bound=Mechanism)
@@ -60,6 +63,9 @@ class Case(Component):
     """Where the case came from, copied into the result."""
     initial_state: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     """What is under way at step 0 of a case from SpikeNet's restart file, by population, connection or input."""
+
+    events: dict[str, np.ndarray] = field(default_factory=dict)
+    """Times in ms, by name. See `add_events`."""
 
     def __post_init__(self) -> None:
         self.parameters = own_copy(self.parameters)
@@ -162,8 +168,8 @@ class Case(Component):
 
     def connect(
         self,
-        pre: str | Population,
-        post: str | Population,
+        pre: str | Population | Subset,
+        post: str | Population | Subset,
         wiring: Wiring,
         *,
         weight: Values | OfDistance | WeightRule | None = None,
@@ -176,20 +182,32 @@ class Case(Component):
         """Add synapses from `pre` to `post`.
 
         `wiring` is a rule such as `Random(0.1)`, a pair of index arrays (sources, targets),
-        `Edges` or `Edges.from_pairs(...)`, or a scipy sparse matrix with a row per source whose
-        entries are the weights.
+        `Edges` or `Edges.from_pairs(...)`, or a matrix, dense or sparse, with a row per source and the
+        weights as its entries. Between slices such as `E[:10]`, all of these count within the slices.
         `weight` and `delay_ms` replace any that the wiring brings. Delays are 0 unless given,
         and are rounded to whole steps. Each may be a function of an array of distances, which wrap
         around if the rule has a `torus`. A weight may also be a rule: `InversePooling` or `Balancing`.
         The default name is `PRE_to_POST`.
         """
-        sources, targets = self.population(pre), self.population(post)
+        sources, targets = (
+            self.population(end.population if isinstance(end, Subset) else end) for end in (pre, post)
+        )
         if name in self.connections:
             raise CaseError(f"There is already a connection {name!r}.")
         if name is None:
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
         scope = self._scope().inside(f"connection {name!r}")
-        synapses = _synapses(wiring, weight, delay_ms, synapse, sources, targets, scope)
+        if isinstance(pre, Subset) or isinstance(post, Subset):
+            ends = (
+                whole[end.indices if isinstance(end, Subset) else slice(None)]
+                for end, whole in ((pre, sources), (post, targets))
+            )
+            edges = wire_subsets(wiring, next(ends), next(ends), scope)
+            synapses = vars(
+                weighted(edges, weight, delay_ms, sources, targets, getattr(wiring, "torus", None), scope)
+            )
+        else:
+            synapses = _synapses(wiring, weight, delay_ms, synapse, sources, targets, scope)
         connection = Connection(
             name=name,
             pre=sources.name,
@@ -232,6 +250,28 @@ class Case(Component):
         self.attachments[name] = Attachment(values, list(dims), units, long_name or name)
         self.attachments[name].check(self._scope().inside(name))
 
+    def add_events(self, name: str, times_ms: ArrayLike | Timed) -> None:
+        """Name times that analyses and figures can align to.
+
+        An input stands for the onsets of its pulses, for its step, or else for its start.
+        """
+        if name in self.events:
+            raise CaseError(f"There are already events called {name!r}. Give all their times in one call.")
+        if isinstance(times_ms, Timed):
+            times_ms.check_timing(self._scope().inside(f"events {name!r}"))
+            times_ms = times_ms.onsets_ms(self.n_steps, self.dt_ms)
+        self.events[name] = self._checked_times(name, times_ms)
+
+    def _checked_times(self, name: str, times_ms: ArrayLike) -> np.ndarray:
+        _check_name(name, name)
+        scope = self._scope().inside(f"events {name!r}")
+        if (times := scope.numbers("times_ms", times_ms, NOT_NEGATIVE)).ndim > 1:
+            raise scope.error(f"times_ms has shape {times.shape}. Give one time, or a list of them.")
+        return np.sort(np.atleast_1d(times))
+
+    def event_times(self) -> dict[str, np.ndarray]:
+        return {name: self._checked_times(name, times) for name, times in self.events.items()}
+
     def population(self, which: str | Population) -> Population:
         name = which.name if isinstance(which, Population) else which
         if name not in self.populations:
@@ -266,6 +306,7 @@ class Case(Component):
                 delay_ms=0.0,
                 lattice=None,
                 recipe=None,
+                weight_history=None,
                 synapse=_shared(connection.synapse),
             )
             for name, connection in self.connections.items()
@@ -285,6 +326,7 @@ class Case(Component):
             agreement.check_population(population, self.connections.values(), self.scope_of(population))
         for name, part in (*self.attachments.items(), *self.mechanisms.items()):
             part.check(scope.inside(name))
+        self.events = self.event_times()
         inputs = [input_name(p, name) for p in self.populations.values() for name in p.inputs]
         names = [*self.populations, *self.connections, *inputs, *[NETWORK] * (self.engine_name == "tum")]
         if len(set(names)) < len(names):
@@ -312,6 +354,12 @@ class Case(Component):
             if isinstance(part, Population | Pathway) and (traces := part.traces) is not None:
                 samples = len(traces.steps_between(0, self.n_steps, self.dt_ms))
                 total += samples * 8 * len(traces.variables) * np.size(np.asarray(traces.neurons))
+            if isinstance(part, Connection) and (history := part.weight_history) is not None:
+                total += (
+                    len(history.steps_between(0, self.n_steps, self.dt_ms))
+                    * 8
+                    * np.size(np.asarray(history.synapses))
+                )
         return total
 
     def _scope(self) -> Scope:

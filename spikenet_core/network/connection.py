@@ -10,6 +10,7 @@ from spikenet_core.network.component import (
     FINITE,
     NOT_NEGATIVE,
     Bounds,
+    Indices,
     Scope,
     Values,
     as_array,
@@ -19,11 +20,12 @@ from spikenet_core.network.component import (
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError, require_room_for_synapses
-from spikenet_core.network.probes import Covariance
+from spikenet_core.network.probes import Covariance, WeightHistory
 from spikenet_core.network.recipe import Listed, Name, Recipe
 from spikenet_core.network.synapses import (
     ConductanceSynapse,
     DoubleExponential,
+    InhibitorySTDP,
     Jump,
     Kinetic,
     Plasticity,
@@ -54,6 +56,7 @@ class Connection(Pathway):
     lattice: Lattice | None = None
     recipe: Recipe | None = None
     """Either of these two stands for `source`, `target`, `weight` and `delay_ms`, until one of them is read or set."""
+    weight_history: WeightHistory | None = None
 
     def __post_init__(self) -> None:
         """Its arrays are most of a case's memory, so `Case.connect` copies only those that are the user's."""
@@ -142,6 +145,19 @@ class Connection(Pathway):
         """Record `s_time_cov`: how the open fractions of any two sources vary together, at the end of these steps."""
         self.covariance = Covariance(every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms)
 
+    def record_weights(
+        self,
+        synapses: Indices | None = None,
+        *,
+        every_ms: float,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+    ) -> None:
+        """Record `weight_history` as they learn: by default for 1,000 synapses, evenly spaced in their order."""
+        self.weight_history = WeightHistory(
+            synapses=synapses, every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms
+        )
+
     def rule(self, kind: type[Rule]) -> Rule | None:
         """This connection's plasticity of the given kind, if it has that."""
         return next((rule for rule in self.plasticity if isinstance(rule, kind)), None)
@@ -172,6 +188,16 @@ class Connection(Pathway):
         has_own_values = self.is_listed or not isinstance(self.synapse, ConductanceSynapse | Jump)
         self.check(replace(scope, size=self.size if has_own_values else 0, item="synapse"))
         self.check_traces(replace(scope, size=n_post))
+        if self.weight_history is not None:
+            scope.require_type(
+                "weight_history", self.weight_history, WeightHistory, "what record_weights makes"
+            )
+            self.weight_history.check(scope.inside("weight_history", size=self.size))
+            has_fixed_weights = isinstance(self.synapse, ConductanceSynapse | Jump | TumSynapse)
+            if has_fixed_weights and self.rule(InhibitorySTDP) is None:
+                raise scope.error(
+                    "record_weights is for InhibitorySTDP and SynapseEquations, which change weights."
+                )
         if self.covariance is not None:
             scope.require_type("covariance", self.covariance, Covariance, "what record_covariance makes")
             self.covariance.check(scope.inside("covariance", size=n_pre))

@@ -1,6 +1,7 @@
 """Drive from outside the network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,12 @@ from spikenet_core.network.component import (
     per_step,
     single,
 )
+from spikenet_core.network.courses import Timed
 from spikenet_core.network.limits import MAX_POISSON_COUNT, require_at_most
 from spikenet_core.network.probes import Traces
 from spikenet_core.network.synapses import Jump, Kinetic
+
+_ALWAYS: dict[str, Any] = {"start_ms": 0.0, "stop_ms": None, "course": None}
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -60,7 +64,7 @@ class Pathway(Component):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class PoissonInput(Pathway):
+class PoissonInput(Pathway, Timed):
     """`n_inputs` independent Poisson spike trains onto each neuron. See `Population.add_poisson_input`."""
 
     engine = "conductance"
@@ -89,9 +93,18 @@ class PoissonInput(Pathway):
             self.seed = scope.count("seed", self.seed)
         if np.asarray(self.rate_factor).ndim == 2:
             raise scope.error("rate_factor must be one series, with a number per step.")
+        self.check_timing(scope, is_rate=True)
         what = f"{', '.join(scope.path)}: the mean number of input spikes per pulse"
-        require_at_most(self.peak_count(scope.dt_ms), MAX_POISSON_COUNT, what)
+        require_at_most(
+            self.as_factors(scope.n_steps, scope.dt_ms).peak_count(scope.dt_ms), MAX_POISSON_COUNT, what
+        )
         self.check_traces(scope)
+
+    def as_factors(self, n_steps: int, dt_ms: float) -> "PoissonInput":
+        """The same input, with its timing in its `rate_factor`."""
+        if (factor := self.timed(self.rate_factor, n_steps, dt_ms)) is self.rate_factor:
+            return self
+        return replace(self, rate_factor=factor, **_ALWAYS)
 
     def pulse_steps(self, dt_ms: float) -> int:
         return 1 if isinstance(self.synapse, Jump) else to_steps(self.synapse.Dt_trans, dt_ms)
@@ -104,7 +117,7 @@ class PoissonInput(Pathway):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class GaussianInput(Component):
+class GaussianInput(Timed):
     """In each step, mean × mean_factor + std × std_factor × ξ / √dt, with ξ standard normal.
 
     A factor has one number per step. With one row per group, `groups` gives each neuron's row.
@@ -118,8 +131,29 @@ class GaussianInput(Component):
     mean_factor: ArrayLike | None = per_step()
     std_factor: ArrayLike | None = per_step()
     groups: Indices | None = None
+    neurons: Indices | None = None
+
+    def as_factors(self, size: int, n_steps: int, dt_ms: float) -> Self:
+        """The same input, with its timing in its factors and with zeros for the neurons that do not get it."""
+        plain, mean_factor = self, self.timed(self.mean_factor, n_steps, dt_ms)
+        if mean_factor is not self.mean_factor:
+            plain = replace(
+                self,
+                mean_factor=mean_factor,
+                std_factor=self.timed(self.std_factor, n_steps, dt_ms),
+                **_ALWAYS,
+            )
+        if self.neurons is None:
+            return plain
+        is_driven = np.isin(np.arange(size), self.neurons)
+        return replace(
+            plain, mean=is_driven * as_array(self.mean), std=is_driven * as_array(self.std), neurons=None
+        )
 
     def check_together(self, scope: Scope) -> None:
+        self.check_timing(scope)
+        if self.neurons is not None:
+            self.neurons = scope.indices("neurons", self.neurons)
         rows = {
             np.shape(f)[0] for f in (self.mean_factor, self.std_factor) if f is not None and np.ndim(f) == 2
         }
@@ -148,15 +182,14 @@ class ConductanceInput(GaussianInput):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class FrameInput(Component):
+class FrameInput(Timed):
     """Made by `Population.add_frames`."""
 
     engine = "conductance"
 
     frames: ArrayLike
     frame_ms: float = single(bounds=POSITIVE)
-    start_ms: float = single(0.0, NOT_NEGATIVE)
-    stop_ms: float | None = single(None, NOT_NEGATIVE)
+    neurons: Indices | None = None
     skip_ms: float = single(0.0, NOT_NEGATIVE)
     """How far into the frames it begins."""
 
@@ -165,8 +198,9 @@ class FrameInput(Component):
         if frames.shape[1:] != (scope.size,) or not frames.size:
             raise scope.error(f"frames has shape {frames.shape}. Give rows of {scope.size} currents.")
         whole_steps(self.frame_ms, scope.dt_ms, f"{', '.join(scope.path)}: frame_ms")
-        if self.stop_ms is not None and self.stop_ms < self.start_ms:
-            raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+        self.check_timing(scope)
+        if self.neurons is not None:
+            self.neurons = scope.indices("neurons", self.neurons)
 
 
 Input = PoissonInput | GaussianInput | FrameInput

@@ -21,6 +21,7 @@ from spikenet_core.network.component import (
     per_step,
     single,
 )
+from spikenet_core.network.courses import Timed
 from spikenet_core.network.equations.dynamics import CURRENT, Dynamics
 from spikenet_core.network.equations.expression import Expression, apply, parameter, variable
 
@@ -105,7 +106,7 @@ class ExponentialLIF(LIF):
 
 
 @dataclass(slots=True, eq=False)
-class PoissonNeuron(Neuron):
+class PoissonNeuron(Neuron, Timed):
     """Fires in each step with probability rate_hz × rate_factor[step] × dt, and has no membrane."""
 
     engine = "conductance"
@@ -118,6 +119,9 @@ class PoissonNeuron(Neuron):
         factor = np.ones(1) if self.rate_factor is None else np.asarray(self.rate_factor)
         if factor.ndim != 1:
             raise scope.error("rate_factor must be one series, with a number per step.")
+        self.check_timing(scope, is_rate=True)
+        timed = self.timed(self.rate_factor, scope.n_steps, scope.dt_ms)
+        factor = factor if timed is None else np.asarray(timed)
         if (peak := as_array(self.rate_hz).max() * factor.max()) * scope.dt_ms > 1000:
             raise scope.error(f"a rate of {peak:g} Hz is more than one spike per step of {scope.dt_ms:g} ms.")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,12 @@ from spikenet_core.network.component import (
     own_copy,
     single,
 )
+from spikenet_core.network.courses import TimeCourse
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, Input, PoissonInput
 from spikenet_core.network.interventions import ImposedSpikes, Shuffle, SpikeNoise
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.probes import CURRENTS, Centre, Covariance, RunawayKiller, Traces
+from spikenet_core.network.subset import Subset
 from spikenet_core.network.synapses import Jump, Kinetic
 from spikenet_core.network.variables import TAKEN_NAMES
 
@@ -62,6 +64,12 @@ class Population(Component):
     centre: Centre | None = None
     covariance: Covariance | None = None
 
+    def __getitem__(self, which: Any) -> Subset:
+        """Some of its neurons: `E[:10]`, `E[[2, 5]]` or `E[mask]`."""
+        return Subset.of(self, np.arange(self.size), which)
+
+    __iter__ = None  # Python would otherwise iterate by __getitem__
+
     def add_poisson_input(
         self,
         *,
@@ -72,6 +80,9 @@ class Population(Component):
         neurons: Indices | None = None,
         rate_factor: ArrayLike | None = None,
         real_spikes: bool = False,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        course: TimeCourse = None,
         name: str = "poisson",
     ) -> PoissonInput:
         """Give each neuron (or each of `neurons`) `n_inputs` Poisson spike trains of its own.
@@ -90,6 +101,9 @@ class Population(Component):
             neurons=neurons,
             rate_factor=rate_factor,
             real_spikes=real_spikes,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            course=course,
         )
         return self._add(name, source)
 
@@ -101,11 +115,27 @@ class Population(Component):
         mean_factor: ArrayLike | None = None,
         std_factor: ArrayLike | None = None,
         groups: Indices | None = None,
+        neurons: Indices | None = None,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        course: TimeCourse = None,
         name: str = "current",
     ) -> CurrentInput:
-        """Inject mean + std × white noise, in nA. `GaussianInput` explains the factors."""
+        """Inject mean + std × white noise, in nA. `GaussianInput` explains the factors.
+
+        Like every input, it reaches only `neurons`, is on from `start_ms` to `stop_ms`, and is multiplied
+        by its `course`.
+        """
         source = CurrentInput(
-            mean=mean, std=std, mean_factor=mean_factor, std_factor=std_factor, groups=groups
+            mean=mean,
+            std=std,
+            mean_factor=mean_factor,
+            std_factor=std_factor,
+            groups=groups,
+            neurons=neurons,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            course=course,
         )
         return self._add(name, source)
 
@@ -117,11 +147,23 @@ class Population(Component):
         mean_factor: ArrayLike | None = None,
         std_factor: ArrayLike | None = None,
         groups: Indices | None = None,
+        neurons: Indices | None = None,
+        start_ms: float = 0.0,
+        stop_ms: float | None = None,
+        course: TimeCourse = None,
         name: str = "conductance",
     ) -> ConductanceInput:
         """Like `add_current`, for a conductance in µS that reverses at the neuron's `V_ext`."""
         source = ConductanceInput(
-            mean=mean, std=std, mean_factor=mean_factor, std_factor=std_factor, groups=groups
+            mean=mean,
+            std=std,
+            mean_factor=mean_factor,
+            std_factor=std_factor,
+            groups=groups,
+            neurons=neurons,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            course=course,
         )
         return self._add(name, source)
 
@@ -132,6 +174,8 @@ class Population(Component):
         frame_ms: float,
         start_ms: float = 0.0,
         stop_ms: float | None = None,
+        neurons: Indices | None = None,
+        course: TimeCourse = None,
         name: str = "frames",
     ) -> FrameInput:
         """Inject a film: each row of `frames` has a current in nA for each neuron, and lasts `frame_ms`.
@@ -139,7 +183,15 @@ class Population(Component):
         After the last row it begins again, until `stop_ms`.
         """
         return self._add(
-            name, FrameInput(frames=frames, frame_ms=frame_ms, start_ms=start_ms, stop_ms=stop_ms)
+            name,
+            FrameInput(
+                frames=frames,
+                frame_ms=frame_ms,
+                start_ms=start_ms,
+                stop_ms=stop_ms,
+                neurons=neurons,
+                course=course,
+            ),
         )
 
     def _add(self, name: str, source: AnyInput) -> AnyInput:

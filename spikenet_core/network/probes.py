@@ -56,6 +56,19 @@ class Times(Component):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
+class WeightHistory(Times):
+    """Snapshots of some weights of a connection that learns."""
+
+    synapses: Indices | None = None
+
+    def check_together(self, scope: Scope) -> None:
+        Times.check_together(self, scope)
+        count = min(scope.size, 1000)
+        evenly = np.arange(count) * scope.size // max(count, 1)
+        self.synapses = scope.indices("synapses", evenly if self.synapses is None else self.synapses)
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
 class Traces(Times):
     """Samples of some neurons."""
 

@@ -16,6 +16,7 @@ from spikenet_core.network.variables import VARIABLES, Variable
 if TYPE_CHECKING:
     import neo
     import xarray as xr
+    from matplotlib.axes import Axes
 
 
 class Stored(Protocol):
@@ -103,6 +104,8 @@ class Recording:
     """The time in the run of step 0: above 0 once a transient has been discarded."""
     parameters: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
+    events: dict[str, np.ndarray] = field(default_factory=dict)
+    """The times in ms, ascending, at which something happened, such as a stimulus."""
 
     def __getitem__(self, name: str) -> Group:
         groups = self.connections | self.populations
@@ -152,6 +155,12 @@ class Recording:
     def times_ms(self, steps: ArrayLike) -> np.ndarray:
         """Rounded, so that step 3 is at 0.3 ms and can be selected as such."""
         return np.round(self.start_ms + np.asarray(steps) * self.dt_ms, 9)
+
+    def plot(self, kind: str = "raster", *arguments: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw on `ax`, or on a new figure. The kinds and their options are the functions of `spikenet_core.plots`."""
+        from spikenet_core.report.kinds import draw
+
+        return draw(self, kind, *arguments, ax=ax, **options)
 
     def to_neo(self) -> "neo.Block":
         """Spike trains and evenly sampled traces as Neo objects. Needs the `neo` extra."""

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from spikenet_core.report.figures import figure_at, log_scale
 from spikenet_core.report.panels import MOST_PANELS, RED, add_legend, add_panels
+from spikenet_core.report.style import figure_at, log_scale
 from spikenet_core.report.summary import colour, label
 from spikenet_core.sweep.questions.answers import other_values
 from spikenet_core.sweep.questions.refine import Crossing, Place, Refinement

@@ -1,226 +1,108 @@
-"""Figures of a run and of a sweep."""
+"""Whole figures in files, made of the single plots."""
 
-import contextlib
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.formats.atomic import atomic_path
+from spikenet_core.analysis import discard
 from spikenet_core.network import Recording
-from spikenet_core.report.summary import colour, label, summarise
-from spikenet_core.sweep.results import scalar_results
+from spikenet_core.report import kinds, run_plots, trial_plots
+from spikenet_core.report.panels import add_legend
+from spikenet_core.report.slices import HEADLINE, USUAL_MASK, Slice
+from spikenet_core.report.style import add_own_legend, figure_at
+from spikenet_core.report.summary import bursts_of, discarded_of
+from spikenet_core.sweep.results import Sweep
 
-FORMATS = (".png", ".svg", ".pdf")
-HEADLINE = ("rate_hz", "cv_isi", "burst_count")
-# Names are the user's text, in which a dollar sign is no formula.
-_STYLE: Any = {
-    "text.parse_math": False,
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
-_MARKS = {"killed": ("x", "killed as runaway"), "failed": ("+", "failed")}
+_MOST_ROWS = 6
 
 
-@contextlib.contextmanager
-def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
-    if path.suffix.lower() not in FORMATS:
-        raise ConfigError(
-            f"{path}: a figure's name must end with one of {', '.join(FORMATS)}, and a movie's with .gif or .mp4."
-        )
-    with mpl.rc_context(_STYLE):
-        figure = Figure((width, height), layout="constrained")
-        yield figure
-        with atomic_path(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)
+def plot_one(source: Recording | Sweep, kind: str, path: Path, **options: Any) -> None:
+    with figure_at(path, 8 if kind in ("raster", "traces", "rate") else 6.4, 4.2) as figure:
+        kinds.draw(source, kind, ax=figure.subplots(), **options)
 
 
-def log_scale(axes: Axes, which: str = "x") -> None:
-    axes.set(**{f"{which}scale": "log"})
-    axis = getattr(axes, f"{which}axis")
-    low, high = axis.get_view_interval()
-    plain = FuncFormatter(lambda value, _: f"{value:g}")
-    axis.set_major_formatter(plain)
-    axis.set_minor_formatter(plain if 0 < high < 10 * low else NullFormatter())
-
-
-def plot_run(recording: Recording, analysis: xr.Dataset, path: Path, title: str) -> None:
-    """The raster, the rate with the bursts marked, and histograms of both kinds of interval."""
-    run = summarise(recording, analysis, most_rows=400, most_bins=2000)
-    with figure_at(path, 10, 7.5) as figure:
-        axes = figure.subplot_mosaic(
-            [["raster"] * 2, ["rate"] * 2, ["isi", "ibi"]], height_ratios=[2, 1, 1.2]
-        )
-        figure.suptitle(title + " (killed as runaway)" * recording.killed)
-        for k, name in enumerate(recording.populations):
-            axes["raster"].plot(
-                *run.raster[name],
-                ".",
-                ms=1.5 if run.rows > 60 else 4,
-                mew=0,
-                color=colour(k),
-                rasterized=True,
-            )
-            axes["rate"].stairs(
-                run.rates_hz[name], run.rate_edges_ms, baseline=None, color=colour(k), label=name, lw=0.8
-            )
-            axes["isi"].stairs(*run.isi[name], color=colour(k))
-        for k, span in enumerate(run.bursts_ms):
-            axes["rate"].axvspan(*span, color="#fdd49e", zorder=0, label=None if k else "burst")
-        if run.discarded_ms:
-            axes["rate"].axvspan(0, run.discarded_ms, color="0.9", zorder=0, label="discarded")
-        axes["rate"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        shown = f" ({run.rows} of {recording.n_neurons:,} shown)" * (run.rows < recording.n_neurons)
-        span = (0, max(run.duration_ms, recording.dt_ms))
-        axes["raster"].set(xlim=span, ylim=(-1, run.rows), xlabel="time (ms)", ylabel=f"neuron{shown}")
-        axes["rate"].set(xlim=span, ylim=(0, None), xlabel="time (ms)", ylabel="rate (Hz)")
-        axes["ibi"].stairs(*run.ibi, fill=True, color="0.4")
-        for key, name, empty in (
-            ("isi", "interspike interval", not any(counts.any() for counts, _ in run.isi.values())),
-            ("ibi", "inter-burst interval", not run.ibi[0].any()),
-        ):
-            axes[key].set(xlabel=f"{name} (ms)", ylabel="intervals (count)", ylim=(0, 1 if empty else None))
-            axes[key].yaxis.set_major_locator(MaxNLocator(5, integer=True))
-            if empty:
-                axes[key].text(0.5, 0.5, "none", ha="center", transform=axes[key].transAxes, color="0.5")
-        log_scale(axes["isi"])
-
-
-def statistics(dataset: xr.Dataset) -> list[str]:
-    """The results that are one number, with the headline ones first."""
-    return sorted(
-        scalar_results(dataset), key=lambda name: HEADLINE.index(name) if name in HEADLINE else len(HEADLINE)
-    )
-
-
-def plot_sweep(
-    dataset: xr.Dataset, path: Path, variables: Sequence[str] = HEADLINE, population: str | None = None
+def plot_run(
+    recording: Recording,
+    analysis: xr.Dataset,
+    path: Path,
+    title: str,
+    start_ms: float | None = None,
+    stop_ms: float | None = None,
 ) -> None:
-    """Means over trials: curves with their range for one axis, and heat maps of the first two for more."""
-    populations = dataset["population"].values.tolist()
-    for name in variables:
-        if name in dataset.data_vars and name not in statistics(dataset):
-            own = [
-                str(dim) for dim in dataset[name].dims if dim not in (*dataset["status"].dims, "population")
-            ]
-            kind = f"has a value for each {' and '.join(own)}" if own else "is text"
-            raise ConfigError(
-                f"{name} {kind}, but a sweep's figure shows one number for each run. "
-                f"`spikenet collect` writes it out, or choose from: {', '.join(statistics(dataset))}."
-            )
-        if name not in statistics(dataset):
-            raise ConfigError(
-                f"The sweep has no statistic {name!r}. {suggest(name, statistics(dataset))} A figure shows one number "
-                "for each run, from an analysis that the config lists."
-            )
-    if population is not None and population not in populations:
-        raise ConfigError(f"The sweep has no population {population!r}. {suggest(population, populations)}")
-    axes_dims = [str(dim) for dim in dataset["status"].dims[:-1] if dataset.sizes[dim] > 1] or ["trial"]
-    averaged = [dim for dim in dataset["status"].dims if dim not in axes_dims[:2] and dataset.sizes[dim] > 1]
-    with figure_at(path, 4.3 * len(variables), 3.9) as figure:
-        figure.suptitle(
-            dataset.attrs["name"] + f": mean over {' and '.join(map(str, averaged))}" * bool(averaged)
+    """The raster, the rate with the bursts marked, and histograms of both kinds of interval."""
+    discarded_ms, shown = discarded_of(recording, analysis), run_plots.between(recording, start_ms, stop_ms)
+    with figure_at(path, 10, 8) as figure:
+        axes = figure.subplot_mosaic(
+            [["raster"] * 2, ["rate"] * 2, ["isi", "ibi"]], height_ratios=[2, 1, 1.1]
         )
-        for axes, name in zip(figure.subplots(1, len(variables), squeeze=False)[0], variables, strict=True):
-            variable = dataset[name].astype(float)
-            if "population" in variable.dims and not populations:
-                variable = variable.sum("population") * np.nan
-            if len(axes_dims) > 1:
-                if "population" in variable.dims:
-                    variable = variable.sel(population=population or populations[0])
-                _heat_map(axes, variable, dataset["status"], *axes_dims[:2])
-            else:
-                chosen = (
-                    variable.sel(population=[population])
-                    if population and "population" in variable.dims
-                    else variable
+        figure.suptitle(f"{title} (killed as runaway)" if recording.killed else title)
+        run_plots.raster(shown, ax=axes["raster"])
+        trial_plots.rate(
+            shown,
+            bin_ms=max(min(2, shown.duration_ms / 20), shown.duration_ms / 2000, shown.dt_ms),
+            ax=axes["rate"],
+        )
+        for span in bursts_of(recording, analysis):
+            axes["rate"].axvspan(*span, color="#fdd49e", zorder=0, label="burst")
+        if discarded_ms:
+            axes["rate"].axvspan(
+                recording.start_ms,
+                recording.start_ms + discarded_ms,
+                color="0.9",
+                zorder=0,
+                label="discarded",
+            )
+        add_own_legend(axes["rate"])
+        run_plots.intervals(discard(recording, discarded_ms), ax=axes["isi"])
+        if legend := axes["isi"].get_legend():
+            legend.remove()
+        between = np.diff(analysis["burst_onset_ms"])
+        axes["ibi"].stairs(
+            *np.histogram(between, 20, (0, 1.2 * between.max() if between.size else 1000)),
+            fill=True,
+            color="0.4",
+        )
+        run_plots.set_counts_axis(axes["ibi"], "inter-burst interval", is_empty=not between.size)
+
+
+def plot_sweep(sweep: Sweep, path: Path, variables: Sequence[str] = HEADLINE, **options: Any) -> None:
+    """A column for each variable, with the options of `curve` or `heat_map`.
+
+    A third axis gets a row for each value, and the rows share their scale. Nothing is averaged but trials.
+    """
+    part = Slice.of(sweep, options.get("where"), options.get("mask", USUAL_MASK))
+    is_plane = "y" in options or len(part.open_dims) > 1
+    plane = part.along(options.get("x"), options.get("y", options.get("by")))[1] if is_plane else []
+    third = next((dim for dim in part.open_dims if plane and dim not in [c.dims[0] for c in plane]), None)
+    count = 1 if third is None else part.dataset.sizes[third]
+    places = np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
+    with figure_at(path, 4.5 * len(variables), 0.4 + 3.9 * len(places)) as figure:
+        some = f" ({len(places)} of {count} values of {third})" if len(places) < count else ""
+        figure.suptitle(sweep.dataset.attrs["name"] + some)
+        panels = figure.subplots(len(places), len(variables), squeeze=False)
+        for name, column in zip(variables, panels.T, strict=True):
+            part.values(name, options.get("population"))  # so that a wrong name is called a statistic
+            for place, ax in zip(places, column, strict=True):
+                row = (
+                    {}
+                    if third is None
+                    else {third: part.dataset[third].values[place : place + 1].tolist()[0]}
                 )
-                _curves(axes, chosen, dataset["status"], axes_dims[0])
-        entries = {
-            text: handle
-            for axes in figure.axes
-            for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
-        }
-        if entries:
-            figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
+                kinds.draw(sweep, name, ax=ax, **options | {"where": dict(options.get("where") or {}) | row})
+                if legend := ax.get_legend():
+                    legend.remove()
+            if "limits" not in options:
+                _share_scale(column)
+        add_legend(figure)
 
 
-def _along(variable: xr.DataArray, dim: str) -> xr.DataArray:
-    """The coordinate to draw against: for a group of parameters, its first."""
-    others = [c for c in variable.coords.values() if c.dims == (dim,) and c.name != dim]
-    is_counter = variable[dim].dtype.kind == "i" and np.array_equal(
-        variable[dim], np.arange(variable.sizes[dim])
-    )
-    return others[0] if others and is_counter else variable[dim]
-
-
-def _ticks(axis: Any, coordinate: xr.DataArray) -> None:
-    places = np.arange(0, coordinate.size, -(-coordinate.size // 8))
-    texts = [f"{v:.4g}" if isinstance(v, float) else str(v)[-24:] for v in coordinate.values[places].tolist()]
-    crowded = axis.axis_name == "x" and sum(map(len, texts)) > 28
-    axis.set_ticks(
-        places, texts, **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {})
-    )
-    axis.set_label_text(label(coordinate))
-
-
-def _heat_map(axes: Axes, variable: xr.DataArray, status: xr.DataArray, x: str, y: str) -> None:
-    others = [dim for dim in status.dims if dim not in (x, y)]
-    values = np.ma.masked_invalid(variable.mean(others).transpose(y, x).values)
-    colours = mpl.colormaps["viridis"].with_extremes(bad="0.88")
-    image = axes.imshow(values, origin="lower", aspect="auto", cmap=colours, interpolation="nearest")
-    if values.mask.any():
-        axes.plot([], [], "s", color="0.88", ms=10, label="no value")
-    of = f" of {variable['population'].item()}" if "population" in variable.coords else ""
-    axes.set_title(f"{variable.name}{of}")
-    assert axes.figure is not None
-    axes.figure.colorbar(image, ax=axes, label=textwrap.fill(label(variable), 36))
-    _ticks(axes.xaxis, _along(variable, x))
-    _ticks(axes.yaxis, _along(variable, y))
-    for state, (marker, text) in _MARKS.items():
-        if (found := np.argwhere((status == state).any(others).transpose(x, y).values)).size:
-            axes.plot(*found.T, marker, color="#d7301f", mew=2, label=text)
-
-
-def _curves(axes: Axes, variable: xr.DataArray, status: xr.DataArray, dim: str) -> None:
-    coordinate, others = _along(variable, dim), [other for other in status.dims if other != dim]
-    numeric = coordinate.dtype.kind in "iuf"
-    x = coordinate.values if numeric else np.arange(coordinate.size)
-    order = np.argsort(x, kind="stable")
-    lines = (
-        [variable.sel(population=p) for p in variable["population"].values]
-        if "population" in variable.dims
-        else [variable]
-    )
-    for k, line in enumerate(lines):
-        name = str(line["population"].item()) if "population" in line.coords else None
-        shade = colour(k) if name else "0.25"
-        axes.plot(
-            x[order],
-            line.mean(others)[order],
-            "o-" if numeric and x.size <= 60 else "o",
-            ms=4,
-            color=shade,
-            label=name,
-        )
-        axes.vlines(x, line.min(others), line.max(others), color=shade, alpha=0.5)
-    for state, (marker, text) in _MARKS.items():
-        if (found := (status == state).any(others).values).any():
-            # Above the axes, on a band, so that it cannot be taken for a value.
-            at: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-            axes.vlines(x[found], 0, 1, color="0.88", linewidth=8, zorder=0, **at)
-            axes.plot(x[found], [1.04] * found.sum(), marker, color="k", mew=2, label=text, **at)
-    axes.set(xlabel=label(coordinate), ylabel=label(variable))
-    if not numeric or dim == "trial":
-        _ticks(axes.xaxis, coordinate)
-    elif 0 < 30 * x.min() < x.max() and np.median(x) < x.max() / 4:
-        log_scale(axes)
+def _share_scale(column: Sequence[Any]) -> None:
+    images = [image for ax in column for image in ax.images if image.get_array().count()]
+    ends = [image.get_clim() for image in images] or [ax.get_ylim() for ax in column]
+    for image in images if len(column) > 1 else ():
+        image.set_clim(np.min(ends), np.max(ends))
+    for ax in column[:] if len(column) > 1 and not column[0].images else ():
+        ax.set_ylim(np.min(ends), np.max(ends))

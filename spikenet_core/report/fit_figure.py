@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from spikenet_core.report.figures import figure_at, log_scale
 from spikenet_core.report.panels import RED, add_legend, add_panels
+from spikenet_core.report.style import figure_at, log_scale
 from spikenet_core.report.summary import colour, label
 from spikenet_core.sweep.questions.answers import FitResult
 from spikenet_core.sweep.results import Sweep

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from spikenet_core.analysis.suite import usual_results
-from spikenet_core.report.figures import HEADLINE, figure_at
 from spikenet_core.report.panels import MOST_PANELS, add_legend, add_panels
+from spikenet_core.report.slices import HEADLINE
+from spikenet_core.report.style import figure_at
 from spikenet_core.report.summary import colour
 from spikenet_core.sweep.questions.answers import indices_of
 from spikenet_core.sweep.questions.sensitivity import CONFIDENCE

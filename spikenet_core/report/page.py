@@ -20,8 +20,8 @@ from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.network import Recording
 from spikenet_core.network.clock import to_steps
 from spikenet_core.report.answer_data import answer_data
-from spikenet_core.report.figures import statistics
 from spikenet_core.report.frames import Canvas, known_positions, top_of_scale
+from spikenet_core.report.slices import statistics
 from spikenet_core.report.summary import COLOURS, RunSummary, label, summarise
 from spikenet_core.sweep import store
 from spikenet_core.sweep.questions.settings import question_of

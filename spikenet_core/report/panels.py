@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 MOST_PANELS = 12
-RED = "#d7301f"
+RED = "#d55e00"
 
 
 def add_panels(figure: Figure, count: int, columns: int, **options: bool) -> list[Axes]:
@@ -23,4 +23,4 @@ def add_legend(figure: Figure) -> None:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)

@@ -23,4 +23,4 @@ def plot_phase_diagram(sweep: Sweep, path: Path) -> None:
         case Saltelli():
             plot_indices(sweep, question, path)
         case _:
-            plot_sweep(sweep.dataset, path)
+            plot_sweep(sweep, path)

@@ -10,12 +10,37 @@ from spikenet_core.analysis.common import binned
 from spikenet_core.analysis.intervals import interspike_intervals
 from spikenet_core.network import Recording
 
-COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#762a83", "#e08214", "#35978f", "#4d4d4d", "#c51b7d")
+COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#808080")
+"""Okabe and Ito's, which stay apart under colour blindness, with grey in place of their pale yellow."""
 Histogram = tuple[np.ndarray, np.ndarray]
 
 
 def colour(k: int) -> str:
     return COLOURS[k % len(COLOURS)]
+
+
+def shades(coordinate: Any) -> list[str]:
+    """A colour for each value of an axis: from dark to light for numbers."""
+    import matplotlib as mpl
+
+    if coordinate.dtype.kind not in "iuf":
+        return [colour(k) for k in range(coordinate.size)]
+    ranks = np.argsort(np.argsort(coordinate.values)) / max(coordinate.size - 1, 1)
+    return [mpl.colors.to_hex(shade) for shade in mpl.colormaps["viridis"](0.85 * ranks)]
+
+
+def discarded_of(recording: Recording, analysis: Any) -> float:
+    """The time at the start that was not analysed."""
+    try:
+        return float(analysis["analysed_from_ms"])
+    except KeyError:  # which is there only if the end was left out too
+        return max(0.0, round(recording.duration_ms - float(analysis["analysed_ms"]), 9))
+
+
+def bursts_of(recording: Recording, analysis: Any) -> np.ndarray:
+    """A row of (start, stop) for each."""
+    onsets, durations = np.asarray(analysis["burst_onset_ms"]), np.asarray(analysis["burst_duration_ms"])
+    return np.column_stack([onsets, np.fmin(onsets + durations, recording.start_ms + recording.duration_ms)])
 
 
 @dataclass
@@ -51,16 +76,14 @@ def summarise(recording: Recording, analysis: Any, most_rows: int, most_bins: in
         name: binned(group, recording.n_steps, width, partial=True) * 1000 / np.diff(edges) / group.size
         for name, group in recording.populations.items()
     }
-    discarded = max(0.0, round(recording.duration_ms - float(analysis["analysed_ms"]), 9))
-    onsets, durations = np.asarray(analysis["burst_onset_ms"]), np.asarray(analysis["burst_duration_ms"])
-    bursts = np.column_stack([onsets, np.fmin(onsets + durations, recording.duration_ms)])
+    discarded, bursts = discarded_of(recording, analysis), bursts_of(recording, analysis)
     kept = discard(recording, discarded).populations
     intervals = {name: interspike_intervals(group, recording.dt_ms)[1] for name, group in kept.items()}
     every = np.concatenate(list(intervals.values()))
     isi_edges = (
         np.geomspace(every.min() / 1.2, every.max() * 1.2, 41) if every.size else np.geomspace(1, 1000, 41)
     )
-    ibi = np.diff(onsets)
+    ibi = np.diff(bursts[:, 0])
     return RunSummary(
         duration_ms=recording.duration_ms,
         discarded_ms=discarded,
@@ -74,8 +97,14 @@ def summarise(recording: Recording, analysis: Any, most_rows: int, most_bins: in
     )
 
 
+def meaning(variable: Any) -> str:
+    return str(variable.attrs.get("long_name", variable.name))
+
+
 def label(variable: Any) -> str:
     """A variable's long name with its units."""
-    units = str(variable.attrs.get("units", "1")).replace("uS", "µS")
-    name = variable.attrs.get("long_name", variable.name)
-    return name if units == "1" else f"{name} ({units})"
+    return label_of(meaning(variable), str(variable.attrs.get("units", "1")))
+
+
+def label_of(name: str, units: str) -> str:
+    return name if units == "1" else f"{name} ({units.replace('uS', 'µS').replace('^2', '²')})"

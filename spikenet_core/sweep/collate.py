@@ -161,7 +161,7 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     attrs = {
         key: value if isinstance(value, str) else to_json(value) for key, value in plan.provenance.items()
     }
-    settings = to_json({"discard_ms": plan.analysis.discard_ms} | plan.analysis.analyses)
+    settings = to_json(plan.analysis.settings)
     return xr.Dataset(
         variables,
         coords,

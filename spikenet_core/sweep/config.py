@@ -278,12 +278,18 @@ def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPl
     from spikenet_core.analysis.suite import ALWAYS, ANALYSES, ANALYSIS_VERSION
 
     own = [key for key in section.mapping() if is_reference(key)]
-    keys = dict(section.mapping(["discard_ms", "keep", *ANALYSES, *own]))
+    keys = dict(section.mapping(["discard_ms", "stop_ms", "keep", *ANALYSES, *own]))
     discard_ms, keep = _value(keys, "discard_ms", NonNegativeFloat, None), _value(keys, "keep", list[str], [])
     analyses, digests, convert = {}, {}, _converter(folder, data)
     by_meaning, by_text = [], []
+    if (stop_ms := _value(keys, "stop_ms", PositiveFloat | None, None)) is not None:
+        if stop_ms <= (discard_ms or 0):
+            raise keys["stop_ms"].error(
+                f"stop_ms = {stop_ms:g} must be later than discard_ms = {discard_ms:g}."
+            )
+        by_meaning, by_text = ([canonical(["stop_ms", stop_ms])] for _ in range(2))
     for key, entry in keys.items():
-        if key in ("discard_ms", "keep") or (entry.value is False and key not in ALWAYS):
+        if key in ("discard_ms", "stop_ms", "keep") or (entry.value is False and key not in ALWAYS):
             continue
         with entry.blamed():
             code = load_function(key, folder, data) if key in own else None
@@ -306,4 +312,4 @@ def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPl
     key, text_key = (
         digest_of(canonical([ANALYSIS_VERSION, discard_ms, sorted(parts)])) for parts in (by_meaning, by_text)
     )
-    return AnalysisPlan(discard_ms, analyses, digests, key, text_key, data.digests), keep
+    return AnalysisPlan(discard_ms, analyses, digests, key, text_key, data.digests, stop_ms), keep

@@ -48,6 +48,16 @@ class AnalysisPlan:
     """The key that release 0.1 gave, from the text of the user's analyses. It is accepted too."""
     data_files: dict[str, str] = field(default_factory=dict)
     """The digest of each data file that the analyses depend on."""
+    stop_ms: float | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As results show them."""
+        return (
+            {"discard_ms": self.discard_ms}
+            | ({} if self.stop_ms is None else {"stop_ms": self.stop_ms})
+            | self.analyses
+        )
 
     @property
     def keys(self) -> tuple[str, str]:

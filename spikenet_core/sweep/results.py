@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from spikenet_core.sweep import store
 from spikenet_core.sweep.identity import as_data
 from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 What = str | Callable[[Recording], Any]
 """A variable of the analyses (`"burst_onset_ms"`), one of the recording (`"E/V"`), or a function of the recording."""
@@ -109,6 +112,14 @@ class Sweep:
 
         return self._table(results)
 
+    def plot(
+        self, kind: str = "rate_hz", *arguments: Any, ax: "Axes | None" = None, **options: Any
+    ) -> "Axes":
+        """Draw on `ax`, or on a new figure. `kind` names a result, or a function of `spikenet_core.plots`."""
+        from spikenet_core.report.kinds import draw
+
+        return draw(self, kind, *arguments, ax=ax, **options)
+
     def parameter(self, name: str) -> xr.DataArray:
         """The coordinate of a swept parameter, also where a result has taken its name."""
         return self.dataset[f"{name}_parameter" if f"{name}_parameter" in self.dataset.coords else name]
@@ -152,19 +163,33 @@ class Sweep:
             if name not in rows:
                 self._require_fixed(name, value)
                 continue
-            matches = rows[name].map(lambda own, value=value: _same(own, value))
-            if not matches.any():
-                matches = rows[name].map(lambda own, value=value: _same_file(own, value))
-            if not matches.any():
-                raise ConfigError(
-                    f"No run has {name} = {value!r}. The values are {rows[name].unique().tolist()!r:.300}."
-                )
-            rows = rows[matches]
+            rows = rows[_matches(rows[name], value)]
         rows = rows[rows["trial"] == rows["trial"].min()]
         if len(rows) > 1:
             open_names = [name for name in self.parameters if rows[name].nunique() > 1]
             raise ConfigError(f"{len(rows)} runs match. Give {' and '.join(open_names[:5])} as well.")
         return str(rows["run_id"].iloc[0])
+
+    def positions(self, **where: Any) -> dict[str, np.ndarray]:
+        """Along each dimension of `dataset` that these values narrow down, the places that have them."""
+        status, found = self.dataset["status"], dict[str, np.ndarray]()
+        for name, value in where.items():
+            if name not in status.coords and f"{name}_parameter" not in status.coords:
+                self._require_fixed(name, value)
+                continue
+            coordinate = self.parameter(name)
+            dim = str(coordinate.dims[0])
+            left = pd.Series(coordinate.values, name=name).iloc[found.get(dim, slice(None))]
+            found[dim] = left.index[_matches(left, value)].to_numpy()
+        return found
+
+    def is_several_points(self, **where: Any) -> bool:
+        """Whether these values leave one of the axes open."""
+        rows = self.runs
+        for name, value in where.items():
+            if (name := f"{name}_parameter" if f"{name}_parameter" in rows else name) in rows:
+                rows = rows[_matches(rows[name], value)]
+        return bool(rows["trial"].duplicated().any())
 
     def _require_fixed(self, name: str, value: Any) -> None:
         fixed = json.loads(self.dataset.attrs.get("parameters", "{}"))
@@ -198,9 +223,9 @@ class Sweep:
                 "done, and give no value."
             )
         for row, run_id in finished["run_id"].items():
-            yield row, self._value(run_id, what)
+            yield row, self.value(run_id, what)
 
-    def _value(self, run_id: str, what: What) -> xr.DataArray:
+    def value(self, run_id: str, what: What) -> xr.DataArray:
         if isinstance(what, str) and "/" not in what:
             return _from_analysis(self._file(run_id, store.ANALYSIS), what)
         recording = load_recording(self._file(run_id, store.RESULT))
@@ -260,6 +285,15 @@ def _from_analysis(path: Path, name: str) -> xr.DataArray:
         coords["population"] = (("neuron",), file["population"][file["neuron_population"]])
     return xr.DataArray(
         file[name], coords, dims, attrs={k: v for k, v in file.attrs[name].items() if k != "collated"}
+    )
+
+
+def _matches(values: pd.Series, wanted: Any) -> pd.Series:
+    for is_same in (_same, _same_file):
+        if (matches := values.map(lambda own, is_same=is_same: is_same(own, wanted))).any():
+            return matches
+    raise ConfigError(
+        f"No run has {values.name} = {wanted!r}. The values are {values.unique().tolist()!r:.300}."
     )
 
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -182,9 +183,9 @@ def apply_analyses(
         user_errors(plan.digests),
         calling([*functions.values()], seed, {} if reads is None else reads, plan.data_files),
     ):
-        result = analyse_plainly(recording, analyses, discard_ms)
+        result = analyse_plainly(recording, analyses, discard_ms, plan.stop_ms)
     return result, {
-        "analysis_settings": to_json({"discard_ms": discard_ms} | plan.analyses),
+        "analysis_settings": to_json(replace(plan, discard_ms=discard_ms).settings),
         "parameters": to_json(recording.parameters),
     }
 

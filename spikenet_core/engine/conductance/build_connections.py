@@ -58,7 +58,8 @@ class ConnectionBuilder:
             self._add_tiles(connection, None, learns=True, has_incoming=bool(synapse.on_post))
             ends = {"pre": self._membranes.get(connection.pre), "post": self._membranes.get(connection.post)}
             row |= RuleBuilder(self.layout, name, ends, self.synapses[name]).fields(synapse)
-            self.layout.described[name] = {"weight": VARIABLES["weight"]._replace(units="1")}
+            recorded = ["weight", "weight_history"] if connection.weight_history else ["weight"]
+            self.layout.described[name] = {key: VARIABLES[key]._replace(units="1") for key in recorded}
         else:
             assert isinstance(synapse, Jump)
             sorter = self._add_tiles(connection, None, learns=False, has_incoming=False)

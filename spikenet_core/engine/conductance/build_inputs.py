@@ -24,6 +24,7 @@ def _is_shared(*arrays: Values) -> bool:
 
 
 def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: PoissonInput) -> None:
+    source = source.as_factors(layout.n_steps, layout.dt_ms)
     size, n, synapse = cells.size, source.pulse_steps(layout.dt_ms), source.synapse
     name = cells.population.name
     per_step = as_array(source.rate_hz, size) * (source.n_inputs * layout.dt_ms / 1000)
@@ -75,6 +76,7 @@ def _poisson_draw(layout: Layout, per_step: np.ndarray, source: PoissonInput) ->
 
 
 def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: GaussianInput) -> None:
+    source = source.as_factors(cells.size, layout.n_steps, layout.dt_ms)
     population, is_noisy = cells.population, as_array(source.std).any()
     rows = max(np.atleast_2d(np.asarray(f)).shape[0] for f in (source.mean_factor, source.std_factor))
     # Equations always get a draw, so that turning the noise on compiles nothing.
@@ -126,7 +128,18 @@ def add_frame_input(layout: Layout, owner: str, cells: Membrane, source: FrameIn
         "mean": layout.constants.array(np.pad(frames, [(0, 1), (0, stride - cells.size)])),
         "mean_column": layout.add_schedule(places),
     }
-    cells.terms.append(Term(owner, "I_ext", load(cells.add_draw(draw))))
+    current = load(cells.add_draw(draw))
+    if source.course is not None or source.neurons is not None:
+        is_driven = 1.0 if source.neurons is None else np.isin(np.arange(cells.size), source.neurons)
+        factor = layout.add_factor(source.timed(None, layout.n_steps, layout.dt_ms))
+        gate = {
+            "kind": tables.GAUSSIAN,
+            "mean": layout.constants.parameter(is_driven),
+            "mean_column": factor,
+            "std_column": 0,
+        }
+        current = current * load(cells.add_draw(gate))
+    cells.terms.append(Term(owner, "I_ext", current))
 
 
 def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> Fields:

@@ -48,7 +48,7 @@ def _poisson(layout: Layout, population: Population, neuron: PoissonNeuron) -> F
     return {
         "kind": tables.POISSON_NEURON,
         "chance": layout.constants.parameter(as_array(neuron.rate_hz) * layout.dt_ms / 1000),
-        "rate_column": layout.add_factor(neuron.rate_factor),
+        "rate_column": layout.add_factor(neuron.timed(neuron.rate_factor, layout.n_steps, layout.dt_ms)),
         "generators": layout.add_generators(population.name, population.name, population.seed),
     }
 

@@ -1,5 +1,6 @@
 """Runs the kernel in chunks."""
 
+import copy
 import functools
 from typing import NamedTuple
 
@@ -48,6 +49,9 @@ class ConductanceEngine:
         self._layout, self._names, self._ranks = built.layout, built.names, ranks
         self._learning, self.described = built.connections.learning, built.layout.described
         self._variables = {name: list(cells.variables) for name, cells in built.membranes.items()}
+        self._histories = {
+            name: copy.deepcopy(c.weight_history) for name, c in case.connections.items() if c.weight_history
+        }
         self._parts = make_parts(built)
         net = self._parts[0].net
         sides = net.mail.reshape(2, -1)
@@ -60,6 +64,7 @@ class ConductanceEngine:
     def advance(self, first: int, stop: int) -> Chunk:
         drive = self._parts[0].net.drive
         stop = self._saving.deliver_late(first, min(stop, first + len(drive)))
+        snapshots, stop = self._snapshots(first, stop)
         for columns, schedule in self._layout.schedules:
             drive[: stop - first, columns] = schedule(first, stop)
         for part in self._parts:
@@ -74,8 +79,26 @@ class ConductanceEngine:
         for report in sorted(reports, key=lambda report: report.stop):
             if report.error is not None:
                 raise report.error
-        rows = self._rows(reports, first, stops[0]) if reports else {}
+        rows = self._rows(reports, first, stops[0]) | snapshots if reports else {}
         return Chunk(stops[0], bool(self._parts[0].net.status[0].is_killed), rows)
+
+    def _snapshots(self, first: int, stop: int) -> tuple[Outputs, int]:
+        """Weights are read between chunks. So this gives those before step `first`, and where the chunk must end."""
+        rows: Outputs = {}
+        for name, history in self._histories.items():
+            steps, synapses = (
+                list(history.steps_between(first, stop, self._layout.dt_ms)[:2]),
+                np.asarray(history.synapses),
+            )
+            due = [step for step in steps if step == first]
+            stop = min([stop, *steps[len(due) :]])
+            learned = [self._saving.learned(name) for _ in due]
+            rows[name, "snapshot_step"] = np.array(due, np.int32)
+            if not self._ranks.rank:
+                rows[name, "weight_history"] = np.reshape(
+                    [each["weight"][synapses] for each in learned], (len(due), synapses.size)
+                )
+        return rows, stop
 
     def _report(self, part: Part, stop: int, first: int) -> Report:
         series = part.net.series[: stop - first]
@@ -135,6 +158,9 @@ class ConductanceEngine:
             return outputs
         for summarise in self._layout.summaries:
             outputs |= summarise(step)
+        outputs |= {
+            (name, "sampled_synapse"): np.array(history.synapses) for name, history in self._histories.items()
+        }
         for name, ends in self._learning.items():
             outputs[name, "source"], outputs[name, "target"] = ends
             weights = outputs[name, "weight"] = learned[name]["weight"]

@@ -150,12 +150,14 @@ class Exporter:
             values = {name: self.shared(name, getattr(neuron, name)) for name in pairs.NEURON_PARAMETERS}
             if changed := {name: value for name, value in values.items() if value != pairs.DEFAULTS[name]}:
                 node.put("PARA001", para_str_ascii=pairs.parameter_codes(changed))
-        elif isinstance(neuron, PoissonNeuron) and neuron.rate_factor is None:
+        elif (
+            isinstance(neuron, PoissonNeuron)
+            and neuron.timed(neuron.rate_factor, self.case.n_steps, self.case.dt_ms) is None
+        ):
             node.put("poisson_pop", rate=self.shared("rate_hz", neuron.rate_hz))
         else:
-            self.refuse(
-                f"{type(neuron).__name__} neurons{' with a rate_factor' * isinstance(neuron, PoissonNeuron)}"
-            )
+            varying = " whose rate varies in time" if isinstance(neuron, PoissonNeuron) else ""
+            self.refuse(f"{type(neuron).__name__} neurons{varying}")
         if isinstance(neuron, ExponentialLIF):
             V_T, slope = self.shared("V_T", neuron.V_T), self.shared("delta_T", neuron.delta_T)
             node.put("", neuron_model=1).put("ELIF", ELIF_VT=V_T, ELIF_delT=slope)
@@ -179,7 +181,7 @@ class Exporter:
         if len({source.kind() for source in gaussian}) < len(gaussian):
             self.refuse("more than one Gaussian current, or more than one Gaussian conductance")
         for source in gaussian:
-            self.gaussian(node, source, size)
+            self.gaussian(node, source.as_factors(size, self.case.n_steps, self.case.dt_ms), size)
         self.extensions(node, population)
 
     def extensions(self, node: Node, population: Population) -> None:
@@ -275,6 +277,8 @@ class Exporter:
     def connection(self, node: Node, connection: Connection) -> None:
         assert isinstance(connection.synapse, ConductanceSynapse)
         self.synapse(connection.synapse)
+        if connection.weight_history is not None:
+            self.refuse("a recording of the weights over time")
         self.covariance(node, "SAMP104", connection.covariance)
         weight, scale = as_array(connection.weight, connection.size), self.scale(connection.synapse)
         if (weight < 0).any():
@@ -310,6 +314,7 @@ class Exporter:
                 self.refuse(f"InhibitorySTDP, unless the case has decay_before_current={not self.text}")
 
     def poisson_input(self, node: Node, source: PoissonInput, size: int, name: str) -> None:
+        source = source.as_factors(self.case.n_steps, self.case.dt_ms)
         assert isinstance(source.synapse, Kinetic)
         if self.text:
             self.synapse(source.synapse)

@@ -52,7 +52,7 @@ class SparseMatrix(Protocol):
     def tocoo(self) -> Any: ...
 
 
-Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix
+Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix | np.ndarray
 
 
 def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
@@ -78,6 +78,10 @@ def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -
         return wiring
     if isinstance(wiring, WiringRule):
         return wiring.edges(pre, post, scope)
+    if isinstance(wiring, np.ndarray) and wiring.ndim == 2:
+        from scipy.sparse import coo_array
+
+        wiring = coo_array(wiring if wiring.dtype == bool else scope.numbers("the matrix", wiring))
     if isinstance(wiring, SparseMatrix):
         matrix = wiring.tocoo()
         if matrix.shape != (pre.size, post.size):
@@ -99,7 +103,7 @@ def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -
         return Edges(*wiring)
     raise scope.error(
         "wiring must be a rule such as Random(0.1), a pair of index arrays (sources, targets) "
-        f"or a scipy sparse matrix, not {type(wiring).__name__}. For a list of (source, target) pairs, "
+        f"or a matrix of numpy or scipy, not {type(wiring).__name__}. For a list of (source, target) pairs, "
         "write Edges.from_pairs(pairs)."
     )
 

@@ -190,7 +190,7 @@ def _warn_of_other_settings(path: Path, recorded: str, analysis: AnalysisPlan) -
     """Of the built-in analyses. A user's own are named by paths, which may differ."""
     theirs, ours = (
         json.loads(recorded),
-        json.loads(to_json({"discard_ms": analysis.discard_ms} | analysis.analyses)),
+        json.loads(to_json(analysis.settings)),
     )
     names = [name for name in ours | theirs if not is_reference(name)]
     if other := [name for name in names if (ours.get(name) or None) != (theirs.get(name) or None)]:
@@ -219,7 +219,8 @@ def _config_of_best(plan: Plan, fixed: dict[str, Any], reader: AxisReader) -> di
         }
         for name, settings in plan.analysis.analyses.items()
     }
-    discarded = {} if plan.analysis.discard_ms is None else {"discard_ms": plan.analysis.discard_ms}
+    times = {"discard_ms": plan.analysis.discard_ms, "stop_ms": plan.analysis.stop_ms}
+    discarded = {key: time_ms for key, time_ms in times.items() if time_ms is not None}
     return {
         "name": f"{plan.name[:95]}_best",
         "model": reference(plan.provenance["model"]),

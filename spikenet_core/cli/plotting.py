@@ -1,0 +1,191 @@
+"""The command that draws figures and makes movies."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spikenet_core.cli.inspecting import Config, Discard, analysed, read_result
+from spikenet_core.errors import ConfigError
+
+if TYPE_CHECKING:
+    from spikenet_core.sweep.results import Sweep
+
+_KINDS = (
+    "curve, heat_map, distribution, rate, spectrum, psth, fano, raster, traces, intervals, weights or wiring"
+)
+Text = str | None
+
+
+def plot(
+    source: Annotated[Path, typer.Argument(help="A sweep's folder, a run's folder, or any result file.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out", "-o", help="*.png, *.svg or *.pdf; *.gif or *.mp4 for a movie of one run's sheet."
+        ),
+    ],
+    variables: Annotated[
+        list[str] | None, typer.Option("--variable", "-v", help="What to draw. Repeatable for a sweep.")
+    ] = None,
+    population: Annotated[Text, typer.Option(help="Which population to draw.")] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(help="NAME=VALUE: a slice of a sweep, or with all its axes one run. Repeatable."),
+    ] = None,
+    discard_ms: Discard = None,
+    config: Config = None,
+    start_ms: Annotated[
+        float | None, typer.Option(min=0, help="Where the time that is shown starts.")
+    ] = None,
+    stop_ms: Annotated[float | None, typer.Option(min=0, help="Where it ends.")] = None,
+    frame_ms: Annotated[
+        float | None,
+        typer.Option(help="For a movie: the time between frames. Default: so that there are some 250."),
+    ] = None,
+    kind: Annotated[
+        Text, typer.Option("--kind", "-k", help=f"One figure in place of the overview: {_KINDS}.")
+    ] = None,
+    x: Annotated[Text, typer.Option("--x", help="The sweep's axis that runs across.")] = None,
+    y: Annotated[Text, typer.Option("--y", help="The one that runs up, in a heat map.")] = None,
+    by: Annotated[Text, typer.Option(help="The one that gives a line for each value.")] = None,
+    log: Annotated[bool | None, typer.Option("--log/--linear", help="The scale of the values.")] = None,
+    limits: Annotated[
+        tuple[float, float] | None, typer.Option(help="The lowest and the highest value on that scale.")
+    ] = None,
+    mask: Annotated[
+        list[str] | None,
+        typer.Option(help="A status whose runs are left out, or none. Repeatable. Default: killed."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", help="NAME=VALUE: any other option of the figure, such as bin_ms=2. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Draw a sweep or one run, or make a movie of a run."""
+    from spikenet_core.report.movies import MOVIE_FORMATS
+    from spikenet_core.sweep.results import open_sweep
+
+    times = {"start_ms": start_ms, "stop_ms": stop_ms, "frame_ms": frame_ms}
+    if not all(math.isfinite(time) for time in times.values() if time is not None) or (
+        frame_ms is not None and frame_ms <= 0
+    ):
+        raise ConfigError("--start-ms, --stop-ms and --frame-ms must be finite, and --frame-ms above 0.")
+    given: dict[str, Any] = {"population": population, "x": x, "y": y, "by": by, "log": log, "limits": limits}
+    given |= times | {"mask": mask and [state for state in mask if state != "none"]}
+    options = {name: value for name, value in given.items() if value is not None} | _values("--set", settings)
+    is_sweep = (
+        where
+        or source.name == "sweep.nc"
+        or any((source / name).exists() for name in ("sweep.nc", "plan.json"))
+    )
+    sweep, chosen = open_sweep(source) if is_sweep else None, _values("--where", where)
+    if out.suffix.lower() in MOVIE_FORMATS:
+        if variables or config or kind or discard_ms is not None or options.keys() - {"population", *times}:
+            raise ConfigError(
+                "A movie shows spikes, so it takes only --where, --population, --start-ms, --stop-ms and --frame-ms."
+            )
+        _movie(source, sweep, chosen, out, options)
+    elif frame_ms is not None:
+        raise ConfigError("The times between frames are for a movie, whose name ends with .gif or .mp4.")
+    elif kind is not None:
+        _one_figure(source, sweep, chosen, out, kind, variables or [], discard_ms, options)
+    elif sweep is not None and (variables or not chosen or sweep.is_several_points(**chosen)):
+        _overview(sweep, chosen, out, variables, options)
+    else:
+        if variables or options.keys() - times.keys():
+            raise ConfigError(
+                "The overview of one run takes only --start-ms and --stop-ms. Choose a figure with --kind."
+            )
+        _overview_of_run(*_one_run(source, sweep, chosen), out, config, discard_ms, options)
+    print(out)
+
+
+def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
+    """A value in brackets is a list."""
+    from spikenet_core.sweep.document import typed
+
+    values = {}
+    for name, sign, text in (item.partition("=") for item in items or ()):
+        if not sign:
+            raise ConfigError(f"{flag} needs NAME=VALUE, not {name!r}.")
+        is_list = flag == "--set" and (text := text.strip()).startswith("[")
+        values[name.strip()] = (
+            [typed(part.strip()) for part in text.strip("[]").split(",")] if is_list else typed(text.strip())
+        )
+    return values
+
+
+def _one_run(source: Path, sweep: "Sweep | None", chosen: dict[str, Any]) -> tuple[Path, str]:
+    """Its folder or file, and its title."""
+    if sweep is None:
+        return source, source.resolve().name
+    run_id = sweep.run_id(**chosen)
+    trial = sweep.runs["trial"][sweep.runs["run_id"] == run_id].iloc[0]
+    return sweep.folder / "runs" / run_id, ", ".join(
+        f"{name}={v}" for name, v in (chosen | {"trial": trial}).items()
+    )
+
+
+def _movie(
+    source: Path, sweep: "Sweep | None", chosen: dict[str, Any], out: Path, options: dict[str, Any]
+) -> None:
+    from spikenet_core.report.movies import write_movie
+
+    if sweep is not None and not chosen and len(sweep.runs) > 1:
+        raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
+    path, title = _one_run(source, sweep, chosen)
+    write_movie(read_result(path), out, title, **options)
+
+
+def _one_figure(
+    source: Path,
+    sweep: "Sweep | None",
+    chosen: dict[str, Any],
+    out: Path,
+    kind: str,
+    variables: list[str],
+    discard_ms: float | None,
+    options: dict[str, Any],
+) -> None:
+    from spikenet_core.analysis import discard
+    from spikenet_core.report.figures import plot_one
+
+    if len(variables) > 1:
+        raise ConfigError("With --kind there is one figure, of one --variable.")
+    if sweep is not None and discard_ms is not None:
+        raise ConfigError(
+            "A sweep's figures leave out what its config discards. Use --start-ms, or give a run's folder."
+        )
+    options |= ({"variable": variables[0]} if variables else {}) | ({"where": chosen} if chosen else {})
+    plot_one(sweep or discard(read_result(source), discard_ms or 0), kind, out, **options)
+
+
+def _overview(
+    sweep: "Sweep", chosen: dict[str, Any], out: Path, variables: list[str] | None, options: dict[str, Any]
+) -> None:
+    from spikenet_core.report.figures import plot_sweep
+    from spikenet_core.report.questions import plot_phase_diagram
+    from spikenet_core.report.slices import HEADLINE
+
+    if variables or options or chosen:
+        plot_sweep(sweep, out, variables or HEADLINE, where=chosen, **options)
+    else:
+        plot_phase_diagram(sweep, out)
+
+
+def _overview_of_run(
+    path: Path, title: str, out: Path, config: Path | None, discard_ms: float | None, times: dict[str, Any]
+) -> None:
+    from spikenet_core.report.figures import plot_run
+    from spikenet_core.sweep.results import load_netcdf
+    from spikenet_core.sweep.store import ANALYSIS
+
+    if (path / ANALYSIS).is_file() and config is None and discard_ms is None:
+        recording, analysis = read_result(path), load_netcdf(path / ANALYSIS, "analysis")
+    else:
+        recording, analysis = analysed(path, config, discard_ms)
+    plot_run(recording, analysis, out, title, **times)

@@ -1,0 +1,95 @@
+"""Some neurons of a population, as in `E[:10]`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spikenet_core.errors import CaseError
+from spikenet_core.network.component import Values
+from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, PoissonInput
+
+if TYPE_CHECKING:
+    from spikenet_core.network.population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """It can be connected, driven and recorded, and stands for its indices wherever `neurons` are asked for.
+
+    Arrays that are given with it have a value for each of its own neurons.
+    """
+
+    population: "Population"
+    indices: np.ndarray
+
+    @classmethod
+    def of(cls, population: "Population", indices: np.ndarray, which: Any) -> "Subset":
+        where = f"population {population.name!r}"
+        if isinstance(which, slice) and any(
+            abs(end or 0) > indices.size for end in (which.start, which.stop)
+        ):
+            raise CaseError(
+                f"{where}: {which.start or ''}:{which.stop or ''} reaches beyond its {indices.size} neurons."
+            )
+        try:
+            chosen = np.atleast_1d(indices[which])
+        except (IndexError, TypeError) as error:
+            raise CaseError(f"{where}: choose neurons by a slice, indices or a mask ({error}).") from None
+        if chosen.ndim != 1 or not chosen.size or np.unique(chosen).size < chosen.size:
+            raise CaseError(f"{where}: choose at least one neuron, and each only once.")
+        return cls(population, chosen)
+
+    def __getitem__(self, which: Any) -> "Subset":
+        return self.of(self.population, self.indices, which)
+
+    def __len__(self) -> int:
+        return self.indices.size
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.indices, dtype)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> np.ndarray:
+        """A part that copies what it is given keeps the indices alone."""
+        return self.indices.copy()
+
+    def __repr__(self) -> str:
+        return f"<{self.size:,} neurons of population {self.population.name!r}>"
+
+    @property
+    def size(self) -> int:
+        return self.indices.size
+
+    def _spread(self, values: Any) -> Any:
+        """Over the whole population, along the last axis."""
+        if not isinstance(values, Sequence | np.ndarray) or not np.ndim(values):
+            return values
+        if (given := np.asarray(values)).shape[-1] != self.size:
+            raise CaseError(f"{self!r} need one value, or one each, not {given.shape[-1]}.")
+        whole = np.zeros((*given.shape[:-1], self.population.size), given.dtype)
+        whole[..., self.indices] = given
+        return whole
+
+    def add_poisson_input(self, *, weight: Values, rate_hz: Values, **options: Any) -> PoissonInput:
+        return self.population.add_poisson_input(
+            weight=self._spread(weight), rate_hz=self._spread(rate_hz), neurons=self.indices, **options
+        )
+
+    def add_current(
+        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Any = None, **options: Any
+    ) -> CurrentInput:
+        mean, std, groups = map(self._spread, (mean, std, groups))
+        return self.population.add_current(mean, std, groups=groups, neurons=self.indices, **options)
+
+    def add_conductance(
+        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Any = None, **options: Any
+    ) -> ConductanceInput:
+        mean, std, groups = map(self._spread, (mean, std, groups))
+        return self.population.add_conductance(mean, std, groups=groups, neurons=self.indices, **options)
+
+    def add_frames(self, frames: Any, **options: Any) -> FrameInput:
+        return self.population.add_frames(self._spread(frames), neurons=self.indices, **options)
+
+    def record_traces(self, variables: str | Sequence[str] = "V", **options: Any) -> None:
+        self.population.record_traces(variables, self.indices, **options)

@@ -1,0 +1,237 @@
+"""Curves of a run, or their means over a sweep's trials.
+
+For a recording there is a curve for each population. For a sweep there is one for each value of the axis `by`, in the
+first population or in `population`, with a band of one standard error. Other axes are fixed by `where`, or else
+at their first value. Each function draws on `ax`, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from spikenet_core import analysis
+from spikenet_core.analysis.common import bin_steps, binned
+from spikenet_core.analysis.evoked import Event, bin_edges, fano_across, whole_trials
+from spikenet_core.errors import ConfigError
+from spikenet_core.network import Recording
+from spikenet_core.report.run_plots import between, chosen_populations, set_time_axis
+from spikenet_core.report.slices import USUAL_MASK, Mask, Slice, Where
+from spikenet_core.report.style import add_own_legend, axes_or_new, scale_values, set_title, styled
+from spikenet_core.report.summary import colour, label, shades
+from spikenet_core.report.sweep_plots import Limits, notes, spread_of
+from spikenet_core.sweep.results import Sweep
+
+Curve = Callable[[Recording, str], xr.DataArray]
+"""Of one population, along one labelled dimension."""
+_MOST_LINES = 10
+
+
+class Line(NamedTuple):
+    label: str
+    colour: str
+    population: str
+    recordings: Callable[[], Iterator[Recording]]
+
+
+class Lines(NamedTuple):
+    lines: list[Line]
+    of: str
+    part: Slice | None
+
+    @classmethod
+    def of_source(
+        cls, source: Recording | Sweep, by: str | None, where: Where, population: str | None, mask: Mask
+    ) -> "Lines":
+        if isinstance(source, Recording):
+            if by or where:
+                raise ConfigError("`by` and `where` choose among a sweep's runs, and this is one run.")
+            colours = chosen_populations(source, population).items()
+            return cls([Line(name, shade, name, lambda: iter([source])) for name, shade in colours], "", None)
+        part = Slice.of(source, where, mask)
+        names, known = part.populations(population), part.populations(None)
+        if by is None and not part.open_dims:
+            return cls(
+                [Line(name, colour(known.index(name)), name, part.recordings) for name in names], "", part
+            )
+        part, (coordinate,) = part.along(by)
+        dim, colours_along = str(coordinate.dims[0]), shades(coordinate)
+        places = np.unique(np.linspace(0, coordinate.size - 1, _MOST_LINES).round().astype(int)).tolist()
+        lines = [
+            Line(part.point_text(dim, k), colours_along[k], name, part.at({dim: k}).recordings)
+            for k in places
+            for name in names[:1]
+        ]
+        some = f", for {len(places)} of {coordinate.size} values" if len(places) < coordinate.size else ""
+        return cls(lines, f" of {names[0]}{some}" if names else "", part)
+
+    def draw(self, ax: Axes, curve: Curve, title: str) -> xr.DataArray | None:
+        """Gives one of the curves, for its labels."""
+        last, most = None, 0
+        for line in self.lines:
+            if curves := [curve(recording, line.population) for recording in line.recordings()]:
+                last, most = curves[0], max(most, len(curves))
+                trials = xr.align(*curves, join="outer")
+                x, (mean, low, high) = trials[0][last.dims[0]].values, spread_of(np.array(trials), "sem")
+                ax.plot(x, mean, color=line.colour, lw=1, label=line.label)
+                ax.fill_between(x, low, high, color=line.colour, alpha=0.25, lw=0)
+        self.entitle(ax, title, f"mean ± SEM of {most} trials" if most > 1 else "")
+        if last is not None:
+            ax.set(xlabel=label(last[last.dims[0]]), ylabel=label(last))
+            ax.margins(x=0)
+        return last
+
+    def entitle(self, ax: Axes, title: str, statistic: str) -> None:
+        about = [] if self.part is None else [self.part.caption(), notes(self.part, statistic)]
+        set_title(ax, title + self.of, *about)
+
+
+def _finish(ax: Axes, log: bool, limits: Limits) -> Axes:
+    if not log:
+        ax.set_ylim(0, None)
+    scale_values(ax, log, limits)
+    add_own_legend(ax)
+    return ax
+
+
+@styled
+def rate(
+    source: Recording | Sweep,
+    *,
+    bin_ms: float | None = None,
+    start_ms: float | None = None,
+    stop_ms: float | None = None,
+    by: str | None = None,
+    where: Where = None,
+    population: str | None = None,
+    mask: Mask = USUAL_MASK,
+    log: bool = False,
+    limits: Limits = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The population rate over time. By default there are some 300 bins."""
+    if bin_ms is not None and not 0 < bin_ms < np.inf:
+        raise ConfigError(f"bin_ms must be above 0, not {bin_ms}.")
+    shown: list[Recording] = []
+    widths: list[float] = [] if bin_ms is None else [bin_ms]
+
+    def curve(whole: Recording, name: str) -> xr.DataArray:
+        shown[:] = [recording := between(whole, start_ms, stop_ms)]
+        widths.append(
+            widths[0] if widths else float(f"{max(recording.planned_steps / 300, 1) * recording.dt_ms:.1g}")
+        )
+        width = min(bin_steps(recording, widths[0]), max(recording.n_steps, 1))
+        counts = binned(recording[name], recording.n_steps, width)
+        times = xr.Variable(
+            "time", recording.times_ms((np.arange(counts.size) + 0.5) * width), {"units": "ms"}
+        )
+        rates = counts * 1000 / (width * recording.dt_ms * recording[name].size)
+        return xr.DataArray(rates, {"time": times}, attrs={"long_name": "rate", "units": "Hz"})
+
+    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    if lines.draw(ax, curve, "population rate") is not None:
+        set_time_axis(ax, shown[0])
+        ax.set(ylabel=f"rate in bins of {bin_steps(shown[0], widths[0]) * shown[0].dt_ms:g} ms (Hz)")
+        if isinstance(source, Sweep):  # its runs may differ in length
+            ax.autoscale(axis="x")
+    return _finish(ax, log, limits)
+
+
+@styled
+def spectrum(
+    source: Recording | Sweep,
+    *,
+    signal: str = "rate",
+    segment_ms: float = 500.0,
+    max_hz: float = 200.0,
+    by: str | None = None,
+    where: Where = None,
+    population: str | None = None,
+    mask: Mask = USUAL_MASK,
+    log: bool = True,
+    limits: Limits = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Welch's spectrum of the population rate, or with `signal="lfp"` of the field potential. 0 Hz is left out."""
+
+    def curve(recording: Recording, name: str) -> xr.DataArray:
+        found = analysis.spectrum(recording, signal=signal, segment_ms=segment_ms, max_hz=max_hz)  # type: ignore[arg-type]
+        return found["power"].sel(population=name)[1:]
+
+    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines.draw(ax, curve, f"spectrum of the {'LFP' if signal == 'lfp' else 'population rate'}")
+    has_power = any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines)
+    return _finish(ax, log and has_power, limits)
+
+
+@styled
+def psth(
+    source: Recording | Sweep,
+    *,
+    event: Event = None,
+    before_ms: float = 50.0,
+    after_ms: float = 200.0,
+    bin_ms: float = 5.0,
+    by: str | None = None,
+    where: Where = None,
+    population: str | None = None,
+    mask: Mask = USUAL_MASK,
+    log: bool = False,
+    limits: Limits = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The rate around an event, over all its occurrences and all trials."""
+
+    def curve(recording: Recording, name: str) -> xr.DataArray:
+        found = analysis.psth(recording, event=event, before_ms=before_ms, after_ms=after_ms, bin_ms=bin_ms)
+        return found["psth_hz"].sel(population=name)
+
+    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines.draw(ax, curve, "peristimulus time histogram")
+    _mark_event(ax, event)
+    ax.set(ylabel=f"rate in bins of {bin_ms:g} ms (Hz)")
+    return _finish(ax, log, limits)
+
+
+@styled
+def fano(
+    source: Recording | Sweep,
+    *,
+    event: Event = None,
+    before_ms: float = 100.0,
+    after_ms: float = 200.0,
+    bin_ms: float = 50.0,
+    by: str | None = None,
+    where: Where = None,
+    population: str | None = None,
+    mask: Mask = USUAL_MASK,
+    log: bool = False,
+    limits: Limits = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The Fano factor around an event, across its occurrences and, in a sweep, across the trials too.
+
+    Across trials it compares neurons of the same number. So it includes any scatter of their wiring.
+    """
+    if not (bin_ms > 0 and before_ms >= 0):
+        raise ConfigError("bin_ms must be above 0, and before_ms cannot be negative.")
+    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    for line in lines.lines:
+        if (first := next(line.recordings(), None)) is not None:
+            edges = bin_edges(first, before_ms, after_ms, bin_ms)
+            trials = (
+                (r[line.population], whole_trials(r, event, -edges[0], edges[-1])) for r in line.recordings()
+            )
+            middles = (edges[1:] + edges[:-1]) / 2 * first.dt_ms
+            ax.plot(middles, fano_across(trials, edges), "o-", ms=3, color=line.colour, label=line.label)
+    lines.entitle(ax, "Fano factor", "across events and trials")
+    _mark_event(ax, event)
+    ax.set(ylabel=f"variance over mean of counts in {bin_ms:g} ms")
+    return _finish(ax, log, limits)
+
+
+def _mark_event(ax: Axes, event: Event) -> None:
+    ax.axvline(0, color="0.4", linestyle="--", lw=0.7)
+    ax.set(xlabel=f"time from {event if isinstance(event, str) else 'the event'} (ms)")
