@@ -21,6 +21,8 @@ PRODUCTS = {
     "questions": ["results/trace/boundary.csv", "results/fit_best/sweep.nc", "results/rank/sensitivity.nc"],
     "networks": ["warm.h5", "longer.nc", "sheet.gif"],
     "writing-equations": ["adex.nc"],
+    "stimuli": ["evoked.pdf", "psth.png"],
+    "figures": ["rates.pdf", "run.png", "slice.pdf", "neurons.svg", "over_time.png"],
     "analyses": ["spikes.csv", "early.pdf"],
 }
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import spikenet_core as sn
 from spikenet_core import analysis, models
 from spikenet_core.report.frames import Canvas
-from spikenet_core.report.style import log_scale
+from spikenet_core.report.style import figure_at, log_scale
 
 HERE = Path(__file__).resolve().parent
 SWEEPS = {
@@ -148,7 +148,39 @@ def published() -> None:
     figure.savefig(HERE / "sheets.png", dpi=100)
 
 
+def kinds() -> None:
+    """With the model of docs/stimuli.md."""
+    text = (HERE.parent / "stimuli.md").read_text(encoding="utf-8")
+    Path("flashes.py").write_text(text.partition("```python\n")[2].partition("```")[0], encoding="utf-8")
+    settings = {"trials": 3, "analysis": {"discard_ms": 100, "evoked": {}}}
+    flashes = sn.run_sweep(model="flashes.py:flashes", sweep={"strength": [0.1, 0.2, 0.4]}, **settings)
+    with figure_at(HERE / "flashes.png", 6.4, 3.6) as figure:
+        flashes.plot("psth", ax=figure.subplots())
+    coupling, run = sn.run_sweep(HERE.parents[1] / "config/config.yaml"), flashes.recording(strength=0.2)
+    song = sn.models.song_stdp(duration_ms=100_000)
+    next(iter(song.connections.values())).record_weights(every_ms=1000)
+    modular = sn.Case(1)
+    cells = modular.add_population("E", 120)
+    modular.connect(cells, cells, sn.Clustered(4, 0.5, 0.05), weight=sn.Uniform(0, 0.01))
+    g_EI = {"g_EI": coupling.dataset["g_EI"].values[1]}
+    with figure_at(HERE / "kinds.png", 15, 13) as figure:
+        panels = figure.subplots(4, 3).flat
+        coupling.plot("rate_hz", where=g_EI, ax=next(panels))
+        coupling.plot("cv_isi", ax=next(panels))
+        coupling.plot("distribution", where=g_EI, ax=next(panels))
+        flashes.plot("rate", stop_ms=1000, ax=next(panels))
+        coupling.plot("spectrum", where=g_EI, max_hz=100, ax=next(panels))
+        for kind in ("psth", "fano"):
+            flashes.plot(kind, ax=next(panels))
+        run.plot("raster", stop_ms=1000, ax=next(panels))
+        run.plot("intervals", ax=next(panels))
+        run.plot("traces", start_ms=200, stop_ms=700, ax=next(panels))
+        sn.simulate(song).plot("weights", ax=next(panels))
+        sn.plots.wiring(modular, ax=next(panels))
+
+
 if __name__ == "__main__":
+    kinds()
     published()
     brunel()
     sweeps()

@@ -60,6 +60,9 @@ class AnalysisFile:
         self.coordinates = {name for name, entry in contents.items() if entry[2]}
         self._copies = {name: entry[3:] for name, entry in contents.items()}
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.dims
+
     def __getitem__(self, name: str) -> np.ndarray:
         if copy := self._copies.get(name):
             return np.array(*copy)

@@ -31,10 +31,9 @@ def shades(coordinate: Any) -> list[str]:
 
 def discarded_of(recording: Recording, analysis: Any) -> float:
     """The time at the start that was not analysed."""
-    try:
+    if "analysed_from_ms" in analysis:  # which is there only if the end was left out too
         return float(analysis["analysed_from_ms"])
-    except KeyError:  # which is there only if the end was left out too
-        return max(0.0, round(recording.duration_ms - float(analysis["analysed_ms"]), 9))
+    return max(0.0, round(recording.duration_ms - float(analysis["analysed_ms"]), 9))
 
 
 def bursts_of(recording: Recording, analysis: Any) -> np.ndarray:
