@@ -15,7 +15,8 @@ import numpy as np
 import spikenet_core as sn
 
 # SpikeNet's defaults, which the workloads use, in its units: the length of a pulse and the decay time.
-PULSE_MS, DECAY_MS = {"AMPA": 1.0, "GABA": 1.0}, {"AMPA": 5.0, "GABA": 3.0}
+PULSE_MS = {"AMPA": 1.0, "GABA": 1.0}
+DECAY_MS = {"AMPA": 5.0, "GABA": 3.0}
 EQUATIONS = """
 dV/dt = (-0.0167 * (V + 70) - AMPA * V - GABA * (V + 80) {more}) / (0.25 * ms) : 1 (unless refractory)
 dAMPA/dt = -AMPA / (5 * ms) : 1
@@ -25,14 +26,19 @@ dGABA/dt = -GABA / (3 * ms) : 1
 
 def _jump(receptor: str, dt_ms: float) -> float:
     """The sum of a lone pulse's increments."""
-    q, decay, s, total = dt_ms / PULSE_MS[receptor], math.exp(-dt_ms / DECAY_MS[receptor]), 0.0, 0.0
+    q = dt_ms / PULSE_MS[receptor]
+    decay = math.exp(-dt_ms / DECAY_MS[receptor])
+    s = 0.0
+    total = 0.0
     for _ in range(round(1 / q)):
-        total, s = total + q * (1 - s), (s + q * (1 - s)) * decay
+        total = total + q * (1 - s)
+        s = (s + q * (1 - s)) * decay
     return total
 
 
 def _neurons(population: sn.Population) -> list[b.BrianObject]:
-    adapts, (drive,) = population.adaptation is not None, population.inputs.values()
+    adapts = population.adaptation is not None
+    (drive,) = population.inputs.values()
     constant = isinstance(drive, sn.CurrentInput)
     equations = EQUATIONS.format(more="- K * (V + 85)" * adapts + " + I" * constant)
     equations += "dK/dt = -K / (80 * ms) : 1\n" * adapts + "I : 1 (constant)\n" * constant
@@ -61,7 +67,8 @@ def main(path: str) -> None:
     parts = {name: _neurons(population) for name, population in case.populations.items()}
     network = b.Network(*parts.values())
     for c in case.connections.values():
-        weights, receptor = np.asarray(c.weight) * _jump(c.synapse.receptor, case.dt_ms), c.synapse.receptor
+        weights = np.asarray(c.weight) * _jump(c.synapse.receptor, case.dt_ms)
+        receptor = c.synapse.receptor
         varies = np.ptp(weights) > 0
         synapses = b.Synapses(
             parts[c.pre][0],

@@ -52,7 +52,8 @@ def main(path: str) -> None:
     parts = {name: _neurons(population) for name, population in case.populations.items()}
     network = b.Network(*parts.values())
     for c in case.connections.values():
-        on_pre, order = f"{c.synapse.variable}_post += {c.weight}", np.argsort(c.source, kind="stable")
+        on_pre = f"{c.synapse.variable}_post += {c.weight}"
+        order = np.argsort(c.source, kind="stable")
         synapses = b.Synapses(
             parts[c.pre][0], parts[c.post][0], on_pre=on_pre, delay=c.delay_ms * b.ms, namespace={}
         )

@@ -86,7 +86,8 @@ def variants(bench: Bench) -> None:
 
 
 def scale(bench: Bench) -> None:
-    short, many = bench.size(1000, 10), bench.size(10, 2)
+    short = bench.size(1000, 10)
+    many = bench.size(10, 2)
     cases = {"1 ×": (1, short), f"{many} ×": (many, short), f"1 ×, {many} times as long": (1, many * short)}
     paths = {
         name: bench.saved(workloads.larger_cortex(*sizes), f"{k}.h5")

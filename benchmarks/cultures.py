@@ -37,7 +37,9 @@ def _stand_in(bench: Bench, n: int, duration_ms: float) -> Figures:
 
 
 def culture(bench: Bench) -> None:
-    n, short_ms, long_ms = bench.size(50_000, 500), 4, bench.size(10_000, 200)
+    n = bench.size(50_000, 500)
+    short_ms = 4
+    long_ms = bench.size(10_000, 200)
     small = _like_default(bench.size(2000, 200), 100)
     contenders: dict[str, Contender] = {
         "first 100 ms: ours": partial(bench.probe, "culture", _like_default(n, 100)),
@@ -58,7 +60,8 @@ def culture(bench: Bench) -> None:
     print_table(rows, ("wiring_s", "loop_s", "process_s", "peak_mb", "spikes"))
     print_target("peak MB, with all files", rows["whole, with all files: ours"]["peak_mb"], most=400)
     if theirs := rows.get(f"first {short_ms} ms: NeuroSim-TM"):
-        ours, scaled = rows["first 100 ms: ours"], theirs["loop_s"] * 100 / short_ms
+        ours = rows["first 100 ms: ours"]
+        scaled = theirs["loop_s"] * 100 / short_ms
         bench.measured["first 100 ms: NeuroSim-TM"] = {"loop_s": scaled}
         print_target("loop, times NeuroSim-TM", scaled / ours["loop_s"], least=500, goal=2000)
         print_target("wiring, times NeuroSim-TM", theirs["wiring_s"] / ours["wiring_s"], least=30, goal=100)

@@ -50,7 +50,8 @@ def _over_ranks(bench: Bench, mpiexec: str, count: int, name: str, *arguments: o
 
 def microcircuit(bench: Bench) -> None:
     """`loop_s` is for one simulated second."""
-    scale, duration_ms = 0.01 if bench.quick else 1.0, bench.size(3500, 510)
+    scale = 0.01 if bench.quick else 1.0
+    duration_ms = bench.size(3500, 510)
     contenders: dict[str, Contender] = {
         "ours": partial(bench.probe, "microcircuit", scale, duration_ms, False)
     }

@@ -15,7 +15,8 @@ import time
 
 def main() -> None:
     ours, theirs = pty.openpty()
-    began, lines = time.perf_counter(), []
+    began = time.perf_counter()
+    lines = []
     child = subprocess.Popen(sys.argv[1:], stdout=theirs)
     os.close(theirs)
     with contextlib.suppress(OSError), os.fdopen(ours, errors="replace") as terminal:

@@ -18,7 +18,8 @@ def redrawn(normal, factor=1.0):
 
 
 def main(scale: float, warm_ms: float, timed_ms: float) -> None:
-    case, began = models.microcircuit(scale=scale), time.perf_counter()
+    case = models.microcircuit(scale=scale)
+    began = time.perf_counter()
     nest.verbosity = nest.VerbosityLevel.ERROR
     nest.set(resolution=case.dt_ms, local_num_threads=1)
     cells = {}

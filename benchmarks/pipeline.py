@@ -26,7 +26,8 @@ def start(bench: Bench) -> None:
     )
     limits = {"help": 0.3, "warm": 1.5}
     if not bench.quick:
-        rows, limits = rows | bench.compare({"cold": cold}, repeats=1), limits | {"cold": 15}
+        rows = rows | bench.compare({"cold": cold}, repeats=1)
+        limits = limits | {"cold": 15}
     for name, limit in limits.items():
         print_target(f"{name}, seconds", rows[name]["process_s"], most=limit)
 
@@ -35,7 +36,8 @@ def files(bench: Bench) -> None:
     case = sn.Case(10)
     E = case.add_population("E", bench.size(10_000, 100))
     case.connect(E, E, sn.Random(0.04), weight=sn.Uniform(0, 1), delay_ms=sn.Uniform(0, 5))
-    text, n_spikes = bench.saved(case, "large.ygin"), bench.size(10_000_000, 100_000)
+    text = bench.saved(case, "large.ygin")
+    n_spikes = bench.size(10_000_000, 100_000)
     megabytes = sum(path.stat().st_size for path in bench.folder.glob("*.ygin*")) / 1e6
     rows = bench.compare(
         {
@@ -49,7 +51,8 @@ def files(bench: Bench) -> None:
 
 
 def sweep(bench: Bench) -> None:
-    side, config = bench.size(10, 2), bench.folder / "sweep.yaml"
+    side = bench.size(10, 2)
+    config = bench.folder / "sweep.yaml"
 
     def call(trials: int, *words: str) -> Figures:
         axis = f"{{start: 0.001, stop: 0.01, num: {side}}}"
@@ -57,7 +60,8 @@ def sweep(bench: Bench) -> None:
         return bench.command("sweep", config, *words)
 
     bench.command("simulate", bench.saved(models.demo(), "demo.h5"))  # compiles, if need be
-    few, many = side**3, side**4
+    few = side**3
+    many = side**4
     steps = {
         f"{few:,} runs of demo": (partial(call, side, "--cores", "2"), 45),
         f"plan {many:,}": (partial(call, side**2, "--dry-run"), 10),
@@ -76,7 +80,8 @@ def sweep(bench: Bench) -> None:
 
 def coupling(bench: Bench) -> None:
     """100 points of `cortex`, from the command to the report, on two cores."""
-    side, fixed = bench.size(10, 2), {"duration_ms": bench.size(2000, 10), "side": bench.size(63, 20)}
+    side = bench.size(10, 2)
+    fixed = {"duration_ms": bench.size(2000, 10), "side": bench.size(63, 20)}
     axes = {"g_EE": np.linspace(0.0031, 0.0049, side), "ie_ratio": np.linspace(3.1, 4.0, side)}
     swept = {name: values.round(6).tolist() for name, values in axes.items()}
     (config := bench.folder / "sweep.yaml").write_text(
@@ -91,7 +96,8 @@ def coupling(bench: Bench) -> None:
         return bench.run(*words, "sweep", config, "--cores", "2", cwd=bench.fresh(), **env).figures
 
     def of_spikenet() -> Figures:
-        folder, paths = bench.fresh(), []
+        folder = bench.fresh()
+        paths = []
         for k, place in enumerate(SPIKENETS_RUNS):
             point = {
                 name: values[min(i, side - 1)] for (name, values), i in zip(swept.items(), place, strict=True)

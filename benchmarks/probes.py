@@ -27,7 +27,8 @@ T = TypeVar("T")
 
 
 def _timed(work: Callable[[], T]) -> tuple[float, T]:
-    began, result = time.perf_counter(), work()
+    began = time.perf_counter()
+    result = work()
     return time.perf_counter() - began, result
 
 
@@ -46,8 +47,10 @@ def _run(simulation: sn.Simulation, synapses: int) -> dict[str, float]:
 
 def loop(path: str) -> dict[str, float]:
     sn.simulate(models.demo())  # loads the kernel
-    before, case = _resident_bytes(), sn.load_case(path)
-    simulation, synapses = sn.Simulation(case), case.n_synapses
+    before = _resident_bytes()
+    case = sn.load_case(path)
+    simulation = sn.Simulation(case)
+    synapses = case.n_synapses
     del case
     figures = _run(simulation, synapses)
     return figures | {"bytes_per_synapse": (_resident_bytes() - before) / max(synapses, 1)}
@@ -56,7 +59,8 @@ def loop(path: str) -> dict[str, float]:
 def culture(settings: dict[str, Any]) -> dict[str, float]:
     sn.simulate(models.culture(N=100, duration_ms=1))  # loads the kernel
     seconds, case = _timed(lambda: models.culture(**settings))
-    simulation, synapses = sn.Simulation(case), case.n_synapses
+    simulation = sn.Simulation(case)
+    synapses = case.n_synapses
     del case
     return _run(simulation, synapses) | {"wiring_s": seconds}
 
@@ -75,7 +79,8 @@ def turns(contenders: dict[str, tuple[str, int, int]]) -> dict[str, float]:
     with ThreadPoolExecutor(1) as helper:
         for tenths in range(1, 11):
             for name, (first, *others) in teams.items():
-                until_ms, began = first.n_steps * first.dt_ms * tenths / 10, time.perf_counter()
+                until_ms = first.n_steps * first.dt_ms * tenths / 10
+                began = time.perf_counter()
                 futures = [helper.submit(other.run, until_ms) for other in others]
                 first.run(until_ms)
                 for future in futures:
@@ -87,7 +92,8 @@ def turns(contenders: dict[str, tuple[str, int, int]]) -> dict[str, float]:
 
 def building(size: int, rule: str, weights_differ: bool, delays_differ: bool) -> dict[str, float]:
     """One connection with a 40th of all pairs, from the rule to the first steps."""
-    degree, side = size // 40, round(size**0.5)
+    degree = size // 40
+    side = round(size**0.5)
     wiring = {
         "Random": sn.Random(degree / size),
         "FixedInDegree": sn.FixedInDegree(degree),
@@ -106,7 +112,8 @@ def building(size: int, rule: str, weights_differ: bool, delays_differ: bool) ->
         return case.n_synapses
 
     sn.simulate(models.balanced(duration_ms=1))  # loads the kernel
-    before, (seconds, synapses) = _resident_bytes(), _timed(build)
+    before = _resident_bytes()
+    (seconds, synapses) = _timed(build)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     return {"build_s": seconds, "synapses": synapses, "bytes_per_synapse": (peak - before) / synapses}
 
@@ -115,7 +122,8 @@ def microcircuit(scale: float, duration_ms: float, over_ranks: bool) -> dict[str
     """Times and rates are those after the first 500 ms."""
     sn.simulate(models.microcircuit(scale=0.002, duration_ms=5))  # loads the kernel
     with mpi.leading() if over_ranks else contextlib.nullcontext(ALONE) as ranks:
-        case, seconds = models.microcircuit(scale=scale, duration_ms=duration_ms), duration_ms / 1000 - 0.5
+        case = models.microcircuit(scale=scale, duration_ms=duration_ms)
+        seconds = duration_ms / 1000 - 0.5
         build_s, simulation = _timed(lambda: sn.Simulation(case, ranks=ranks))
         simulation.run(500)
         loop_s, recording = _timed(simulation.run)
@@ -143,8 +151,11 @@ def one_rank(scale: float, n_ranks: int) -> dict[str, float]:
     """One rank's work on the microcircuit: its whole blocks of L23E, under spikes at the reference's rates."""
     from spikenet_core.models.microcircuit import REFERENCE_HZ
 
-    whole, case, rng = models.microcircuit(scale=scale), sn.Case(1100), np.random.default_rng(0)
-    layer, onto = whole.populations["L23E"], [c for c in whole.connections.values() if c.post == "L23E"]
+    whole = models.microcircuit(scale=scale)
+    case = sn.Case(1100)
+    rng = np.random.default_rng(0)
+    layer = whole.populations["L23E"]
+    onto = [c for c in whole.connections.values() if c.post == "L23E"]
     per_neuron = sum(c.size for c in onto) / layer.size
     size = BLOCK * int(np.ceil(whole.n_synapses / n_ranks / per_neuron / BLOCK))
     own = case.add_population("own", size, sn.parts.current_lif())
@@ -165,7 +176,9 @@ def one_rank(scale: float, n_ranks: int) -> dict[str, float]:
 
 
 def analysis(n_spikes: int) -> dict[str, float]:
-    size, n_steps, rng = 10_000, n_spikes // 10, np.random.default_rng(0)
+    size = 10_000
+    n_steps = n_spikes // 10
+    rng = np.random.default_rng(0)
     cells = np.cumsum(rng.geometric(10 / size, n_spikes))
     steps, neurons = (part.astype(np.int32) for part in np.divmod(cells[cells < size * n_steps], size))
     del cells
@@ -177,8 +190,10 @@ def analysis(n_spikes: int) -> dict[str, float]:
 def new_equations() -> dict[str, float]:
     """Hodgkin-Huxley by rk4, with a number in its text that no earlier run has had."""
     sn.simulate(models.demo())  # loads the kernel
-    neuron, case = sn.parts.hodgkin_huxley(), sn.Case(1)
-    neuron.equations, neuron.method = neuron.equations.replace("1.28", repr(1 + random.random())), "rk4"
+    neuron = sn.parts.hodgkin_huxley()
+    case = sn.Case(1)
+    neuron.equations = neuron.equations.replace("1.28", repr(1 + random.random()))
+    neuron.method = "rk4"
     case.add_population("E", 10, neuron)
     return {"task_s": _timed(lambda: sn.Simulation(case))[0]}
 

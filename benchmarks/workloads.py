@@ -11,7 +11,8 @@ SPARSE_SPIKES = 348_483
 
 def sparse(duration_ms: float) -> sn.Case:
     """4,000 neurons, 2 % connected, with a constant drive and no noise."""
-    case, rng = sn.Case(duration_ms), np.random.default_rng(2)
+    case = sn.Case(duration_ms)
+    rng = np.random.default_rng(2)
     for name, size in (("E", 3200), ("I", 800)):
         population = case.add_population(name, size, initial_V=rng.uniform(-60, -50, size))
         population.add_current(rng.normal(0.42, 0.02, size))
@@ -44,7 +45,8 @@ def cortex(duration_ms: float, variant: str = "plain") -> sn.Case:
 
 def larger_cortex(copies: int, duration_ms: float) -> sn.Case:
     """`cortex` with `copies` times the neurons. Degrees stay, and lengths grow with the sheet. Rates rise a little."""
-    small, side = cortex(duration_ms), round(63 * copies**0.5)
+    small = cortex(duration_ms)
+    side = round(63 * copies**0.5)
     case, E, I = sn.Case(duration_ms, seed=1), *small.populations.values()
     scattered = case.rng("positions").random((I.size * copies, 2)) * side
     for like, positions in ((E, sn.grid_positions(side)), (I, scattered)):
@@ -53,7 +55,8 @@ def larger_cortex(copies: int, duration_ms: float) -> sn.Case:
         )
         own.adaptation, own.inputs = like.adaptation, like.inputs
     for c, length in zip(small.connections.values(), (8, 10, 20, 20), strict=True):
-        degree, weights = c.size / small.populations[c.pre].size, np.asarray(c.weight)
+        degree = c.size / small.populations[c.pre].size
+        weights = np.asarray(c.weight)
         case.connect(
             c.pre,
             c.post,

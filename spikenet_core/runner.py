@@ -104,8 +104,11 @@ class StateSaver:
     """Writes a simulation's state when called, if the last time was at least `every_s` ago."""
 
     def __init__(self, path: Path, case: Case | None, every_s: float) -> None:
-        self.path, self.case, self.every_s = path, case, every_s
-        self._last, self._rows = time.monotonic(), RowWriter(path)
+        self.path = path
+        self.case = case
+        self.every_s = every_s
+        self._last = time.monotonic()
+        self._rows = RowWriter(path)
 
     def __call__(self, simulation: Simulation) -> None:
         if time.monotonic() - self._last >= self.every_s and not simulation.finished:

@@ -23,7 +23,9 @@ _UNITS_BY_ENDING = {"_ms": "ms", "_hz": "Hz", "_mv": "mV", "_na": "nA"}
 
 class Parameter:
     def __init__(self, name: str, annotation: Any, default: Any) -> None:
-        self.name, self.annotation, self.default = name, annotation, default
+        self.name = name
+        self.annotation = annotation
+        self.default = default
         self._types = _types_in(annotation)
 
     @property

@@ -10,7 +10,8 @@ _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "_study" if (_PACKAGE / "_study").is_dir() else _PACKAGE.parent
 WORKFLOW = str(ROOT / "workflow" / "sweep.smk")
 """The rules. A study's Snakefile includes them, so an upgrade reaches every study."""
-RULES, SCRIPTS = ROOT / "workflow" / "rules", ROOT / "workflow" / "scripts"
+RULES = ROOT / "workflow" / "rules"
+SCRIPTS = ROOT / "workflow" / "scripts"
 
 CONFIG_VARIABLE = "SPIKENET_SWEEP"
 """Names the config, for a call that we start. Snakemake's own reader knows neither our limits nor other encodings."""

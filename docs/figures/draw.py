@@ -90,7 +90,8 @@ def nucleation() -> None:
 
 def brunel() -> None:
     spikenet("sweep", HERE.parents[1] / "config/examples/brunel.yaml")
-    sweep, figure = sn.open_sweep("results/brunel"), Figure(figsize=(11, 4.6), layout="constrained")
+    sweep = sn.open_sweep("results/brunel")
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
     panels = figure.subplot_mosaic("ABT\nCDT", width_ratios=[1, 1, 1.1])
     for key, (title, g, eta) in zip("ABCD", STATES, strict=True):
         times, neurons = sweep.recording(g=g, eta=eta).spikes("E")
@@ -156,7 +157,8 @@ def kinds() -> None:
     flashes = sn.run_sweep(model="flashes.py:flashes", sweep={"strength": [0.1, 0.2, 0.4]}, **settings)
     with figure_at(HERE / "flashes.png", 6.4, 3.6) as figure:
         flashes.plot("psth", ax=figure.subplots())
-    coupling, run = sn.run_sweep(HERE.parents[1] / "config/config.yaml"), flashes.recording(strength=0.2)
+    coupling = sn.run_sweep(HERE.parents[1] / "config/config.yaml")
+    run = flashes.recording(strength=0.2)
     song = sn.models.song_stdp(duration_ms=100_000)
     next(iter(song.connections.values())).record_weights(every_ms=1000)
     modular = sn.Case(1)

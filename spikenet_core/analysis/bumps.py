@@ -46,22 +46,25 @@ class _Windows(NamedTuple):
         return sheet
 
     def fit(self, redraw: np.random.Generator | None = None) -> Bumps:
-        recording, sheet = self.recording, self.sheet()
-        group, width = choose(recording, self.population), bin_steps(recording, self.window_ms)
+        recording = self.recording
+        sheet = self.sheet()
+        group = choose(recording, self.population)
+        width = bin_steps(recording, self.window_ms)
         steps, neurons = group["spike_step"], group["spike_neuron"]
         if redraw is not None:
-            steps, neurons = (
-                np.sort(redraw.integers(recording.n_steps, size=steps.size)),
-                redraw.permutation(neurons),
-            )
+            steps = np.sort(redraw.integers(recording.n_steps, size=steps.size))
+            neurons = redraw.permutation(neurons)
         starts = np.arange(0, recording.n_steps - width + 1, bin_steps(recording, self.every_ms))
         first, stop = np.searchsorted(steps, [starts, starts + width])
         seconds = width * recording.dt_ms / 1000
         fitted = np.flatnonzero(stop - first >= max(3, self.min_rate_hz * group.size * seconds))
-        origins, moments, phases = np.empty((fitted.size, 2)), np.empty((fitted.size, 3)), sheet.phases()
+        origins = np.empty((fitted.size, 2))
+        moments = np.empty((fitted.size, 3))
+        phases = sheet.phases()
         # The fit counts in sites, from the one nearest to the spikes' circular mean.
         n_sites = max(1, round(sheet.side / sheet.spacing))
-        unit, lowest = sheet.side / n_sites, -(n_sites // 2) - 0.5
+        unit = sheet.side / n_sites
+        lowest = -(n_sites // 2) - 0.5
         sites = (sheet.positions - sheet.corner) / unit
         for k, window in enumerate(fitted):
             own = neurons[first[window] : stop[window]]
@@ -147,8 +150,10 @@ def bump(
     windows in which it reaches `min_log_bayes_factor`, and `bump_control_share` that with spike times drawn anew.
     """
     windows = _Windows(recording, population, side, window_ms, every_ms, min_rate_hz)
-    bumps, control = windows.fit(), windows.fit(generator(seed, "bump"))
-    is_bump, along = bumps.log_bayes_factor >= min_log_bayes_factor, "bump_time_ms"
+    bumps = windows.fit()
+    control = windows.fit(generator(seed, "bump"))
+    is_bump = bumps.log_bayes_factor >= min_log_bayes_factor
+    along = "bump_time_ms"
     return result(
         recording,
         bump_time_ms=described(along, bumps.time_ms, "ms", "middle of the window"),
@@ -192,10 +197,8 @@ def displacement(
     path = _Windows(recording, population, side, window_ms, every_ms).path(min_log_bayes_factor)
     every = bin_steps(recording, every_ms)
     lags = np.arange(1, bin_steps(recording, max_lag_ms) // every + 1)
-    squares, is_fitted = (
-        mean_squared_displacement(path, lags),
-        lags * every >= bin_steps(recording, min_lag_ms),
-    )
+    squares = mean_squared_displacement(path, lags)
+    is_fitted = lags * every >= bin_steps(recording, min_lag_ms)
     return result(
         recording,
         msd_lag_ms=described("msd_lag_ms", np.round(lags * every * recording.dt_ms, 9), "ms", "lag"),

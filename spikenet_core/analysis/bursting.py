@@ -81,7 +81,8 @@ def bursts(
     recording = network_of(recording, populations)
     found = find_bursts(recording, bin_ms, threshold, dead_time_ms)
     _warn_if_too_small(found, recording.n_neurons)
-    first, stop = found.first * found.width, found.stop * found.width
+    first = found.first * found.width
+    stop = found.stop * found.width
     intervals = np.diff(first) * recording.dt_ms
     durations = np.where(found.stop < found.activity.size, (stop - first) * recording.dt_ms, np.nan)
     peaks = np.array([found.activity[a:b].max() for a, b in zip(found.first, found.stop, strict=True)])
@@ -118,7 +119,8 @@ def _warn_if_too_small(found: Bursts, n_neurons: int) -> None:
     """If one spike makes a burst, or independent neurons at this rate would be expected to make one."""
     if not found.first.size or n_neurons >= SMALL_NETWORK:
         return
-    needed, usual = min(int(found.threshold * n_neurons), 100) + 1, found.activity.mean() * n_neurons
+    needed = min(int(found.threshold * n_neurons), 100) + 1
+    usual = found.activity.mean() * n_neurons
     below = sum(math.exp(-usual) * usual**count / math.factorial(count) for count in range(needed))
     if needed == 1 or (1 - below) * found.activity.size > 1:
         warn(

@@ -39,7 +39,8 @@ def pair_correlations(
     Each train is made binary in bins of `bin_ms`, and smoothed with a square of `window_ms`.
     """
     width = bin_steps(recording, bin_ms)
-    n_bins, length = -(-recording.n_steps // width), max(1, round(window_ms / (width * recording.dt_ms)))
+    n_bins = -(-recording.n_steps // width)
+    length = max(1, round(window_ms / (width * recording.dt_ms)))
     partners: dict[Neuron, list[tuple[int, Neuron]]] = {}
     for k, (a, b) in enumerate(pairs):
         partners.setdefault(a, []).append((k, b))
@@ -51,7 +52,8 @@ def pair_correlations(
             raise ConfigError(f"Population {name!r} has no neuron {neuron}.")
         starts = trains[name][neuron].astype(np.int64) - length // 2
         boxes[name, neuron] = np.maximum(starts, 0), np.minimum(starts + length, n_bins)
-    products, moments = np.zeros(len(pairs)), {}
+    products = np.zeros(len(pairs))
+    moments = {}
     for a, others in partners.items():
         train = np.cumsum(
             np.bincount(boxes[a][0], minlength=n_bins + 1) - np.bincount(boxes[a][1], minlength=n_bins + 1)
@@ -107,7 +109,9 @@ def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> Result:
 
     It is 1 when all neurons fire together, and about 1 / √N when they are independent.
     """
-    width, values, counts = bin_steps(recording, bin_ms), [], []
+    width = bin_steps(recording, bin_ms)
+    values = []
+    counts = []
     for group in recording.populations.values():
         _, variances = count_moments(group, recording.n_steps, width)
         together = binned(group, recording.n_steps, width) / group.size
@@ -137,16 +141,22 @@ def spike_triggered_rate(
     Coupling is the value at lag 0, and NaN for a silent neuron. With `shuffle` it is also given
     relative to its median in a raster shuffled so that each neuron and each bin keeps its count.
     """
-    group, rng, width = choose(recording, population), generator(seed, "coupling"), bin_steps(recording, 1.0)
+    group = choose(recording, population)
+    rng = generator(seed, "coupling")
+    width = bin_steps(recording, 1.0)
     sample = (
         np.sort(rng.permutation(group.size)[:neurons]) if isinstance(neurons, int) else np.array(neurons, int)
     )
     if not sample.size or sample.max() >= group.size:
         raise ConfigError(f"neurons must list indices below {group.size}.")
-    bin_ms, n_bins, all_trains = width * recording.dt_ms, -(-recording.n_steps // width), Trains(group, width)
-    trains, reach = [all_trains[i] for i in sample], round(max_lag_ms / bin_ms)
+    bin_ms = width * recording.dt_ms
+    n_bins = -(-recording.n_steps // width)
+    all_trains = Trains(group, width)
+    trains = [all_trains[i] for i in sample]
+    reach = round(max_lag_ms / bin_ms)
     curves = _triggered(trains, n_bins, bin_ms, sigma_ms, reach)
-    coupling, active = curves[:, reach], np.isfinite(curves[:, reach])
+    coupling = curves[:, reach]
+    active = np.isfinite(curves[:, reach])
     average = curves[active].mean(axis=0) if active.any() else curves[0]
     variables = {
         "lag_ms": described("lag_ms", np.round(np.arange(-reach, reach + 1) * bin_ms, 9), "ms", "lag"),
@@ -174,7 +184,8 @@ def _triggered(
     def rate(bins: np.ndarray) -> np.ndarray:
         return smooth(np.bincount(bins, minlength=n_bins), sigma_ms / bin_ms) * 1000 / bin_ms
 
-    everyone, curves = rate(np.concatenate(trains)), np.full((len(trains), 2 * reach + 1), np.nan)
+    everyone = rate(np.concatenate(trains))
+    curves = np.full((len(trains), 2 * reach + 1), np.nan)
     for curve, train in zip(curves, trains, strict=True):
         if train.size:
             own = rate(train)
@@ -192,10 +203,8 @@ def shuffle_raster(trains: list[np.ndarray], rng: np.random.Generator) -> list[n
             rng.permutation(np.setdiff1d(trains[i], trains[j], assume_unique=True))
             for i, j in (pair, pair[::-1])
         ]
-        both, swap = (
-            np.intersect1d(trains[pair[0]], trains[pair[1]], assume_unique=True),
-            -(-min(map(len, only)) // 2),
-        )
+        both = np.intersect1d(trains[pair[0]], trains[pair[1]], assume_unique=True)
+        swap = -(-min(map(len, only)) // 2)
         for i, kept, given in zip(pair, only, only[::-1], strict=True):
             trains[i] = np.concatenate([both, kept[swap:], given[:swap]])
     return trains

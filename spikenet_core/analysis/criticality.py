@@ -25,7 +25,8 @@ def susceptibility(recording: Recording, *, bin_ms: PositiveFloat = 1.0) -> Resu
 
     The variance divides by the number of bins. Independent neurons give 1 − mean(ρ), and silent ones NaN.
     """
-    width, values = bin_steps(recording, bin_ms), []
+    width = bin_steps(recording, bin_ms)
+    values = []
     n_bins = recording.n_steps // width
     for group in recording.populations.values():
         firing = np.bincount(occupied_bins(group, width)[1], minlength=n_bins)[:n_bins]

@@ -27,7 +27,8 @@ def ei_balance(
     group = choose(recording, population)
     variables = {}
     if "I_GABA" in group and "I_AMPA" in group and (steps := group["sample_step"]).size:
-        I, E = group["I_GABA"], sum(group[name] for name in ("I_AMPA", "I_NMDA", "I_ext") if name in group)
+        I = group["I_GABA"]
+        E = sum(group[name] for name in ("I_AMPA", "I_NMDA", "I_ext") if name in group)
         ratios = ratio(I.mean(axis=0), np.mean(E, axis=0))
         if (gaps := np.unique(np.diff(steps))).size == 1:
             period = gaps[0] * recording.dt_ms

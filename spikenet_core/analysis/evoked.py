@@ -72,8 +72,10 @@ def psth(
     bin_ms: PositiveFloat = 5.0,
 ) -> Result:
     """Each population's rate around an event, as a mean over its occurrences. Times are those of the bins' middles."""
-    edges, dt = bin_edges(recording, before_ms, after_ms, bin_ms), recording.dt_ms
-    steps, seconds = whole_trials(recording, event, -edges[0], edges[-1]), (edges[1] - edges[0]) * dt / 1000
+    edges = bin_edges(recording, before_ms, after_ms, bin_ms)
+    dt = recording.dt_ms
+    steps = whole_trials(recording, event, -edges[0], edges[-1])
+    seconds = (edges[1] - edges[0]) * dt / 1000
     rates = [
         ratio(aligned_counts(group, steps, edges).sum(axis=0), steps.size * group.size * seconds)
         for group in recording.populations.values()
@@ -104,9 +106,11 @@ def evoked(
     mean by `threshold_sd` of its standard deviations. That is taken as no less than a Poisson count's, or than 1.
     `first_spike_latency_ms` is the median, over neurons and events, of the time to the first spike within `after_ms`.
     """
-    dt, edges = recording.dt_ms, bin_edges(recording, before_ms, after_ms, bin_ms)
+    dt = recording.dt_ms
+    edges = bin_edges(recording, before_ms, after_ms, bin_ms)
     before, after = (bin_steps(recording, ms) for ms in (before_ms, after_ms))
-    steps, groups = whole_trials(recording, event, before, after), recording.populations.values()
+    steps = whole_trials(recording, event, before, after)
+    groups = recording.populations.values()
     sides = np.array(
         [
             aligned_counts(group, steps, np.array([-before, 0, after])).sum(axis=0) / group.size
@@ -138,7 +142,8 @@ def evoked(
 
 
 def _onset(counts: np.ndarray, edges: np.ndarray, threshold_sd: float) -> float:
-    baseline, later = counts[edges[:-1] < 0], edges[:-1] >= 0
+    baseline = counts[edges[:-1] < 0]
+    later = edges[:-1] >= 0
     if not baseline.size:
         return np.nan
     is_above = counts[later] > baseline.mean() + threshold_sd * max(baseline.std(), baseline.mean() ** 0.5, 1)
@@ -147,7 +152,9 @@ def _onset(counts: np.ndarray, edges: np.ndarray, threshold_sd: float) -> float:
 
 
 def _first_spikes(group: Group, steps: np.ndarray, after: int) -> float:
-    times, neurons, waits = group["spike_step"], group["spike_neuron"], [np.empty(0)]
+    times = group["spike_step"]
+    neurons = group["spike_neuron"]
+    waits = [np.empty(0)]
     for step, first, stop in zip(steps, *np.searchsorted(times, [steps, steps + after]), strict=True):
         waits.append(times[first:stop][np.unique(neurons[first:stop], return_index=True)[1]] - step)
     return float(np.median(every)) if (every := np.concatenate(waits)).size else np.nan
@@ -179,7 +186,10 @@ def fano_over_time(
 
 def fano_across(trials: Iterable[tuple[Group, np.ndarray]], edges: np.ndarray) -> np.ndarray:
     """For each bin. Each of `trials` is the same population in some run, with the steps of that run's events."""
-    n_bins, count, sums, squares = edges.size - 1, 0, np.zeros(1), np.zeros(1)
+    n_bins = edges.size - 1
+    count = 0
+    sums = np.zeros(1)
+    squares = np.zeros(1)
     for group, steps in trials:
         require_memory(32 * n_bins * group.size, f"{n_bins:,} bins for each of {group.size:,} neurons")
         times, neurons = group["spike_step"], group["spike_neuron"]
@@ -189,7 +199,9 @@ def fano_across(trials: Iterable[tuple[Group, np.ndarray]], edges: np.ndarray) -
                 np.repeat(np.arange(n_bins) * group.size, np.diff(bounds)) + neurons[bounds[0] : bounds[-1]]
             )
             counts = np.bincount(cells, minlength=n_bins * group.size).reshape(n_bins, -1)
-            count, sums, squares = count + 1, sums + counts, squares + counts**2
+            count = count + 1
+            sums = sums + counts
+            squares = squares + counts**2
     if count < 2:
         return np.full(n_bins, np.nan)
     return np.array([mean(row) for row in ratio((squares - sums**2 / count) / (count - 1), sums / count)])

@@ -49,7 +49,8 @@ def smoothed_rate(
 
     There is no correction at the ends, where the rate sags to half.
     """
-    every, dt = bin_steps(recording, every_ms), recording.dt_ms
+    every = bin_steps(recording, every_ms)
+    dt = recording.dt_ms
     curves = [
         smooth(group.spike_counts(recording.n_steps), sigma_ms / dt)[::every] * 1000 / dt / group.size
         for group in recording.populations.values()

@@ -92,11 +92,13 @@ def wiring_of(network: Recording | Case, connection: str | None) -> _Wiring:
     pre, post = ends[name]
     if isinstance(network, Case):
         network.check()
-        own, positions = network.connections[name], network.populations[pre].positions
+        own = network.connections[name]
+        positions = network.populations[pre].positions
         arrays = own.source, own.target, as_array(own.weight, own.size)
         units = "uS" if isinstance(own.synapse, ConductanceSynapse) else "1"
     else:
-        group, positions = network[name], network[pre].get("position")
+        group = network[name]
+        positions = network[pre].get("position")
         arrays = group["source"], group["target"], group["weight"]
         units = group.variable("weight").units
     sizes = network.populations[pre].size, network.populations[post].size
@@ -119,7 +121,8 @@ def degrees(network: Recording | Case, *, connection: str | None = None) -> Resu
     correlation = reciprocity = np.nan
     if wiring.is_recurrent:
         covariance = np.mean((incoming - incoming.mean()) * (outgoing - outgoing.mean()))
-        correlation, graph = float(ratio(covariance, incoming.std() * outgoing.std())), wiring.graph(None)
+        correlation = float(ratio(covariance, incoming.std() * outgoing.std()))
+        graph = wiring.graph(None)
         reciprocity = float(ratio((graph * graph.T).count_nonzero(), graph.count_nonzero()))
     variables = {
         "in_degree_mean": described("", incoming.mean(), "1", "mean in-degree"),
@@ -144,8 +147,10 @@ def clustering(
     It is 0 for a neuron that allows none. `central` takes only the smallest disc in the middle with so many neurons.
     """
     graph = wiring_of(network, connection).graph(central)
-    either, size = graph + graph.T, graph.shape[0]
-    total, mutual = either.sum(axis=1, dtype=float), (graph * graph.T).sum(axis=1, dtype=float)
+    either = graph + graph.T
+    size = graph.shape[0]
+    total = either.sum(axis=1, dtype=float)
+    mutual = (graph * graph.T).sum(axis=1, dtype=float)
     if either.nnz > size**2 / 50:  # where a full matrix is the quicker
         either = either.toarray()
     parts = (either[first : first + 512] for first in range(0, size, 512))
@@ -175,15 +180,19 @@ def rich_club(
     `central` takes only the smallest disc in the middle with so many neurons.
     """
     graph = wiring_of(network, connection).graph(central).tocoo()
-    source, target, size = graph.row.astype(np.int64), graph.col.astype(np.int64), graph.shape[0]
+    source = graph.row.astype(np.int64)
+    target = graph.col.astype(np.int64)
+    size = graph.shape[0]
     total = np.bincount(source, minlength=size) + np.bincount(target, minlength=size)
 
     def above(values: np.ndarray) -> np.ndarray:
         return values.size - np.cumsum(np.bincount(values, minlength=total.max() + 1))[: total.max()]
 
-    members, links = above(total), above(np.minimum(total[source], total[target]))
+    members = above(total)
+    links = above(np.minimum(total[source], total[target]))
     require_memory(5 * size**2, f"Shuffling the links among {size:,} neurons")
-    shuffler, by_chance = _Shuffler(source, target, size, generator(seed, "rich club")), np.zeros(links.size)
+    shuffler = _Shuffler(source, target, size, generator(seed, "rich club"))
+    by_chance = np.zeros(links.size)
     shuffler.swap(rounds=20)
     for _ in range(samples):
         shuffler.swap(rounds=2)
@@ -214,7 +223,10 @@ class _Shuffler:
     """Swaps the targets of pairs of links, all pairs at once, where that makes no loop and no link twice."""
 
     def __init__(self, source: np.ndarray, target: np.ndarray, size: int, rng: np.random.Generator) -> None:
-        self._source, self.target, self._size, self._rng = source, target.copy(), size, rng
+        self._source = source
+        self.target = target.copy()
+        self._size = size
+        self._rng = rng
         self._is_taken = np.eye(size, dtype=bool).ravel()
         self._is_taken[source * size + target] = True
         self._claims = np.empty(size**2, np.int32)
@@ -224,10 +236,12 @@ class _Shuffler:
             pairs = self._rng.permutation(self.target.size)[self.target.size % 2 :].reshape(2, -1)
             wanted = self._source[pairs] * self._size + self.target[pairs[::-1]]
             is_free = ~self._is_taken[wanted].any(axis=0)
-            pairs, wanted = pairs[:, is_free], wanted[:, is_free]
+            pairs = pairs[:, is_free]
+            wanted = wanted[:, is_free]
             self._claims[wanted] = pairs  # of several claims to one link, one stays
             has_won = (self._claims[wanted] == pairs).all(axis=0)
-            pairs, wanted = pairs[:, has_won], wanted[:, has_won]
+            pairs = pairs[:, has_won]
+            wanted = wanted[:, has_won]
             self._is_taken[self._source[pairs] * self._size + self.target[pairs]] = False
             self._is_taken[wanted] = True
             self.target[pairs] = self.target[pairs[::-1]]

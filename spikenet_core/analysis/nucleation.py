@@ -50,22 +50,29 @@ def nucleation(
     near the cell. Sites within `site_radius` times the plate's width count as one.
     Bursts are those of `bursts`, with the same settings. Neurons outside `populations` have NaN.
     """
-    whole, recording = recording, network_of(recording, populations)
+    whole = recording
+    recording = network_of(recording, populations)
     if not all("position" in group for group in recording.populations.values()):
         raise ConfigError(
             "nucleation needs the positions of all neurons. Give them to add_population in the model."
         )
     found = find_bursts(recording, bin_ms, threshold, dead_time_ms)
     plate = _Plate(recording, neurons_per_cell, bin_steps(recording, window_ms), ignition)
-    count, lead = found.first.size, bin_steps(recording, LEAD_MS)
+    count = found.first.size
+    lead = bin_steps(recording, LEAD_MS)
     require_memory(8 * count * recording.n_neurons, "The maps of first spikes")
-    starts, focus, sites = np.zeros(count), np.zeros(count), np.zeros((count, 2))
-    maps, earliest = np.full((count, recording.n_neurons), np.nan, np.float32), 0
+    starts = np.zeros(count)
+    focus = np.zeros(count)
+    sites = np.zeros((count, 2))
+    maps = np.full((count, recording.n_neurons), np.nan, np.float32)
+    earliest = 0
     for k, (onset, stop) in enumerate(zip(found.first * found.width, found.stop * found.width, strict=True)):
         start, focus[k], sites[k] = plate.ignition_of(max(earliest, onset - lead), onset, stop)
         steps, neurons = plate.spikes(start, stop + plate.window)
         fired, first = np.unique(neurons, return_index=True)
-        maps[k, fired], starts[k], earliest = (steps[first] - start) * recording.dt_ms, start, stop
+        maps[k, fired] = (steps[first] - start) * recording.dt_ms
+        starts[k] = start
+        earliest = stop
     sites[~(focus >= min_focus)] = np.nan
     labels = _same_sites(sites, site_radius * plate.extent)
     uses = np.sort(np.bincount(labels[labels >= 0]))[::-1]
@@ -130,7 +137,8 @@ class _Plate:
     def ignition_of(self, first: int, onset: int, stop: int) -> tuple[int, float, np.ndarray]:
         """The step of ignition, the focus and the site. Windows move by a quarter of their length."""
         hop = max(1, self.window // 4)
-        span, n_hops = self.window // hop, (min(stop, onset + 5 * self.window) - first) // hop + 1
+        span = self.window // hop
+        n_hops = (min(stop, onset + 5 * self.window) - first) // hop + 1
         steps, neurons = self.spikes(first, first + (n_hops + span) * hop)
         counts = np.bincount(
             (steps - first) // hop * self.sizes.size + self.cell[neurons],
@@ -138,7 +146,8 @@ class _Plate:
         )
         running = np.cumsum(np.pad(counts.reshape(-1, self.sizes.size), [(1, 0), (0, 0)]), axis=0)
         in_window = (running[span:] - running[:-span])[:n_hops]
-        burning, at_onset = (in_window / self.sizes).max(axis=1) >= self.ignition, (onset - first) // hop
+        burning = (in_window / self.sizes).max(axis=1) >= self.ignition
+        at_onset = (onset - first) // hop
         if not burning[at_onset:].any():
             return onset, np.nan, np.full(2, np.nan)
         k = at_onset + int(burning[at_onset:].argmax())
@@ -158,7 +167,8 @@ class _Plate:
 
 def _same_sites(sites: np.ndarray, radius: float) -> np.ndarray:
     """Each site gets the number of the first earlier one within `radius`, or else a new number."""
-    labels, known = np.full(len(sites), -1), np.empty((0, 2))
+    labels = np.full(len(sites), -1)
+    known = np.empty((0, 2))
     for k in np.flatnonzero(np.isfinite(sites[:, 0])):
         near = np.flatnonzero(distances(known, sites[k]) <= radius)
         labels[k] = near[0] if near.size else len(known)

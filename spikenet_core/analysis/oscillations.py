@@ -51,7 +51,8 @@ def spectrum(
     """
     from scipy.signal import welch
 
-    length, fs = max(2, bin_steps(recording, segment_ms)), 1000 / recording.dt_ms
+    length = max(2, bin_steps(recording, segment_ms))
+    fs = 1000 / recording.dt_ms
     require_memory(64 * length, f"A segment of {segment_ms:g} ms")
     frequencies = np.round(np.arange(length // 2 + 1) * fs / length, 9)
     frequencies = frequencies[frequencies <= max_hz]
@@ -69,7 +70,8 @@ def spectrum(
                 : row.size
             ]
     band = np.where(frequencies >= min_hz, np.nan_to_num(power), 0)
-    has_peak, units = band.max(axis=1) > 0, "Hz^2/Hz" if signal == "rate" else "nA^2/Hz"
+    has_peak = band.max(axis=1) > 0
+    units = "Hz^2/Hz" if signal == "rate" else "nA^2/Hz"
     return result(
         recording,
         frequency_hz=described("frequency_hz", frequencies, "Hz", "frequency"),
@@ -107,10 +109,12 @@ def ripples(
     """
     from scipy.signal import butter, hilbert, sosfiltfilt
 
-    group, dt = choose(recording, population), recording.dt_ms
+    group = choose(recording, population)
+    dt = recording.dt_ms
     if not low_hz < high_hz < 500 / dt:
         raise ConfigError(f"The ripple band must have low_hz < high_hz < {500 / dt:g}.")
-    field, envelope = _lfp(group, electrode), np.zeros(0)
+    field = _lfp(group, electrode)
+    envelope = np.zeros(0)
     if field.size > 1:
         band = butter(2, (low_hz, high_hz), "bandpass", fs=1000 / dt, output="sos")
         filtered = sosfiltfilt(band, field - field[0], padlen=min(field.size - 1, bin_steps(recording, 50)))
@@ -161,7 +165,8 @@ def _events(
             )
             == 0
         )
-        before, (level, spread) = (level, spread), (envelope[outside].mean(), envelope[outside].std())
+        before = (level, spread)
+        (level, spread) = (envelope[outside].mean(), envelope[outside].std())
         if np.allclose((level, spread), before, rtol=0.05, atol=0):
             break
     return first, length

@@ -29,25 +29,25 @@ def firing_centre(
     group = choose(recording, population)
     if (side := math.isqrt(group.size)) ** 2 != group.size:
         raise ConfigError(f"firing_centre needs a square grid, and {group.size} neurons do not make one.")
-    width, steps, places = bin_steps(recording, window_ms), group["spike_step"], grid_positions(side)
-    neurons, phases = group["spike_neuron"], np.exp(2j * np.pi * places / side)
+    width = bin_steps(recording, window_ms)
+    steps = group["spike_step"]
+    places = grid_positions(side)
+    neurons = group["spike_neuron"]
+    phases = np.exp(2j * np.pi * places / side)
     starts = np.arange(0, recording.n_steps - width + 1, bin_steps(recording, every_ms))
-    centres, radii = np.full((starts.size, 2), np.nan), np.full(starts.size, np.nan)
+    centres = np.full((starts.size, 2), np.nan)
+    radii = np.full(starts.size, np.nan)
     least = max(3, min_rate_hz * group.size * width * recording.dt_ms / 1000)
     for k, (a, b) in enumerate(zip(*np.searchsorted(steps, [starts, starts + width]), strict=True)):
         if b - a >= least:
             origin = np.angle(phases[neurons[a:b]].sum(axis=0)) * side / (2 * np.pi)
             offsets = (places[neurons[a:b]] - origin + side / 2) % side - side / 2
-            centres[k], radii[k] = (
-                (origin + offsets.mean(axis=0)) % side,
-                math.sqrt(offsets.var(axis=0, ddof=1).sum()),
-            )
+            centres[k] = (origin + offsets.mean(axis=0)) % side
+            radii[k] = math.sqrt(offsets.var(axis=0, ddof=1).sum())
     counted = radii < (max_radius or (side - 1) / 4)
     centres[~counted] = np.nan
-    jumps, times = (
-        distances(centres[counted][1:], centres[counted][:-1], side),
-        recording.times_ms(starts + width / 2),
-    )
+    jumps = distances(centres[counted][1:], centres[counted][:-1], side)
+    times = recording.times_ms(starts + width / 2)
     return result(
         recording,
         centre_time_ms=described("centre_time_ms", times, "ms", "middle of the window"),

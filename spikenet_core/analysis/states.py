@@ -79,8 +79,10 @@ def up_down_states(
     state starts with 15 spikes in 60 ms after at most one in 30 ms, ends before the next such
     silence, and must have 100 ms and 50 spikes.
     """
-    group, width = choose(recording, population), bin_steps(recording, 1.0)
-    counts, bin_ms = binned(group, recording.n_steps, width), width * recording.dt_ms
+    group = choose(recording, population)
+    width = bin_steps(recording, 1.0)
+    counts = binned(group, recording.n_steps, width)
+    bin_ms = width * recording.dt_ms
     if threshold_hz is None:
         first, length = _between_silences(counts, bin_ms)
     else:
@@ -139,21 +141,26 @@ def modules(
     least `min_ms`. The entropy is that of pairs of successive leaders. A switch's level is 1 for a
     return, 2 for a sibling, and so on up a binary hierarchy.
     """
-    group, width = choose(recording, population), bin_steps(recording, 1.0)
+    group = choose(recording, population)
+    width = bin_steps(recording, 1.0)
     count = n_modules or recording.parameters.get("n_modules") or recording.parameters.get("Mnum")
     if not isinstance(count, int) or not 1 <= count <= group.size:
         raise ConfigError(f"modules: set n_modules to a whole number from 1 to {group.size}.")
-    n_bins, bin_ms = recording.n_steps // width, width * recording.dt_ms
+    n_bins = recording.n_steps // width
+    bin_ms = width * recording.dt_ms
     cells = module_of(group["spike_neuron"], group.size, count) * (n_bins + 1) + group["spike_step"] // width
     counts = np.bincount(cells, minlength=count * (n_bins + 1)).reshape(count, -1)[:, :n_bins]
     sizes = np.bincount(module_of(np.arange(group.size), group.size, count))
     rate = smooth(counts, sigma_ms / bin_ms) * 1000 / bin_ms / sizes[:, None]
-    top, cover = rate.max(axis=0), smooth(np.ones(n_bins), sigma_ms / bin_ms)
+    top = rate.max(axis=0)
+    cover = smooth(np.ones(n_bins), sigma_ms / bin_ms)
     leads = (top > 0) & (top >= threshold_hz * cover) & (top >= dominance * np.linalg.norm(rate, axis=0))
     labels, first, length = whole_runs(lasting((rate.argmax(axis=0) + 1) * leads, round(min_ms / bin_ms)))
-    leader, span_s = labels - 1, (first[-1] + length[-1] - first[0]) * bin_ms / 1000 if first.size else 0
+    leader = labels - 1
+    span_s = (first[-1] + length[-1] - first[0]) * bin_ms / 1000 if first.size else 0
     shares = np.unique(leader[:-1] * count + leader[1:], return_counts=True)[1] / max(leader.size - 1, 1)
-    entropy, every = abs(float(shares @ np.log2(shares))), max(1, round(every_ms / bin_ms))
+    entropy = abs(float(shares @ np.log2(shares)))
+    every = max(1, round(every_ms / bin_ms))
     levels = np.array([1 + int(change).bit_length() for change in leader[:-1] ^ leader[1:]], int)
     return result(
         recording,

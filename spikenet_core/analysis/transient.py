@@ -75,7 +75,8 @@ def _between(recording: Recording, first: int, stop: int) -> Recording:
 
 
 def _trim(group: Group, first: int, stop: int | None) -> Group:
-    stored, kept = dict(group.stored), {"step": slice(first, stop)}
+    stored = dict(group.stored)
+    kept = {"step": slice(first, stop)}
     times = {
         name: group.variable(name).dims[0] for name in group if name == f"{group.variable(name).dims[0]}_step"
     }
@@ -93,8 +94,11 @@ class _Rows:
     """Some rows of an array, still unread."""
 
     def __init__(self, array: Stored, rows: slice) -> None:
-        self._array, kept = array, range(array.shape[0])[rows]
-        self._first, self.shape, self.dtype = kept.start, (len(kept), *array.shape[1:]), array.dtype
+        self._array = array
+        kept = range(array.shape[0])[rows]
+        self._first = kept.start
+        self.shape = (len(kept), *array.shape[1:])
+        self.dtype = array.dtype
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         start, stop, step = rows.indices(self.shape[0])

@@ -20,7 +20,8 @@ def steps_of(path: ArrayLike, lag: int) -> np.ndarray:
 
 def mean_squared_displacement(path: ArrayLike, lags: ArrayLike) -> np.ndarray:
     """For each lag, in rows. NaN if no unbroken stretch is that long."""
-    rows, shape = np.ravel(lags), np.shape(path)
+    rows = np.ravel(lags)
+    shape = np.shape(path)
     if np.any(rows % 1 != 0) or np.any(rows < 0):
         raise ConfigError(f"Lags count rows, so they must be whole and not negative. These are {lags!r:.60}.")
     if len(shape) not in (1, 2) or shape[-1] > max(3, shape[0]):

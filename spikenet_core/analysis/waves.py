@@ -42,7 +42,8 @@ def _patches(sheet: Sheet, active: np.ndarray, reach: float, min_size: int) -> n
 
 def _forerunners(before: np.ndarray, now: np.ndarray) -> dict[int, int]:
     """The earlier patch that each continues. The largest overlaps come first, and no patch is continued twice."""
-    shared, n_now = (before >= 0) & (now >= 0), now.max() + 1
+    shared = (before >= 0) & (now >= 0)
+    n_now = now.max() + 1
     pairs, overlaps = np.unique(before[shared] * n_now + now[shared], return_counts=True)
     found: dict[int, int] = {}
     for pair in pairs[np.argsort(-overlaps, kind="stable")].tolist():
@@ -71,12 +72,16 @@ def waves(
     A patch that covers half of the sheet or more has no centre, and is no wave.
     """
     group = choose(recording, population)
-    sheet, steps, neurons = sheet_of(recording, group, side), group["spike_step"], group["spike_neuron"]
+    sheet = sheet_of(recording, group, side)
+    steps = group["spike_step"]
+    neurons = group["spike_neuron"]
     if (reach := reach or 1.5 * sheet.spacing) < sheet.spacing * (1 - 1e-9):
         warn(
             f"waves: reach = {reach:g} connects few neurons or none, since they are {sheet.spacing:g} apart."
         )
-    width, every, phases = bin_steps(recording, window_ms), bin_steps(recording, every_ms), sheet.phases()
+    width = bin_steps(recording, window_ms)
+    every = bin_steps(recording, every_ms)
+    phases = sheet.phases()
     starts = np.arange(0, recording.n_steps - width + 1, every)
     tracks: list[_Track] = []
     running: dict[int, _Track] = {}
@@ -89,7 +94,9 @@ def waves(
         sizes = np.bincount(now[members])
         sums = np.zeros((sizes.size, 2), complex)
         np.add.at(sums, now[members], phases[members])
-        forerunners, earlier, running = _forerunners(before, now), running, {}
+        forerunners = _forerunners(before, now)
+        earlier = running
+        running = {}
         for patch in np.flatnonzero(2 * sizes < group.size).tolist():
             if (track := earlier.get(forerunners.get(patch, -1))) is None:
                 tracks.append(track := _Track(frame))

@@ -32,7 +32,8 @@ def apply_change(case: Case, change: str) -> None:
         raise ConfigError(f"--set {change}: name one of its fields: {', '.join(options)}.")
     # The parameters of equations are in a dictionary.
     is_named = field in getattr(owner, "parameters", ())
-    value, old = _value(text, change), owner.parameters[field] if is_named else getattr(owner, field)
+    value = _value(text, change)
+    old = owner.parameters[field] if is_named else getattr(owner, field)
     if operator == "*=":
         if value is None or np.asarray(old).dtype.kind not in "iuf":
             raise ConfigError(f"--set {change}: only numbers can be multiplied.")

@@ -82,7 +82,8 @@ def plot(
         or source.name == "sweep.nc"
         or any((source / name).exists() for name in ("sweep.nc", "plan.json"))
     )
-    sweep, chosen = open_sweep(source) if is_sweep else None, _values("--where", where)
+    sweep = open_sweep(source) if is_sweep else None
+    chosen = _values("--where", where)
     if out.suffix.lower() in MOVIE_FORMATS:
         if variables or config or kind or discard_ms is not None or options.keys() - {"population", *times}:
             raise ConfigError(
@@ -185,7 +186,8 @@ def _overview_of_run(
     from spikenet_core.sweep.store import ANALYSIS
 
     if (path / ANALYSIS).is_file() and config is None and discard_ms is None:
-        recording, analysis = read_result(path), load_netcdf(path / ANALYSIS, "analysis")
+        recording = read_result(path)
+        analysis = load_netcdf(path / ANALYSIS, "analysis")
     else:
         recording, analysis = analysed(path, config, discard_ms)
     plot_run(recording, analysis, out, title, **times)

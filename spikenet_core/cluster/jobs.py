@@ -103,7 +103,8 @@ class Scheduler(ABC):
         if not (found := re.search(r"^# properties = (.*)$", text, re.MULTILINE)):
             raise SpikeNetError(f"{script} is not a job script of Snakemake's: it has no line of properties.")
         properties = json.loads(found[1])
-        resources, token = properties.get("resources", {}), f"{notes.this_call()}-{secrets.token_hex(4)}"
+        resources = properties.get("resources", {})
+        token = f"{notes.this_call()}-{secrets.token_hex(4)}"
         request = Request(
             re.sub(r"[^A-Za-z0-9_]", "_", f"sn_{properties.get('rule', 'job')}")[:15],
             int(properties.get("threads", 1)),
@@ -120,7 +121,8 @@ class Scheduler(ABC):
         return job_id
 
     def _insist(self, command: list[str], site: Site) -> str:
-        began, pause = time.time(), min(1.0, site.poll_s)
+        began = time.time()
+        pause = min(1.0, site.poll_s)
         while (answer := self.run(*command)).returncode or not answer.stdout.strip():
             error = _own_words(command[0], answer.stderr or answer.stdout or f"status {answer.returncode}")
             if not self.passing_errors.search(error) or time.time() - began > site.outage_s:

@@ -12,7 +12,9 @@ _FINISHED_IN_HISTORY, _UNKNOWN_JOB = 35, 153
 
 
 class Pbs(Scheduler):
-    name, profile, cancel_program = "PBS", "pbs", "qdel"
+    name = "PBS"
+    profile = "pbs"
+    cancel_program = "qdel"
     passing_errors = re.compile(
         r"cannot connect to server|would exceed|maximum number of jobs|15046", re.IGNORECASE
     )
@@ -24,7 +26,8 @@ class Pbs(Scheduler):
         return "openpbs" if "pbs_version" in self.run("qstat", "--version").stdout else "torque"
 
     def submit_words(self, request: Request, site: Site) -> list[str]:
-        kind, amounts = self.dialect(site), (request.threads, request.mem_mb, request.minutes, request.ranks)
+        kind = self.dialect(site)
+        amounts = (request.threads, request.mem_mb, request.minutes, request.ranks)
         words = [
             "qsub",
             "-N",
@@ -64,7 +67,8 @@ class Pbs(Scheduler):
 
 
 def resource_options(kind: str, threads: int, mem_mb: int, minutes: int, ranks: int = 1) -> list[str]:
-    each_mb, time = math.ceil(mem_mb / ranks), f"walltime={walltime(minutes)}"
+    each_mb = math.ceil(mem_mb / ranks)
+    time = f"walltime={walltime(minutes)}"
     if ranks > 1 and kind == "openpbs":
         return ["-l", f"select={ranks}:ncpus={threads}:mpiprocs=1:mem={each_mb}mb", "-l", time]
     if ranks > 1:
@@ -110,4 +114,6 @@ def _state(job: dict[str, str]) -> JobState:
 
 PBS = Pbs()
 submit, status = PBS.submit, PBS.status
-submit_command, status_command, cancel_command = PBS.submit_command, PBS.status_command, PBS.cancel_command
+submit_command = PBS.submit_command
+status_command = PBS.status_command
+cancel_command = PBS.cancel_command

@@ -32,7 +32,9 @@ _OPTIONS = {
 
 
 class Slurm(Scheduler):
-    name, profile, cancel_program = "Slurm", "slurm", "scancel"
+    name = "Slurm"
+    profile = "slurm"
+    cancel_program = "scancel"
     passing_errors = re.compile(
         r"Unable to contact slurm controller|Socket timed out|temporarily unavailable|MaxSubmitJob",
         re.IGNORECASE,
@@ -72,7 +74,8 @@ class Slurm(Scheduler):
         env = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
         numbers, cluster = _numbers_and_cluster(job_ids)
         words = ["--noheader", "--all", "--states=all", "--format=%i|%T|%r", f"--jobs={','.join(numbers)}"]
-        answer, jobs = self.run("squeue", *words, *cluster, env=env), {}
+        answer = self.run("squeue", *words, *cluster, env=env)
+        jobs = {}
         for number, state, reason in re.findall(r"^ *(\d+)\|(\w+)[^|]*\|(.*)$", answer.stdout, re.MULTILINE):
             if number in numbers:
                 jobs[numbers[number]] = _state(state, reason.strip())
@@ -108,8 +111,6 @@ def _state(state: str, reason: str) -> JobState:
 
 
 SLURM = Slurm()
-submit_command, status_command, cancel_command = (
-    SLURM.submit_command,
-    SLURM.status_command,
-    SLURM.cancel_command,
-)
+submit_command = SLURM.submit_command
+status_command = SLURM.status_command
+cancel_command = SLURM.cancel_command

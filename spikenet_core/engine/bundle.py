@@ -80,7 +80,8 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(BundleType)
 def _field(context: Any, builder: Any, kind: BundleType, table: Any, name: str) -> Any:
-    own, start = kind.fields[name], builder.gep(table, [_WORD(kind.offset_of(name))], inbounds=True)
+    own = kind.fields[name]
+    start = builder.gep(table, [_WORD(kind.offset_of(name))], inbounds=True)
     if isinstance(own, BundleType):
         return start
     address, *shape = (

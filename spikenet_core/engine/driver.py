@@ -55,7 +55,8 @@ class Simulation:
             warn_of_changed_starts,
         )
 
-        self._wiring, self._starts = describe_wiring(case), describe_starts(case)
+        self._wiring = describe_wiring(case)
+        self._starts = describe_starts(case)
         warn_of_changed_starts(self._starts, {} if start is None else start.state)
         retimed = set() if start is None else changed_delays(self._wiring(), start.state)
         self._engine = _make_engine(case, start, retimed, threads, delivery, ranks)
@@ -141,7 +142,8 @@ class Simulation:
 
     def _inherit(self, past: Recording) -> None:
         """Carry over what was recorded in the same way before. A new series is NaN until now."""
-        old, new = past.populations | past.connections, self.recording()
+        old = past.populations | past.connections
+        new = self.recording()
         for (owner, name), stream in self._streams.items():
             first_dim = new[owner].variable(name).dims[0]
             before = old[owner].stored.get(name) if owner in old else None

@@ -67,11 +67,9 @@ def on_demand(function: Function) -> Function:
     llvmlite.binding.add_symbol(name, ctypes.addressof(word))
 
     def call(e: Emitter, *values: Any) -> None:
-        kinds, builder, convention = (
-            tuple(map(numba.types.unliteral, e.types)),
-            e.builder,
-            e.context.call_conv,
-        )
+        kinds = tuple(map(numba.types.unliteral, e.types))
+        builder = e.builder
+        convention = e.context.call_conv
         pointer = convention.get_function_type(numba.types.none, kinds).as_pointer()
         code = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, pointer, name)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(code))):
@@ -118,8 +116,10 @@ class _Compiled:
     """A function that is compiled for one set of argument types, or taken from the cache."""
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        self._name, self._folder = f"{function.__module__}.{function.__name__}", cache_folder()
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._folder = cache_folder()
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(self._folder)
         try:
             self.dispatcher = numba.njit(function, cache=self._folder is not None, **options, **_OPTIONS)
         finally:

@@ -36,7 +36,8 @@ class MpiRanks(Ranks):
             raise ConfigError(
                 f"MPI cannot be loaded ({str(error).splitlines()[0]}). Try {_INSTALL}"
             ) from None
-        self._mpi, self._world = MPI, pkl5.Intracomm(MPI.COMM_WORLD)
+        self._mpi = MPI
+        self._world = pkl5.Intracomm(MPI.COMM_WORLD)
         self.rank, self.size = self._world.rank, self._world.size
         self.is_in_step = True
         """False while the others work on an order, and so for good if the lead fails in one."""
@@ -62,7 +63,8 @@ class MpiRanks(Ranks):
     def postman(self, mail: Callable[[], np.ndarray], starts: np.ndarray) -> Callable[[], None]:
         """No rank knows how long the others' letters are. So each sends more than is usual, and seldom again."""
         places = starts.copy()
-        rooms, counts = np.diff(places, append=mail().size), np.ones_like(places)
+        rooms = np.diff(places, append=mail().size)
+        counts = np.ones_like(places)
 
         def send(words: np.ndarray) -> None:
             _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, [words, counts, places, self._mpi.INT32_T]))

@@ -37,11 +37,16 @@ def seed_generators(seed: int, n_neurons: int, *purpose: object) -> np.ndarray:
 @inline
 def fill_bits(generators: np.ndarray, first: int, out: np.ndarray, count: int) -> None:
     """Write at least `count` random 64-bit words, from the generators at `first`."""
-    a, b = load(generators, first), load(generators, first + LANES)
-    c, counter = load(generators, first + 2 * LANES), load(generators, first + 3 * LANES)
+    a = load(generators, first)
+    b = load(generators, first + LANES)
+    c = load(generators, first + 2 * LANES)
+    counter = load(generators, first + 3 * LANES)
     for i in range(0, count, LANES):
         word = a + b + counter
-        a, b, c, counter = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + 1
+        a = b ^ (b >> 11)
+        b = c + (c << 3)
+        c = ((c << 24) | (c >> 40)) + word
+        counter = counter + 1
         store(out, i, word)
     store(generators, first, a)
     store(generators, first + LANES, b)
@@ -74,7 +79,9 @@ def fill_normal(generators: np.ndarray, first: int, words: np.ndarray, out: np.n
 def poisson_counts(u: Vec, mean: Vec) -> Vec:
     """Invert the Poisson distribution at `u`, lane by lane."""
     mass = exp(0.0 - mean)
-    below, count, k = mass, splat(0.0), 0.0
+    below = mass
+    count = splat(0.0)
+    k = 0.0
     # The second test ends the search when rounding keeps the sum short of a `u` next to 1.
     while bits((u >= below) & ((mass > 1e-18) | (mean > k))):
         k += 1.0
@@ -99,7 +106,9 @@ def build_poisson_table(table: np.ndarray, first: int, mean: float) -> None:
     spread = 8 * math.sqrt(mean) + 20
     count = max(0, int(mean - spread))
     mass = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1)) if count else math.exp(-mean)
-    below, entry, guided = mass, 0, 0
+    below = mass
+    entry = 0
+    guided = 0
     while True:
         words = 2**32 if count >= mean + spread else min(int(below * 2.0**32 + 0.5), 2**32)
         if words:
@@ -120,7 +129,8 @@ def build_poisson_table(table: np.ndarray, first: int, mean: float) -> None:
 @inline
 def look_up_poisson(table: np.ndarray, first: int, words: np.ndarray, count: int) -> None:
     """Replace `count` random 32-bit words by Poisson counts."""
-    limits, least = first + _GUIDE + 1, at(table, first + _GUIDE)
+    limits = first + _GUIDE + 1
+    least = at(table, first + _GUIDE)
     if at(table, first + _GUIDE // 2) <= _MAX_SEARCHED:
         for i in range(0, count, LANES):
             store(words, i, _search(table, limits, load(words, i)) + least)
@@ -136,7 +146,8 @@ def look_up_poisson(table: np.ndarray, first: int, words: np.ndarray, count: int
 @inline
 def _search(table: np.ndarray, limits: int, words: Vec) -> Vec:
     """The entries of eight words, looked for among eight limits at a time."""
-    found, skipped = _bisect(table, limits, words), 0
+    found = _bisect(table, limits, words)
+    skipped = 0
     while True:
         skipped += LANES
         beyond = words > splat(at(table, limits + skipped - 1))

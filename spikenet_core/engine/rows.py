@@ -46,7 +46,8 @@ class Table(Protocol[AnyRow]):
 
 def table(kind: type[AnyRow], rows: Iterable[Mapping[str, Any]]) -> Table[AnyRow]:
     """From dictionaries. A field that a row leaves out is −1."""
-    rows, names = list(rows), kind.dtype.names or ()
+    rows = list(rows)
+    names = kind.dtype.names or ()
     unknown = {key for row in rows for key in row} - set(names)
     assert not unknown, unknown
     values = np.array([tuple(row.get(name, -1) for name in names) for row in rows], kind.dtype)

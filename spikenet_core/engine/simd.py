@@ -122,7 +122,8 @@ def put(e: Emitter, array: Any, index: Any, value: Any) -> None:
 @primitive(lambda array, index, offsets: Vector(array.dtype))
 def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
     """`array[index + offsets]`, for a vector of offsets that are not negative."""
-    builder, first = e.builder, e.cast(1, index, types.intp)
+    builder = e.builder
+    first = e.cast(1, index, types.intp)
     values = ir.Constant(e.context.get_value_type(e.result), ir.Undefined)
     for lane in map(_INT, range(LANES)):
         place = builder.add(first, builder.zext(builder.extract_element(offsets, lane), first.type))
@@ -151,7 +152,8 @@ def prefetch(e: Emitter, array: Any, index: Any) -> None:
 @primitive(lambda array, index, source, place, a, b: types.none)
 def add_pair(e: Emitter, array: Any, index: Any, source: Any, place: Any, a: Any, b: Any) -> None:
     """`array[index : index + 2] += source[place : place + 2] * (a, b)`, with one store."""
-    address, builder = e.pointer(array, index, 2), e.builder
+    address = e.pointer(array, index, 2)
+    builder = e.builder
     factors = builder.insert_element(e.vector(4, a, types.float64, 2), b, _INT(1))
     pair = builder.fmul(builder.load(e.pointer(source, place, 2, 2), align=8), factors)
     builder.store(builder.fadd(builder.load(address, align=8), pair), address, align=8)
@@ -168,7 +170,8 @@ def _run_length_up_to(most: int) -> Any:
     return primitive(lambda array, index, value: types.int64)(run_length)
 
 
-run_length, long_run_length = _run_length_up_to(LANES), _run_length_up_to(LONG_RUN)
+run_length = _run_length_up_to(LANES)
+long_run_length = _run_length_up_to(LONG_RUN)
 
 
 @primitive(lambda a, b: a)

@@ -24,7 +24,8 @@ class SpreadEngine:
     def __init__(
         self, case: Case, start: Checkpoint | None, retimed: set[str], stepwise: bool, ranks: Ranks
     ) -> None:
-        case, self._ranks = _relaying(case, ranks), ranks
+        case = _relaying(case, ranks)
+        self._ranks = ranks
         file = io.BytesIO()
         _Packer(file).dump((case, start and _without_recordings(start, case), retimed))
         with ranks.ordering("begin", file.getvalue(), stepwise):
@@ -65,7 +66,9 @@ class _Relayed(Recipe):
     """The lead draws or reads each piece, and sends it to all. So all must make the same calls, in the same order."""
 
     def __init__(self, original: Recipe, ranks: Ranks) -> None:
-        self._original, self.ranks, self.sizes = original, ranks, original.sizes
+        self._original = original
+        self.ranks = ranks
+        self.sizes = original.sizes
 
     def __getstate__(self) -> dict[str, Any]:
         return {"sizes": self.sizes}
@@ -101,7 +104,8 @@ class _Relayed(Recipe):
 
 
 def _relaying(case: Case, ranks: Ranks) -> Case:
-    connections, none = dict(case.connections), np.empty(0, np.int32)
+    connections = dict(case.connections)
+    none = np.empty(0, np.int32)
     for name, c in connections.items():
         if c.lattice is None:
             recipe = _Relayed(c.as_recipe(case.populations[c.pre].size, case.populations[c.post].size), ranks)

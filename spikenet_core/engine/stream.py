@@ -13,7 +13,9 @@ class Stream:
     """Its file has no name, so it vanishes with the process however that ends."""
 
     def __init__(self, like: np.ndarray, folder: Path | None) -> None:
-        self.dtype, self.row_shape, self.rows = like.dtype, like.shape[1:], 0
+        self.dtype = like.dtype
+        self.row_shape = like.shape[1:]
+        self.rows = 0
         self._row_bytes = like.dtype.itemsize * int(np.prod(self.row_shape))
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=str(folder) if folder else None)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -37,7 +39,8 @@ class StreamView:
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
-        self.dtype, self.shape = stream.dtype, (stream.rows, *stream.row_shape)
+        self.dtype = stream.dtype
+        self.shape = (stream.rows, *stream.row_shape)
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         wanted = range(self.shape[0])[rows]

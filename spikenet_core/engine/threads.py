@@ -18,7 +18,10 @@ from spikenet_core.machine import available_cores
 MIN_NEURONS_PER_THREAD = 8_000
 """With fewer, waiting at the barriers costs more than the second thread gains."""
 
-_ARRIVED, _ROUND, _ABANDONED, _SIZE = 0, 16, 17, 18
+_ARRIVED = 0
+_ROUND = 16
+_ABANDONED = 17
+_SIZE = 18
 
 
 def useful_threads(requested: int, n_neurons: int) -> int:

@@ -21,9 +21,12 @@ _COS = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(14, -1, -2))
 @inline
 def _polynomial(x: Vec, coefficients: tuple[float, ...]) -> Vec:
     """An even number of coefficients, the highest first. Two chains of operations run side by side."""
-    square, odd, even = x * x, splat(coefficients[0]), splat(coefficients[1])
+    square = x * x
+    odd = splat(coefficients[0])
+    even = splat(coefficients[1])
     for k in range(2, len(coefficients), 2):
-        odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
+        odd = odd * square + coefficients[k]
+        even = even * square + coefficients[k + 1]
     return odd * x + even
 
 

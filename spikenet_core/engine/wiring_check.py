@@ -31,7 +31,8 @@ def _checksums(*arrays: np.ndarray) -> np.ndarray:
 
 def _of_pieces(pieces: Iterable[Sequence[np.ndarray]], count: int) -> np.ndarray:
     """Of `count` arrays, of which each piece has the next part."""
-    totals, done = np.zeros(count, np.uint64), np.zeros(count, np.int64)
+    totals = np.zeros(count, np.uint64)
+    done = np.zeros(count, np.int64)
     for arrays in pieces:
         views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
         for view in views:
@@ -52,7 +53,8 @@ def describe_wiring(case: Case) -> Callable[[], State]:
 
 def _of_recipe(recipe: Recipe) -> dict[str, np.ndarray]:
     """The same as if it were listed."""
-    wiring, shared = _of_pieces(recipe.wiring(), 2), recipe.shared("delay_ms")
+    wiring = _of_pieces(recipe.wiring(), 2)
+    shared = recipe.shared("delay_ms")
     delays = recipe.values("delay_ms") if shared is None else [as_array(shared)]
     return {
         "wiring_checksum": wiring,

@@ -82,10 +82,8 @@ def read_case_group(source: hdf5.Source, group: h5py.Group, lazy: bool = False) 
             and value["component"] == "Connection"
             and (recipe := left_in_file(fields, sizes(), source, group))
         ):
-            fields, large = (
-                {key: item for key, item in fields.items() if key not in Piece._fields},
-                {"recipe": recipe},
-            )
+            fields = {key: item for key, item in fields.items() if key not in Piece._fields}
+            large = {"recipe": recipe}
         return COMPONENTS[value["component"]](**{key: decode(item) for key, item in fields.items()}, **large)
 
     def sizes() -> dict[str, int]:

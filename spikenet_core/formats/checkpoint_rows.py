@@ -48,7 +48,8 @@ class RowWriter:
     """For the checkpoints of one simulation. Its files are its own, so an earlier checkpoint stays whole."""
 
     def __init__(self, checkpoint: Path) -> None:
-        self._folder, self._own = rows_folder(checkpoint), secrets.token_hex(6)
+        self._folder = rows_folder(checkpoint)
+        self._own = secrets.token_hex(6)
         self._files: dict[tuple[str, str], RowFile] = {}
 
     def set_aside(self, checkpoint: Checkpoint) -> tuple[Recording, list[RowFile]]:
@@ -106,7 +107,8 @@ class StoredRows:
 
     def __init__(self, checkpoint: Path, about: RowFile) -> None:
         path = rows_folder(checkpoint) / Path(about.name).name
-        self.shape, self.dtype = tuple(about.shape), np.dtype(about.dtype)
+        self.shape = tuple(about.shape)
+        self.dtype = np.dtype(about.dtype)
         if not path.is_file() or path.stat().st_size < _n_bytes(self.shape, self.dtype):
             raise FormatError(
                 f"{checkpoint} was written while its run was under way, and has its recording in {path.parent}. "

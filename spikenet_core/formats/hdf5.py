@@ -37,8 +37,10 @@ _DAMAGE = (
 )
 SMALL_BYTES = 1 << 20
 _TEXT = h5py.string_dtype()
-_TEXT_IN_FILE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
-_UNTIMED, _UTF8_LINK = h5py.h5p.create(h5py.h5p.DATASET_CREATE), h5py.h5p.create(h5py.h5p.LINK_CREATE)
+_TEXT_IN_FILE = h5py.h5t.py_create(_TEXT, logical=True)
+_TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT)
+_UNTIMED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+_UTF8_LINK = h5py.h5p.create(h5py.h5p.LINK_CREATE)
 _UNTIMED.set_obj_track_times(False)
 _UTF8_LINK.set_create_intermediate_group(True)
 _UTF8_LINK.set_char_encoding(h5py.h5t.CSET_UTF8)
@@ -52,7 +54,8 @@ class Source:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._found = path, path.stat()
+        self.path = path
+        self._found = path.stat()
         # HDF5 reads in many small pieces, so a small file is better read whole.
         raw: IO[bytes] = io.BytesIO(path.read_bytes()) if path.stat().st_size < 1 << 17 else path.open("rb")
         closing = contextlib.ExitStack()
@@ -81,7 +84,8 @@ class Source:
     def require_unchanged(self) -> None:
         """It may have been deleted or replaced, which leaves it to us, but not written over."""
         with contextlib.suppress(OSError):
-            now, then = self.path.stat(), self._found
+            now = self.path.stat()
+            then = self._found
             if now.st_ino == then.st_ino and now.st_mtime_ns != then.st_mtime_ns:
                 raise FormatError(f"{self.path} has been changed while it was in use. Start again.")
 
@@ -223,7 +227,9 @@ def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
     """New attributes of the object with the identifier `target`. Text and lone numbers take a quick way."""
     for name, value in attributes.items():
         if type(value) is str:
-            array, in_file, in_memory = np.array(value, _TEXT), _TEXT_IN_FILE, _TEXT_IN_MEMORY
+            array = np.array(value, _TEXT)
+            in_file = _TEXT_IN_FILE
+            in_memory = _TEXT_IN_MEMORY
         elif type(value) in (int, float) and (array := np.array(value)).dtype.kind in "iuf":
             in_file = in_memory = _memory_type(array.dtype)
         else:

@@ -56,7 +56,8 @@ def _growable(shape: tuple[int, ...]) -> dict[str, Any]:
 
 
 def _create(group: h5py.Group, name: str, variable: Variable) -> h5py.h5d.DatasetID:
-    values, growable = variable.values, _growable(variable.values.shape)
+    values = variable.values
+    growable = _growable(variable.values.shape)
     if values.dtype.kind in "UO":
         dataset = group.create_dataset(
             name, data=values.astype(object), dtype=h5py.string_dtype(), **growable

@@ -141,7 +141,8 @@ def read_table(
 
 def _with_header(path: Path, text: str, known: list[str]) -> str:
     first = re.split(r"([ ,;\t])", text.partition("\n")[0])
-    cells, delimiters = first[::2], first[1::2]
+    cells = first[::2]
+    delimiters = first[1::2]
     if not (1 < len(cells) <= len(known) and all(map(_AS_NUMPY_WRITES.fullmatch, cells))):
         return text
     warn(f"{path} has no header row, so its columns are taken as {', '.join(known[: len(cells)])}.")
@@ -153,7 +154,8 @@ def _rows(text: str, delimiter: str) -> Reader:
 
 
 def _numbered_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    reader, line = _rows(f"{text}\n", delimiter), 1
+    reader = _rows(f"{text}\n", delimiter)
+    line = 1
     for k, row in enumerate(reader):
         if k >= first:
             if any("\n" in cell for cell in row):
@@ -199,7 +201,8 @@ def _refuse_totals(table: Table) -> None:
         numbers = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in columns]).reshape(
             -1, row + 1
         )
-        above, own = numbers[:, :-1], numbers[:, -1]
+        above = numbers[:, :-1]
+        own = numbers[:, -1]
         is_summary = (
             np.isclose(own, above.sum(axis=1), 0.01, 0).all()
             or np.isclose(own, above.mean(axis=1), 0.01, 0).all()

@@ -16,10 +16,8 @@ def burst_bins(activity: np.ndarray, threshold: float, dead: int) -> tuple[np.nd
 
     A burst starts above the threshold, at least `dead` bins after the last start, and ends below it.
     """
-    above, below = (
-        np.flatnonzero(activity > threshold),
-        np.append(np.flatnonzero(activity < threshold), activity.size),
-    )
+    above = np.flatnonzero(activity > threshold)
+    below = np.append(np.flatnonzero(activity < threshold), activity.size)
     first: list[int] = []
     stop: list[int] = []
     free_from = 0

@@ -381,7 +381,8 @@ class Case(Component):
     def _check_connection(self, name: str, connection: Connection, scope: Scope) -> None:
         _check_name(name, connection.name)
         scope = scope.inside(f"connection {name!r}")
-        pre, post = self.population(connection.pre), self.population(connection.post)
+        pre = self.population(connection.pre)
+        post = self.population(connection.post)
         connection.check_between(scope, pre.size, post.size)
         # Equations can learn from the spikes of a target that has no variables.
         if not isinstance(post.neuron, Membrane | TumNeuron) and not isinstance(
@@ -424,7 +425,8 @@ def _span(connection: Connection, name: Name) -> str:
         return str(values)
     if not np.size(values):
         return ""
-    low, high = np.min(values), np.max(values)
+    low = np.min(values)
+    high = np.max(values)
     return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
 
 

@@ -232,7 +232,8 @@ class Component:
         return {name: value for name, value in self.held().items() if name in field_names(self.kind())}
 
     def _check_class(self, scope: Scope) -> None:
-        own, kind = type(self), self.kind()
+        own = type(self)
+        kind = self.kind()
         if vars(kind).get("is_abstract"):
             known = [
                 name

@@ -89,7 +89,8 @@ class Pulses(Course):
         return steps[steps < n_steps]
 
     def factors(self, n_steps: int, dt_ms: float) -> np.ndarray:
-        onsets, steps = self.onsets(n_steps, dt_ms), np.arange(n_steps)
+        onsets = self.onsets(n_steps, dt_ms)
+        steps = np.arange(n_steps)
         begun, ended = (
             np.searchsorted(edges, steps, "right")
             for edges in (onsets, onsets + to_steps(self.width_ms, dt_ms))
@@ -164,7 +165,8 @@ class Timed(Component):
     def onsets_ms(self, n_steps: int, dt_ms: float) -> np.ndarray:
         """Of each pulse, of a step, or else of the input itself."""
         first, stop = self._steps(n_steps, dt_ms)
-        count, steps = max(min(stop, n_steps) - first, 0), np.zeros(1, np.int64)
+        count = max(min(stop, n_steps) - first, 0)
+        steps = np.zeros(1, np.int64)
         if isinstance(self.course, Pulses):
             steps = self.course.onsets(count, dt_ms)
         elif isinstance(self.course, Step):

@@ -93,8 +93,10 @@ class _NormalReader:
     """`Normal.draw` draws all values, then again all that are outside, and so on. Here each round has a generator."""
 
     def __init__(self, normal: Normal, rng: np.random.Generator, size: Callable[[], int]) -> None:
-        self._normal, self._rounds = normal, [rng]
-        self._scout, self._size_of_last = copy.deepcopy(rng), size
+        self._normal = normal
+        self._rounds = [rng]
+        self._scout = copy.deepcopy(rng)
+        self._size_of_last = size
 
     def read(self, count: int) -> np.ndarray:
         values, outside = self._drawn(self._rounds[0], count)
@@ -108,7 +110,8 @@ class _NormalReader:
 
     def _add_round(self) -> None:
         """It begins where the last one will end."""
-        size, piece = self._size_of_last(), 1 << 16
+        size = self._size_of_last()
+        piece = 1 << 16
         count = sum(self._drawn(self._scout, min(piece, size - k))[1].size for k in range(0, size, piece))
         self._rounds.append(copy.deepcopy(self._scout))
         self._size_of_last = lambda: count

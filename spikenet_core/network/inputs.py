@@ -135,7 +135,8 @@ class GaussianInput(Timed):
 
     def as_factors(self, size: int, n_steps: int, dt_ms: float) -> Self:
         """The same input, with its timing in its factors and with zeros for the neurons that do not get it."""
-        plain, mean_factor = self, self.timed(self.mean_factor, n_steps, dt_ms)
+        plain = self
+        mean_factor = self.timed(self.mean_factor, n_steps, dt_ms)
         if mean_factor is not self.mean_factor:
             plain = replace(
                 self,

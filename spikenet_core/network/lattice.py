@@ -62,8 +62,10 @@ class Lattice(Component):
 
     def synapses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The source, the target and the number of the offset of each, in order of source and then of target."""
-        target_at, (dy, dx) = self.target_at(), np.divmod(self.offsets, self.side)
-        batches, count = [], max(1, _PER_BATCH // max(1, self.offsets.size))
+        target_at = self.target_at()
+        (dy, dx) = np.divmod(self.offsets, self.side)
+        batches = []
+        count = max(1, _PER_BATCH // max(1, self.offsets.size))
         for first in range(0, self.source_sites.size, count):
             y, x = np.divmod(self.source_sites[first : first + count, None], self.side)
             reached = target_at[(y + dy) % self.side, (x + dx) % self.side]

@@ -171,7 +171,8 @@ class RandomV(Component):
     p_fire: float = single(0.0, FRACTION)
 
     def draw(self, rng: np.random.Generator, neuron: LIF, size: int) -> np.ndarray:
-        V_rt, V_th = as_array(neuron.V_rt), as_array(neuron.V_th)
+        V_rt = as_array(neuron.V_rt)
+        V_th = as_array(neuron.V_th)
         fires = rng.random(size) < self.p_fire
         return np.where(fires, V_th + 1, V_rt + (V_th - V_rt) * self.r_V0 * rng.random(size))
 

@@ -75,7 +75,8 @@ class Recipe(ABC):
             value = self.shared(name)
             return self.reader(name) if value is None else lambda count: value
 
-        weights, delays = reader("weight"), reader("delay_ms")
+        weights = reader("weight")
+        delays = reader("delay_ms")
         for source, target in self.wiring() if wiring is None else wiring:
             yield Piece(source, target, weights(source.size), delays(source.size))
 
@@ -120,7 +121,8 @@ class Listed(Recipe):
         return value if isinstance(value := getattr(self, name), float) else None
 
     def reader(self, name: Name) -> Callable[[int], np.ndarray]:
-        values, done = getattr(self, name), 0
+        values = getattr(self, name)
+        done = 0
 
         def read(count: int) -> np.ndarray:
             nonlocal done

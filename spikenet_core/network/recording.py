@@ -176,9 +176,11 @@ class Recording:
         """All variables of one population or connection, or `only` one, with units and times."""
         import xarray as xr
 
-        group, dataset = self[name], xr.Dataset()
+        group = self[name]
+        dataset = xr.Dataset()
         for key in group if only is None else [only]:
-            values, (dims, units, long_name) = group[key], group.variable(key)
+            values = group[key]
+            (dims, units, long_name) = group.variable(key)
             dataset[key] = (dims, values, {"units": units, "long_name": long_name})
         times = {
             "step": "time_ms",

@@ -27,7 +27,9 @@ class Draws:
     @contextlib.contextmanager
     def reusing(self, *, will_be_needed: bool = True) -> Iterator[None]:
         """While one case is built. Afterwards its draws are kept, if another may need them."""
-        self._earlier, self._latest, self._is_needed = self._latest, {}, will_be_needed
+        self._earlier = self._latest
+        self._latest = {}
+        self._is_needed = will_be_needed
         self.n_admitted = 0.0
         _in_use.append(self)
         try:

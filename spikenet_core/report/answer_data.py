@@ -43,7 +43,8 @@ def _added(sweep: Sweep, what: str) -> dict[str, Any]:
 
 
 def _of_refinement(sweep: Sweep, settings: Refine) -> dict[str, Any]:
-    refinement, data = refinement_of(sweep, settings), _added(sweep, "added point")
+    refinement = refinement_of(sweep, settings)
+    data = _added(sweep, "added point")
 
     def position(place: tuple[float, ...]) -> list[float]:
         """In the grid, with fractions along the refined axes."""
@@ -95,14 +96,17 @@ def _of_fit(sweep: Sweep, result: FitResult) -> dict[str, Any]:
 
 def _index_tables(sweep: Sweep, settings: Saltelli) -> list[dict[str, Any]]:
     """One for each result that varies."""
-    indices, tables = indices_of(sweep, settings, is_quiet=True), []
-    dims, orders = indices["groups"].dims, ("first_order", "total_order")
+    indices = indices_of(sweep, settings, is_quiet=True)
+    tables = []
+    dims = indices["groups"].dims
+    orders = ("first_order", "total_order")
     values = np.array(
         [[indices[order + end].transpose(*dims, ...) for end in ("", "_low", "_high")] for order in orders]
     )
     for place in np.ndindex(indices["groups"].shape):
         name, population, *others = (indices[dim].values[k] for dim, k in zip(dims, place, strict=True))
-        is_by_population, own = "population" in sweep.dataset[name].dims, values[:, :, *place]
+        is_by_population = "population" in sweep.dataset[name].dims
+        own = values[:, :, *place]
         if np.isfinite(own).all() and (is_by_population or not place[1]):
             where = "".join(f", {dim} = {value}" for dim, value in zip(dims[2:], others, strict=True))
             tables.append(

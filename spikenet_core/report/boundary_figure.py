@@ -24,7 +24,9 @@ _STATUS_COLOURS = {"ok": "#c6dbef", "killed": "#fdae6b", "failed": "#969696"}
 def plot_boundary(sweep: Sweep, refinement: Refinement, path: Path) -> None:
     """A panel for each value of the axes that are not refined, and for each of the grid's along a third refined one."""
     settings, dataset = refinement.settings, sweep.dataset
-    n_other, finest, crossings = len(settings.other_axes), 1 << settings.rounds, refinement.crossings()
+    n_other = len(settings.other_axes)
+    finest = 1 << settings.rounds
+    crossings = refinement.crossings()
     names = [label(dataset[dataset["status"].dims[axis.number]]) for axis in settings.axes]
 
     def slice_of(place: tuple[float, ...]) -> tuple[float, ...]:
@@ -46,7 +48,8 @@ def plot_boundary(sweep: Sweep, refinement: Refinement, path: Path) -> None:
         else f"{settings.measures[0]} crosses {settings.level:g}"
     )
     value = label(dataset[settings.variable]) if settings.variable in dataset else "status"
-    count, segments = max(len(shown), 1), refinement.segments(crossings)
+    count = max(len(shown), 1)
+    segments = refinement.segments(crossings)
     columns = min(count, 3)
     with figure_at(
         path,
@@ -83,7 +86,8 @@ def plot_boundary(sweep: Sweep, refinement: Refinement, path: Path) -> None:
 
 
 def _draw_curve(axes: Axes, refinement: Refinement, places: list[Place], crossings: list[Crossing]) -> None:
-    settings, states = refinement.settings, [refinement.states[place] for place in places]
+    settings = refinement.settings
+    states = [refinement.states[place] for place in places]
     x = np.array([refinement.point_at(place)[settings.axes[0].name] for place in places])
     if settings.variable is None:
         axes.plot(x, [state.status for state in states], "o", color=colour(1), ms=4)
@@ -107,8 +111,10 @@ def _colour_plane(
     """Each pixel has the colour of the nearest point that was run."""
     from scipy.spatial import KDTree
 
-    settings, first = refinement.settings, len(refinement.settings.other_axes)
-    states, steps = [refinement.states[place] for place in places], np.array(places)[:, first : first + 2]
+    settings = refinement.settings
+    first = len(refinement.settings.other_axes)
+    states = [refinement.states[place] for place in places]
+    steps = np.array(places)[:, first : first + 2]
     if settings.variable is None:
         fills = mpl.colors.to_rgba_array([_STATUS_COLOURS.get(state.status, "0.88") for state in states])
     else:

@@ -33,7 +33,8 @@ def plot_run(
     stop_ms: float | None = None,
 ) -> None:
     """The raster, the rate with the bursts marked, and histograms of both kinds of interval."""
-    discarded_ms, shown = discarded_of(recording, analysis), run_plots.between(recording, start_ms, stop_ms)
+    discarded_ms = discarded_of(recording, analysis)
+    shown = run_plots.between(recording, start_ms, stop_ms)
     with figure_at(path, 10, 8) as figure:
         axes = figure.subplot_mosaic(
             [["raster"] * 2, ["rate"] * 2, ["isi", "ibi"]], height_ratios=[2, 1, 1.1]

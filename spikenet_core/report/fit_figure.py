@@ -18,8 +18,11 @@ from spikenet_core.sweep.results import Sweep
 
 def plot_fit(sweep: Sweep, result: FitResult, path: Path) -> None:
     """The misfit point by point, each target, and the misfit along each parameter."""
-    settings, best, numbers = result.settings, result.best, np.arange(len(result.points))
-    is_good, count = np.isfinite(result.misfits), 1 + len(settings.targets) + len(settings.ranges)
+    settings = result.settings
+    best = result.best
+    numbers = np.arange(len(result.points))
+    is_good = np.isfinite(result.misfits)
+    count = 1 + len(settings.targets) + len(settings.ranges)
     misfits = np.where(is_good, np.maximum(result.misfits, 1e-3), np.nan)
     with figure_at(path, 12, 1 + 2.9 * math.ceil(count / 3)) as figure:
         figure.suptitle(textwrap.fill(f"{sweep.dataset.attrs['name']}: {result.verdict()}", 130))
@@ -70,10 +73,8 @@ def plot_fit(sweep: Sweep, result: FitResult, path: Path) -> None:
                     label="the best, on fresh seeds",
                 )
         for each in settings.ranges:
-            values, name = (
-                np.array([point[each.name] for point in result.points]),
-                label(sweep.parameter(each.name)),
-            )
+            values = np.array([point[each.name] for point in result.points])
+            name = label(sweep.parameter(each.name))
             of_misfit.append(draw(values, misfits, xlabel=name, ylabel="misfit (tolerances)"))
             if each.log and each.start > 0:
                 log_scale(of_misfit[-1])

@@ -23,13 +23,16 @@ class Canvas:
     def of(cls, recording: Recording, positions: dict[str, np.ndarray], most_pixels: int) -> "Canvas":
         """`most_pixels` is along the longer side."""
         main = max(positions.values(), key=len)
-        low, span = main.min(axis=0), np.ptp(main, axis=0)
+        low = main.min(axis=0)
+        span = np.ptp(main, axis=0)
         if spacing := grid_spacing(main):
-            low, span = low - spacing / 2, span + spacing
+            low = low - spacing / 2
+            span = span + spacing
             width = spacing * math.ceil(round(span.max() / spacing) / most_pixels)
         else:
             every = np.concatenate(list(positions.values()))
-            low, span = every.min(axis=0), np.ptp(every, axis=0)
+            low = every.min(axis=0)
+            span = np.ptp(every, axis=0)
             width = (span.max() or 1) / min(most_pixels, math.ceil(math.sqrt(len(every) / 4)))
         shape = np.maximum(np.ceil(span / width - 1e-9), 1).astype(int)
         pixel_of = {

@@ -20,7 +20,8 @@ def plot_indices(sweep: Sweep, settings: Saltelli, path: Path) -> None:
     """The results that the config has asked for come first, and then the headline ones. The report has all."""
     indices = indices_of(sweep, settings, is_quiet=True)
     others = {dim: 0 for dim in indices["groups"].dims if dim not in ("result", "population")}
-    indices, cases = indices.isel(others), []
+    indices = indices.isel(others)
+    cases = []
     usual = usual_results()
     for name in sorted(indices["result"].values, key=lambda name: (name in usual, name not in HEADLINE)):
         is_by_population = "population" in sweep.dataset[name].dims
@@ -28,7 +29,8 @@ def plot_indices(sweep: Sweep, settings: Saltelli, path: Path) -> None:
             own = indices.sel(result=name, population=population)
             if own["total_order"].notnull().any() and (name not in usual or name in HEADLINE):
                 cases.append((f"{name} of {population}" if is_by_population else name, own))
-    cases, rows = cases[:MOST_PANELS], np.arange(len(settings.parameters))
+    cases = cases[:MOST_PANELS]
+    rows = np.arange(len(settings.parameters))
     count = max(len(cases), 1)
     with figure_at(
         path, 2 + 3.4 * max(2, min(count, 3)), 1 + (1.2 + 0.42 * len(rows)) * math.ceil(count / 3)

@@ -21,8 +21,13 @@ from spikenet_core.network.clock import to_steps
 from spikenet_core.report.frames import Canvas, known_positions, square_grid, top_of_scale
 
 MOVIE_FORMATS = (".gif", ".mp4")
-USUAL_FRAMES, MOST_FRAMES, FRAMES_PER_SECOND, LEAST_WINDOW_MS = 250, 2000, 20, 5.0
-_WIDTH, _HEIGHT, _DPI = 560, 480, 100
+USUAL_FRAMES = 250
+MOST_FRAMES = 2000
+FRAMES_PER_SECOND = 20
+LEAST_WINDOW_MS = 5.0
+_WIDTH = 560
+_HEIGHT = 480
+_DPI = 100
 
 
 def write_movie(
@@ -37,7 +42,8 @@ def write_movie(
 ) -> None:
     """Each frame shows the rates over `frame_ms`, or over LEAST_WINDOW_MS if that is longer."""
     write = _write_gif if path.suffix.lower() == ".gif" else _write_mp4
-    positions, dt_ms = _positions(recording, population), recording.dt_ms
+    positions = _positions(recording, population)
+    dt_ms = recording.dt_ms
     first = to_steps(start_ms or 0, dt_ms)
     stop = recording.n_steps if stop_ms is None else min(to_steps(stop_ms, dt_ms), recording.n_steps)
     if first >= stop:
@@ -80,7 +86,8 @@ def _pictures(
 ) -> Iterator[np.ndarray]:
     rates = canvas.rates_hz(starts, window)
     figure = Figure((_WIDTH / _DPI, _HEIGHT / _DPI), _DPI, layout="constrained")
-    drawing, axes = FigureCanvasAgg(figure), figure.subplots()
+    drawing = FigureCanvasAgg(figure)
+    axes = figure.subplots()
     image = axes.imshow(
         rates[0],
         "magma",

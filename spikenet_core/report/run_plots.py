@@ -28,7 +28,10 @@ from spikenet_core.report.style import (
 from spikenet_core.report.summary import colour, label_of
 from spikenet_core.report.sweep_plots import Limits
 
-_MOST_SPIKES, _MOST_TRACES, _MOST_WEIGHTS, _MOST_PIXELS = 25_000, 5, 100, 300
+_MOST_SPIKES = 25_000
+_MOST_TRACES = 5
+_MOST_WEIGHTS = 100
+_MOST_PIXELS = 300
 
 
 def between(recording: Recording, start_ms: float | None, stop_ms: float | None) -> Recording:
@@ -74,11 +77,13 @@ def raster(
 ) -> Axes:
     """The spikes of evenly spaced neurons: fewer than `most_neurons` if their marks would run together."""
     recording = between(recording, start_ms, stop_ms)
-    colours, ax = chosen_populations(recording, population), axes_or_new(ax)
+    colours = chosen_populations(recording, population)
+    ax = axes_or_new(ax)
     size, n_spikes = (sum(getattr(recording[name], key) for name in colours) for key in ("size", "n_spikes"))
     share = min(1, most_neurons / size, max(_MOST_SPIKES / max(n_spikes, 1), 20 / size))
     counts = [min(recording[name].size, max(3, round(share * recording[name].size))) for name in colours]
-    firsts, rows = np.cumsum([0, *counts]), sum(counts)
+    firsts = np.cumsum([0, *counts])
+    rows = sum(counts)
     height_pt = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi * 72
     for (name, shade), first, count in zip(colours.items(), firsts, counts, strict=False):
         times, neurons = recording.spikes(name)
@@ -159,7 +164,8 @@ def traces(
     )
     times = recording.times_ms(group["sample_step"] if about.dims[0] == "sample" else np.arange(len(values)))
     known = group["sampled_neuron"].tolist() if about.dims == SAMPLED else list(range(values.shape[1]))
-    wanted, ax = known[:_MOST_TRACES] if neurons is None else np.atleast_1d(neurons).tolist(), axes_or_new(ax)
+    wanted = known[:_MOST_TRACES] if neurons is None else np.atleast_1d(neurons).tolist()
+    ax = axes_or_new(ax)
     for k, neuron in enumerate(wanted):
         if neuron not in known:
             raise ConfigError(f"Neuron {neuron} of {name!r} was not sampled. These were: {str(known)[:200]}")
@@ -189,7 +195,8 @@ def traces(
 @styled
 def intervals(recording: Recording, *, population: str | None = None, ax: Axes | None = None) -> Axes:
     """Histograms of the interspike intervals, in logarithmic bins."""
-    colours, ax = chosen_populations(recording, population), axes_or_new(ax)
+    colours = chosen_populations(recording, population)
+    ax = axes_or_new(ax)
     found = {name: interspike_intervals(recording[name], recording.dt_ms)[1] for name in colours}
     every = np.concatenate(list(found.values()))
     every = every[every > 0]
@@ -224,7 +231,9 @@ def weights(
     """The weights of a connection that learns, over time: up to 100 of those recorded, and the mean of all those."""
     remedy = "Call record_weights(every_ms=...) on a connection that learns."
     name, group, variable = _owner_of(recording, ["weight_history", "w_history"], connection, remedy)
-    times, history, ax = recording.times_ms(group["snapshot_step"]), group[variable], axes_or_new(ax)
+    times = recording.times_ms(group["snapshot_step"])
+    history = group[variable]
+    ax = axes_or_new(ax)
     count = history.shape[1]
     shown = np.arange(min(count, _MOST_WEIGHTS)) * count // max(min(count, _MOST_WEIGHTS), 1)
     for line in ax.plot(
@@ -253,7 +262,8 @@ def wiring(
 
     In a large one, each pixel has the mean weight of a block of pairs, the unconnected ones included.
     """
-    found, ax = wiring_of(network, connection), axes_or_new(ax)
+    found = wiring_of(network, connection)
+    ax = axes_or_new(ax)
     sizes = found.n_pre, found.n_post
     steps = [-(-size // _MOST_PIXELS) for size in sizes]
     pairs = np.outer(*(np.bincount(np.arange(size) // step) for size, step in zip(sizes, steps, strict=True)))

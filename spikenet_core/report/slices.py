@@ -51,12 +51,14 @@ class Slice:
                 raise ConfigError(
                     f"A mask must be True or False, over some of {', '.join(map(str, status.dims))}."
                 )
-            is_masked, words = mask.reindex_like(status, fill_value=False), "masked runs"
+            is_masked = mask.reindex_like(status, fill_value=False)
+            words = "masked runs"
         else:
             states = [mask] if isinstance(mask, str) else list(mask or ())
             for state in set(states) - {*FINISHED, "failed"}:
                 raise ConfigError(f"There is no status {state!r} to mask. {suggest(state, FINISHED)}")
-            is_masked, words = status.isin(states), f"{' and '.join(states)} runs"
+            is_masked = status.isin(states)
+            words = f"{' and '.join(states)} runs"
         is_shown = (status.isin(FINISHED) & ~is_masked).transpose(*status.dims)
         return cls(sweep, sweep.dataset, is_shown, words).at(sweep.positions(**where or {}))
 
@@ -122,7 +124,8 @@ class Slice:
 
     def values(self, name: str, population: str | None) -> xr.DataArray:
         """Of a result that is one number, with NaN for the runs that are not shown."""
-        dataset, known = self.dataset, statistics(self.dataset)
+        dataset = self.dataset
+        known = statistics(self.dataset)
         if name in dataset.data_vars and name not in known:
             own = [
                 str(dim) for dim in dataset[name].dims if dim not in (*dataset["status"].dims, "population")
@@ -137,7 +140,8 @@ class Slice:
                 f"The sweep has no statistic {name!r}. {suggest(name, known)} A figure shows one number "
                 "for each run, from an analysis that the config lists."
             )
-        variable, populations = dataset[name], self.populations(population)
+        variable = dataset[name]
+        populations = self.populations(population)
         values = (
             variable.astype(float).where(self.is_shown & np.isfinite(variable)).assign_attrs(variable.attrs)
         )

@@ -55,15 +55,15 @@ def curve(
     if errors not in _ERRORS:
         raise ConfigError(f"errors must be one of {', '.join(_ERRORS)}, not {errors!r}.")
     part, (coordinate, *others) = Slice.of(sweep, where, mask).along(x, *filter(None, [by]))
-    values, dim, ax = part.values(variable, population), str(coordinate.dims[0]), axes_or_new(ax)
+    values = part.values(variable, population)
+    dim = str(coordinate.dims[0])
+    ax = axes_or_new(ax)
     names = values["population"].values.tolist() if "population" in values.dims else [None]
     lines: list[tuple[str | None, str, xr.DataArray]]
     if others:
-        values, names, other = (
-            values.isel(population=0, missing_dims="ignore"),
-            names[:1],
-            str(others[0].dims[0]),
-        )
+        values = values.isel(population=0, missing_dims="ignore")
+        names = names[:1]
+        other = str(others[0].dims[0])
         lines = [
             (part.point_text(other, k), shade, values.isel({other: [k]}))
             for k, shade in enumerate(shades(others[0]))
@@ -115,13 +115,12 @@ def curve(
 def spread_of(trials: np.ndarray, errors: Errors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean along the first axis, and the ends of its bars. NaN is no value, and one value has no bar."""
     known = np.ma.masked_invalid(trials)
-    mean, count = known.mean(axis=0).filled(np.nan), known.count(axis=0)
+    mean = known.mean(axis=0).filled(np.nan)
+    count = known.count(axis=0)
     if errors == "range":
         return mean, known.min(axis=0).filled(np.nan), known.max(axis=0).filled(np.nan)
-    squares, degrees = (
-        ((known - mean) ** 2).sum(axis=0).filled(np.nan),
-        np.where(count > 1, count - 1, np.nan),
-    )
+    squares = ((known - mean) ** 2).sum(axis=0).filled(np.nan)
+    degrees = np.where(count > 1, count - 1, np.nan)
     width = np.sqrt(squares / degrees / {"sd": 1, "sem": np.maximum(count, 1), "none": np.nan}[errors])
     return mean, mean - width, mean + width
 
@@ -184,12 +183,11 @@ def heat_map(
     part, (across, up) = Slice.of(sweep, where, mask).along(x, y)
     part, across = _in_order(part, across)
     part, up = _in_order(part, up)
-    values, plane = (
-        part.values(variable, population).isel(population=0, missing_dims="ignore"),
-        (up.dims[0], across.dims[0]),
-    )
+    values = part.values(variable, population).isel(population=0, missing_dims="ignore")
+    plane = (up.dims[0], across.dims[0])
     low, high = checked_limits(limits, log)
-    others, ax = [dim for dim in part.is_shown.dims if dim not in plane], axes_or_new(ax)
+    others = [dim for dim in part.is_shown.dims if dim not in plane]
+    ax = axes_or_new(ax)
     means = np.ma.masked_invalid(values.mean(others).transpose(*plane).values)
     if log:
         means = np.ma.masked_less_equal(means, 0)
@@ -246,11 +244,9 @@ def distribution(
     part, (coordinate,) = Slice.of(sweep, where, mask).along(x)
     part, coordinate = _in_order(part, coordinate)
     pooled: dict[tuple[int, str | None], list[np.ndarray]] = {}
-    known, wanted, values = (
-        part.populations(None),
-        part.populations(population),
-        xr.DataArray(0, name=variable),
-    )
+    known = part.populations(None)
+    wanted = part.populations(population)
+    values = xr.DataArray(0, name=variable)
     for k in range(coordinate.size):
         for run_id in part.at({str(coordinate.dims[0]): k}).run_ids:
             values = sweep.value(run_id, variable)
@@ -259,10 +255,12 @@ def distribution(
             for name in wanted if "population" in values.coords else [None]:
                 own = values if name is None else values.where(values["population"] == name)
                 pooled.setdefault((k, name), []).append(own.values[np.isfinite(own.values)])
-    names, ax = list(dict.fromkeys(name for _, name in pooled)), axes_or_new(ax)
+    names = list(dict.fromkeys(name for _, name in pooled))
+    ax = axes_or_new(ax)
     for (k, name), parts in pooled.items():
         if (sample := np.concatenate(parts)).size:
-            shade, width = colour(known.index(name)) if name else "0.5", 0.8 / len(names)
+            shade = colour(known.index(name)) if name else "0.5"
+            width = 0.8 / len(names)
             place = k - 0.4 + width * (names.index(name) + 0.5)
             drawn = ax.boxplot(
                 sample,

@@ -51,13 +51,15 @@ class Lines(NamedTuple):
             colours = chosen_populations(source, population).items()
             return cls([Line(name, shade, name, lambda: iter([source])) for name, shade in colours], "", None)
         part = Slice.of(source, where, mask)
-        names, known = part.populations(population), part.populations(None)
+        names = part.populations(population)
+        known = part.populations(None)
         if by is None and not part.open_dims:
             return cls(
                 [Line(name, colour(known.index(name)), name, part.recordings) for name in names], "", part
             )
         part, (coordinate,) = part.along(by)
-        dim, colours_along = str(coordinate.dims[0]), shades(coordinate)
+        dim = str(coordinate.dims[0])
+        colours_along = shades(coordinate)
         places = np.unique(np.linspace(0, coordinate.size - 1, _MOST_LINES).round().astype(int)).tolist()
         lines = [
             Line(part.point_text(dim, k), colours_along[k], name, part.at({dim: k}).recordings)
@@ -72,9 +74,11 @@ class Lines(NamedTuple):
         last, most = None, 0
         for line in self.lines:
             if curves := [curve(recording, line.population) for recording in line.recordings()]:
-                last, most = curves[0], max(most, len(curves))
+                last = curves[0]
+                most = max(most, len(curves))
                 trials = xr.align(*curves, join="outer")
-                x, (mean, low, high) = trials[0][last.dims[0]].values, spread_of(np.array(trials), "sem")
+                x = trials[0][last.dims[0]].values
+                (mean, low, high) = spread_of(np.array(trials), "sem")
                 ax.plot(x, mean, color=line.colour, lw=1, label=line.label)
                 ax.fill_between(x, low, high, color=line.colour, alpha=0.25, lw=0)
         self.entitle(ax, title, f"mean ± SEM of {most} trials" if most > 1 else "")
@@ -130,7 +134,8 @@ def rate(
         rates = counts * 1000 / (width * recording.dt_ms * recording[name].size)
         return xr.DataArray(rates, {"time": times}, attrs={"long_name": "rate", "units": "Hz"})
 
-    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines = Lines.of_source(source, by, where, population, mask)
+    ax = axes_or_new(ax)
     if lines.draw(ax, curve, "population rate") is not None:
         set_time_axis(ax, shown[0])
         ax.set(ylabel=f"rate in bins of {bin_steps(shown[0], widths[0]) * shown[0].dt_ms:g} ms (Hz)")
@@ -160,7 +165,8 @@ def spectrum(
         found = analysis.spectrum(recording, signal=signal, segment_ms=segment_ms, max_hz=max_hz)  # type: ignore[arg-type]
         return found["power"].sel(population=name)[1:]
 
-    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines = Lines.of_source(source, by, where, population, mask)
+    ax = axes_or_new(ax)
     lines.draw(ax, curve, f"spectrum of the {'LFP' if signal == 'lfp' else 'population rate'}")
     has_power = any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines)
     return _finish(ax, log and has_power, limits)
@@ -188,7 +194,8 @@ def psth(
         found = analysis.psth(recording, event=event, before_ms=before_ms, after_ms=after_ms, bin_ms=bin_ms)
         return found["psth_hz"].sel(population=name)
 
-    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines = Lines.of_source(source, by, where, population, mask)
+    ax = axes_or_new(ax)
     lines.draw(ax, curve, "peristimulus time histogram")
     _mark_event(ax, event)
     ax.set(ylabel=f"rate in bins of {bin_ms:g} ms (Hz)")
@@ -217,7 +224,8 @@ def fano(
     """
     if not (bin_ms > 0 and before_ms >= 0):
         raise ConfigError("bin_ms must be above 0, and before_ms cannot be negative.")
-    lines, ax = Lines.of_source(source, by, where, population, mask), axes_or_new(ax)
+    lines = Lines.of_source(source, by, where, population, mask)
+    ax = axes_or_new(ax)
     for line in lines.lines:
         if (first := next(line.recordings(), None)) is not None:
             edges = bin_edges(first, before_ms, after_ms, bin_ms)

@@ -58,7 +58,8 @@ class Range:
         return min(int(max(self.start, self.stop)), math.floor(value)) if self.is_integer else value
 
     def share_of(self, value: float) -> float:
-        (start, stop), value = self._ends, value + 0.5 * self.is_integer
+        (start, stop) = self._ends
+        value = value + 0.5 * self.is_integer
         share = (
             math.log(value / start) / math.log(stop / start) if self.log else (value - start) / (stop - start)
         )
@@ -80,7 +81,9 @@ def canonical(value: Any) -> str:
 
 class AxisReader:
     def __init__(self, signature: Signature, folder: Path, convert: Convert) -> None:
-        self.signature, self.folder, self.convert = signature, folder, convert
+        self.signature = signature
+        self.folder = folder
+        self.convert = convert
 
     def read(self, entry: Entry) -> Axis:
         keys = entry.value if isinstance(entry.value, dict) else {}
@@ -148,7 +151,8 @@ class AxisReader:
         file = entry.mapping(["table"])["table"]
         if not (path := self.folder / file.as_type(Path)).is_file():
             raise file.error(f"{path} does not exist. Paths in a config start from the config's folder.")
-        table, columns = read_table(path, self.signature), {}
+        table = read_table(path, self.signature)
+        columns = {}
         for name, cells in table.columns.items():
             parameter = self.signature[name]
             if "" in cells:
@@ -169,7 +173,8 @@ class AxisReader:
             raise entry.error("`ranges:` needs {start: ..., stop: ...} for each parameter.")
         ranges = []
         for name, member in members.items():
-            parameter, (start, stop, log) = self.parameter(member), _ends(member, ["start", "stop", "log"])
+            parameter = self.parameter(member)
+            (start, stop, log) = _ends(member, ["start", "stop", "log"])
             ranges.append(Range(name, float(start), float(stop), log, parameter.is_integer))
         return ranges
 
@@ -180,7 +185,8 @@ class AxisReader:
         keys = entry.mapping([kind, "ranges", "seed"])
         if "ranges" not in keys:
             raise entry.error("a sample needs `ranges:`, with {start: ..., stop: ...} for each parameter.")
-        ranges, count = self.ranges(keys["ranges"]), keys[kind].as_type(Count)
+        ranges = self.ranges(keys["ranges"])
+        count = keys[kind].as_type(Count)
         most = MAX_RUNS // (len(ranges) + 2)
         seed = keys["seed"].as_type(NonNegativeInt) if "seed" in keys else 0
         with warnings.catch_warnings():
@@ -222,11 +228,9 @@ def _ends(entry: Entry, valid: list[str]) -> tuple[Decimal, Decimal, bool]:
     keys = entry.mapping(valid)
     if "start" not in keys or "stop" not in keys:
         raise entry.error(f"the range of {entry.key} needs both start and stop.")
-    start, stop, log = (
-        _decimal(keys["start"]),
-        _decimal(keys["stop"]),
-        "log" in keys and keys["log"].as_type(bool),
-    )
+    start = _decimal(keys["start"])
+    stop = _decimal(keys["stop"])
+    log = "log" in keys and keys["log"].as_type(bool)
     if log and start * stop <= 0:
         raise entry.error(f"the logarithmic range of {entry.key} cannot reach or cross zero.")
     return start, stop, log

@@ -53,7 +53,8 @@ def as_module(function: Callable[..., Any]) -> str:
     writer.bind(name, function, user="run_sweep")
     around = getattr(inspect.unwrap(function), "__globals__", {})
     if "DATA_FILES" in around and _import_path(function) is None:
-        listed, home = around["DATA_FILES"], Path(around.get("__file__", "notebook")).parent
+        listed = around["DATA_FILES"]
+        home = Path(around.get("__file__", "notebook")).parent
         files = [home / file for file in ([listed] if isinstance(listed, str | Path) else listed)]
         return f"{writer.text()}\n\nDATA_FILES_FROM_WORKING_FOLDER = {[portable(file) for file in files]!r}\n"
     return writer.text()
@@ -61,7 +62,8 @@ def as_module(function: Callable[..., Any]) -> str:
 
 def _import_path(value: Any) -> tuple[str, str] | None:
     """The module and the name by which another process finds this very class or function."""
-    home, name = getattr(value, "__module__", None), getattr(value, "__name__", None)
+    home = getattr(value, "__module__", None)
+    name = getattr(value, "__name__", None)
     for candidate in (home, "numpy"):  # many of numpy's functions do not say where they are from
         module = sys.modules.get(str(candidate))
         if _is_importable(module) and isinstance(name, str) and getattr(module, name, None) is value:
@@ -183,7 +185,8 @@ class _Writer:
 
     def _literal(self, value: Any) -> str:
         """An expression that gives exactly this value."""
-        kind, self._n_values = type(value), self._n_values + 1
+        kind = type(value)
+        self._n_values = self._n_values + 1
         if self._n_values + (value.size if kind is np.ndarray else 0) > MAX_VALUES:
             raise _CannotTravelError(f"it has more than {MAX_VALUES:,} values")
         if kind is float and not math.isfinite(value):

@@ -77,7 +77,8 @@ def summary_table(dataset: xr.Dataset) -> Any:
     """A row for each run and population, with every variable that is one value there."""
     dims = [*dataset["status"].dims, "population"]
     if "population" not in dataset.dims or not dataset.sizes["population"]:
-        dataset, dims = dataset.drop_dims("population", errors="ignore"), dims[:-1]
+        dataset = dataset.drop_dims("population", errors="ignore")
+        dims = dims[:-1]
     flat = dataset.drop_dims([dim for dim in dataset.dims if dim not in dims])
     table = flat.to_dataframe(dims).reset_index()
     first = [
@@ -119,7 +120,8 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
         return f"{name}_parameter" if name in taken else name
 
     outer = (*(free(axis.name) for axis in plan.axes), "trial")
-    states, ids = np.full(plan.shape, "missing", object), np.full(plan.shape, "", object)
+    states = np.full(plan.shape, "missing", object)
+    ids = np.full(plan.shape, "", object)
     for run in plan.runs:
         state = status.states[run.id]
         states[run.index], ids[run.index] = state if state in (*FINISHED, "failed") else "pending", run.id
@@ -195,9 +197,11 @@ def _read_runs(plan: Plan, status: Status) -> tuple[dict[str, _Column], dict[str
                     raise ConfigError(
                         f"{name} has the dimensions {dims} in run {run.id}, but {column.dims} in others."
                     )
-                values, last = file[name], next(reversed(column.values.values()), None)
+                values = file[name]
+                last = next(reversed(column.values.values()), None)
                 if name == "neuron_population" and name not in plan.keep:
-                    values, attrs["long_name"] = file["population"][values], "the neuron's population"
+                    values = file["population"][values]
+                    attrs["long_name"] = "the neuron's population"
                 if last is not None and (is_label or name in _OF_NEURONS) and np.array_equal(last, values):
                     values = last
                 column.values[run.index] = values

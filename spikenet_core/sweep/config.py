@@ -87,7 +87,8 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
     """`is_made` says whether a rule makes a data file. While one is missing, the runs' ids are stand-ins."""
     config = Config(config) if isinstance(config, Path) else config
     document, text = config.read()
-    keys, folder = document.mapping(_KEYS), config.folder
+    keys = document.mapping(_KEYS)
+    folder = config.folder
     name = _name(document, config.path)
     jobs = {
         key: entry.as_type(_JOB_KEYS[key]) for key, entry in _section(keys, "jobs").mapping(_JOB_KEYS).items()
@@ -190,14 +191,17 @@ def _plan_model(
                     f"{name} is also {'set under `parameters:`' if name in fixed else 'swept above'}. Keep one."
                 )
         axes.append(axis)
-    trials, seed = _value(keys, "trials", Count, 1), _value(keys, "seed", NonNegativeInt, 0)
+    trials = _value(keys, "trials", Count, 1)
+    seed = _value(keys, "seed", NonNegativeInt, 0)
     paired = _value(keys, "paired", bool, True)
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
-    earlier, undeclared = EarlierRuns(common["folder"], model), UndeclaredFiles(data)
+    earlier = EarlierRuns(common["folder"], model)
+    undeclared = UndeclaredFiles(data)
 
     def make_runs(values: dict[str, Any], index: tuple[int, ...], numbers: range) -> list[Run]:
-        given, runs = fixed | values, []
+        given = fixed | values
+        runs = []
         point = identifier.point(given)
         for place, trial in enumerate(numbers):
             recipe = {
@@ -257,7 +261,8 @@ def _plan_model(
 def _question(
     keys: dict[str, Entry], reader: AxisReader, plan: Plan, fixed: dict[str, Any]
 ) -> Question | None:
-    kinds, swept = kinds_asked(keys), _section(keys, "sweep").mapping()
+    kinds = kinds_asked(keys)
+    swept = _section(keys, "sweep").mapping()
     if len(kinds) > 1:
         raise keys.get(kinds[0], keys["model"]).error(
             f"a sweep answers one question, but this has {' and '.join(kinds)}."
@@ -279,8 +284,11 @@ def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPl
 
     own = [key for key in section.mapping() if is_reference(key)]
     keys = dict(section.mapping(["discard_ms", "stop_ms", "keep", *ANALYSES, *own]))
-    discard_ms, keep = _value(keys, "discard_ms", NonNegativeFloat, None), _value(keys, "keep", list[str], [])
-    analyses, digests, convert = {}, {}, _converter(folder, data)
+    discard_ms = _value(keys, "discard_ms", NonNegativeFloat, None)
+    keep = _value(keys, "keep", list[str], [])
+    analyses = {}
+    digests = {}
+    convert = _converter(folder, data)
     by_meaning, by_text = [], []
     if (stop_ms := _value(keys, "stop_ms", PositiveFloat | None, None)) is not None:
         if stop_ms <= (discard_ms or 0):

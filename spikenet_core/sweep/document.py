@@ -19,7 +19,9 @@ from spikenet_core.errors import ConfigError, SpikeNetError, suggest
 from spikenet_core.formats.text import read_text
 from spikenet_core.signature import Parameter
 
-MAX_DEPTH, MAX_VALUES, MAX_BYTES = 30, 1_000_000, 10_000_000
+MAX_DEPTH = 30
+MAX_VALUES = 1_000_000
+MAX_BYTES = 10_000_000
 _INTEGER = re.compile(r"[-+]?\d{1,100}", re.ASCII)
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 NUMBER = re.compile(rf"(?:{_FLOAT.pattern})$", re.ASCII)
@@ -124,7 +126,8 @@ def read_document(path: Path) -> tuple[Entry, str]:
     try:
         return _Reader(path, text).document(), text
     except yaml.YAMLError as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", error)
         if "nesting depth" in str(problem):
             raise ConfigError(
                 f"{path}: the config is beyond the limit of {MAX_DEPTH} levels of nesting."
@@ -178,7 +181,9 @@ class _Reader:
 
     def entry(self, event: Any, key: str, depth: int, where: str | None = None) -> Entry:
         where = where or f"{self.path}, line {event.start_mark.line + 1}"
-        before, outer, self.deepest = self.count, self.deepest, depth
+        before = self.count
+        outer = self.deepest
+        self.deepest = depth
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise LocatedError(

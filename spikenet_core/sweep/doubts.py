@@ -13,7 +13,8 @@ class Doubts:
     """Only the call that plans a sweep weighs them. It tells the jobs through the receipts."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._gives_cause = plan, corrections.gives_cause(plan)
+        self._plan = plan
+        self._gives_cause = corrections.gives_cause(plan)
         self._files = UndeclaredFiles(DataFiles())
 
     def about_result(self, run: RunFolder) -> bool:

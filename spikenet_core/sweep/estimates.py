@@ -65,10 +65,12 @@ def _learns(connection: Connection) -> bool:
 
 def costs_of(size: Size, ranks: int = 1) -> dict[str, Cost]:
     """For firing at ASSUMED_HZ, on a processor a few times slower than the one in docs/performance.md."""
-    volleys, writing_s = ASSUMED_HZ * size.seconds, size.recording_bytes / 5e7
+    volleys = ASSUMED_HZ * size.seconds
+    writing_s = size.recording_bytes / 5e7
     loop_s = 1e-8 * size.neurons * size.steps + volleys * size.volley_s
     # Simulation streams its spikes to disk; analysis holds them all.
-    network, spikes = size.synapse_bytes + 500 * size.neurons, volleys * size.neurons
+    network = size.synapse_bytes + 500 * size.neurons
+    spikes = volleys * size.neurons
     building_s = size.synapse_bytes / 1.5e8 + size.recipe_bytes / 4e7
     analysed = 60 * spikes + 30 * size.steps + min(size.recording_bytes, 1e9)
     return {

@@ -39,7 +39,8 @@ def plan_files(
         facts = _facts(list(paths), results / "files.json")
     variables = [fact["variables"] for fact in facts]
     axes, positions = _axes(variables, list(paths))
-    runs, trials = [], Counter[tuple[int, ...]]()
+    runs = []
+    trials = Counter[tuple[int, ...]]()
     for path, fact, position in zip(paths, facts, positions, strict=True):
         run_id = _run_id(fact["digest"])
         recipe = {"file": path, "role": fact["role"], "parameters": _scalars(fact["variables"])}

@@ -43,7 +43,9 @@ class Order:
 def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
     plan, to_do = order.schedule.plan, order.schedule.to_do
     if order.data_may_change and (final := _plan_again(order)) != plan:
-        said, plan, to_do = describe(plan, to_do), final, runs_to_do(final)
+        said = describe(plan, to_do)
+        plan = final
+        to_do = runs_to_do(final)
         if (description := describe(plan, to_do)) != said:
             say(description)
     return plan, prepare(plan, to_do, order.schedule.record(plan))
@@ -64,7 +66,8 @@ def prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
 
 
 def _plan_again(order: Order) -> Plan:
-    plan, first = read_plan(order.config), order.schedule.plan
+    plan = read_plan(order.config)
+    first = order.schedule.plan
     has_same_axes = plan.axes == first.axes or "fit" in plan.provenance
     if (plan.folder, plan.trials) != (first.folder, first.trials) or not has_same_axes:
         raise order.changed()

@@ -43,7 +43,8 @@ class Identifier:
     """Gives the runs of one model what their ids and seeds are made of."""
 
     def __init__(self, model: Code, data: DataFiles) -> None:
-        self.model, self.signature = model, Signature(model.function, without=("seed",))
+        self.model = model
+        self.signature = Signature(model.function, without=("seed",))
         # A model that takes **settings can tell a given value from a default, so the two are different runs.
         declared = {parameter.name for parameter in getattr(model.function, "declared_parameters", ())}
         self._required = [name for name, p in self.signature.items() if p.default is REQUIRED]

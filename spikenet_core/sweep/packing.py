@@ -24,7 +24,9 @@ class Packer:
 
     def __init__(self, plan: Plan, slots: int, on_cluster: bool) -> None:
         """`slots` are this machine's cores, or the jobs that may be in a cluster's queue."""
-        self.plan, self.slots, self.on_cluster = plan, slots, on_cluster
+        self.plan = plan
+        self.slots = slots
+        self.on_cluster = on_cluster
 
     def pack(self, step: Step, places: list[int]) -> list[list[int]]:
         if not places:
@@ -35,7 +37,8 @@ class Packer:
         """What a job with these runs to do asks a scheduler for at its first attempt."""
         if not places:
             return SMALLEST_REQUEST
-        costs, settings = [self._cost(step, place) for place in places], self.plan.jobs
+        costs = [self._cost(step, place) for place in places]
+        settings = self.plan.jobs
         return {
             "mem_mb": settings.mem_mb or math.ceil(1.5 * max(cost.mem_mb for cost in costs)),
             "runtime": settings.runtime_min or 5 + math.ceil(2 * sum(cost.seconds for cost in costs) / 60),

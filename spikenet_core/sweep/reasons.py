@@ -22,7 +22,8 @@ def count_runs(count: int) -> str:
 
 def describe(plan: Plan, to_do: Places, must_generate: bool = False) -> str:
     """A line that counts the runs, and one that says why if the sweep has been run before."""
-    new, again = len(to_do["simulate"]), len(to_do["analyse"]) - len(to_do["simulate"])
+    new = len(to_do["simulate"])
+    again = len(to_do["analyse"]) - len(to_do["simulate"])
     counts = [count_runs(len(plan.runs)), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
     if again:
         counts.append(f"{again:,} to analyse again")
@@ -40,8 +41,11 @@ def describe(plan: Plan, to_do: Places, must_generate: bool = False) -> str:
 def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
     if not to_do["analyse"]:
         return []
-    last_ids, last_points = {run.id for run in last.runs}, {_point(last, run) for run in last.runs}
-    to_simulate, change, reasons = set(to_do["simulate"]), _change(plan, last), Counter[str]()
+    last_ids = {run.id for run in last.runs}
+    last_points = {_point(last, run) for run in last.runs}
+    to_simulate = set(to_do["simulate"])
+    change = _change(plan, last)
+    reasons = Counter[str]()
     doubts = Doubts(plan)
     for place in to_do["analyse"]:
         run = plan.runs[place]

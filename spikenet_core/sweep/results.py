@@ -172,7 +172,8 @@ class Sweep:
 
     def positions(self, **where: Any) -> dict[str, np.ndarray]:
         """Along each dimension of `dataset` that these values narrow down, the places that have them."""
-        status, found = self.dataset["status"], dict[str, np.ndarray]()
+        status = self.dataset["status"]
+        found = dict[str, np.ndarray]()
         for name, value in where.items():
             if name not in status.coords and f"{name}_parameter" not in status.coords:
                 self._require_fixed(name, value)
@@ -299,7 +300,8 @@ def _matches(values: pd.Series, wanted: Any) -> pd.Series:
 
 def _same(own: Any, value: Any) -> bool:
     """`own` is from sweep.nc. There an axis that is not all numbers has text, with JSON for what was none."""
-    own, value = as_data(own), as_data(value)
+    own = as_data(own)
+    value = as_data(value)
     if isinstance(own, str) and not isinstance(value, str):
         with contextlib.suppress(ValueError):
             own = json.loads(own)
@@ -341,7 +343,8 @@ def collect_vector(sweep: str | PathLike[str] | Sweep, what: What) -> pd.DataFra
 
     One run is in memory at a time. A run whose value is empty has no row.
     """
-    sweep, name = open_sweep(sweep), name_of(what)
+    sweep = open_sweep(sweep)
+    name = name_of(what)
     tables = []
     for row, value in sweep.values(what):
         own = name if name not in value.dims and name not in value.coords else f"{name}_value"
@@ -360,7 +363,8 @@ def collect_cell(sweep: str | PathLike[str] | Sweep, what: What) -> xr.DataArray
     """
     sweep = open_sweep(sweep)
     status = sweep.dataset["status"]
-    cells, places = np.full(status.size, None, object), np.flatnonzero(status.values != "missing")
+    cells = np.full(status.size, None, object)
+    places = np.flatnonzero(status.values != "missing")
     for row, value in sweep.values(what, on_grid=True):
         cells[places[row]] = value.values
     return xr.DataArray(cells.reshape(status.shape), status.coords, status.dims, name_of(what))
@@ -368,7 +372,8 @@ def collect_cell(sweep: str | PathLike[str] | Sweep, what: What) -> xr.DataArray
 
 def collect_padded(sweep: str | PathLike[str] | Sweep, what: What) -> xr.Dataset:
     """`collect_cell` as one array, padded with NaN, beside each run's own length along each axis."""
-    sweep, name = open_sweep(sweep), name_of(what)
+    sweep = open_sweep(sweep)
+    name = name_of(what)
     status = sweep.dataset["status"]
     places = np.flatnonzero(status.values != "missing")
     values = {places[row]: value for row, value in sweep.values(what, on_grid=True)}

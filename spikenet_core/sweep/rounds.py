@@ -14,7 +14,8 @@ from spikenet_core.sweep.schedule import Places, Schedule, runs_to_do
 
 def plan_next_round(order: Order, say: Callable[[str], None]) -> str:
     """Extend plan.json and batches.json, and give a line on what was added. No run is tried twice in one call."""
-    plan, last = read_plan(order.config), order.plan
+    plan = read_plan(order.config)
+    last = order.plan
     recorded = Batches.load(plan.folder / batches.FILE)
     if plan.folder != last.folder or plan.provenance.keys() != last.provenance.keys():
         raise order.changed()

@@ -74,7 +74,8 @@ class Schedule:
             simulated_in = {
                 place: name for name, places in self.batches["simulate"].items() for place in places
             }
-            to_do, done = set(self.to_do[step]), defaultdict(list)
+            to_do = set(self.to_do[step])
+            done = defaultdict(list)
             for place, run in enumerate(self.plan.runs):
                 if place not in to_do:
                     done[run.id].append(place)

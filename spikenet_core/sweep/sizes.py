@@ -95,7 +95,8 @@ def _try_out(runs: list[Run], runs_here: bool, ranks: int, sender: Connection) -
 
 
 def _leave_no_trace() -> None:
-    nowhere, usual_open = os.open(os.devnull, os.O_WRONLY), io.open
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    usual_open = io.open
     for descriptor in (1, 2):
         os.dup2(nowhere, descriptor)
 
@@ -132,5 +133,6 @@ def _count_wiring() -> list[float]:
         except _CountedError:
             return Edges([], [])
 
-    vars(base)["require_room_for_synapses"], vars(case_module)["wire"] = count, wire
+    vars(base)["require_room_for_synapses"] = count
+    vars(case_module)["wire"] = wire
     return counts

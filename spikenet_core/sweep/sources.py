@@ -120,8 +120,12 @@ def _describe(
     reference: str, function: Callable[..., Any], module: types.ModuleType, data: DataFiles
 ) -> Code:
     root = Path(str(module.__file__))
-    sources, files, data_digests, modules = {}, {}, [], []
-    seen, waiting = {root}, [("model", root, module)]
+    sources = {}
+    files = {}
+    data_digests = []
+    modules = []
+    seen = {root}
+    waiting = [("model", root, module)]
     while waiting:
         name, path, loaded = waiting.pop()
         sources[name] = importlib.util.decode_source(path.read_bytes())

@@ -50,7 +50,8 @@ class Status:
         return [(run, activity) for run, activity in found if activity is not None]
 
     def summary(self) -> str:
-        counts, total = self.counts, len(self.plan.runs)
+        counts = self.counts
+        total = len(self.plan.runs)
         if counts["simulated"]:
             simulated = self.n_done + counts["simulated"]
             text = f"{simulated:,} of {total:,} runs simulated, {self.n_done:,} of them analysed"

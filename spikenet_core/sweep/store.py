@@ -17,8 +17,14 @@ from typing import Any, NamedTuple
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.sweep.locks import is_free
 
-RESULT, ANALYSIS, CASE = "result.nc", "analysis.nc", "case.h5"
-RECIPE, CHECKPOINT, LOG, FAILED, RUNNING = "run.json", "checkpoint.h5", "log.txt", "failed.txt", "running.txt"
+RESULT = "result.nc"
+ANALYSIS = "analysis.nc"
+CASE = "case.h5"
+RECIPE = "run.json"
+CHECKPOINT = "checkpoint.h5"
+LOG = "log.txt"
+FAILED = "failed.txt"
+RUNNING = "running.txt"
 READS = "reads.json"
 REVISION = 1
 """In each receipt, so that a later release can tell which results to check. Those of release 0.1 have none."""
@@ -40,7 +46,8 @@ def checksum(path: str | Path) -> int:
 class RunFolder:
     def __init__(self, sweep_folder: Path, run_id: str) -> None:
         # Text, since making Path objects would be most of the time of planning 10,000 runs.
-        self.id, self._name = run_id, f"{sweep_folder}/runs/{run_id}"
+        self.id = run_id
+        self._name = f"{sweep_folder}/runs/{run_id}"
 
     def __truediv__(self, name: str) -> Path:
         return Path(f"{self._name}/{name}")

@@ -45,8 +45,10 @@ def build_case(run_id: str, recipe: dict[str, Any], reads: Reads | None = None) 
             run_id, recipe, lambda file: load_case(file, seed=int(run_id[:7], 16) if is_unseeded else None)
         )
     loaded = load(recipe["model"])
-    identifier, draw = loaded.identifier, (recipe["seed"], recipe["trial"], recipe["paired"])
-    point, model = identifier.point(recipe["parameters"]), identifier.model
+    identifier = loaded.identifier
+    draw = (recipe["seed"], recipe["trial"], recipe["paired"])
+    point = identifier.point(recipe["parameters"])
+    model = identifier.model
     # A run of release 0.1 has an id of its own kind; see earlier.py.
     ids = [run_id_of(point, *draw, digest) for digest in (model.digest, model.text_digest(model.sources))]
     if recipe.get("same_as", run_id) not in ids:
@@ -121,10 +123,8 @@ def simulate_run(
         run.write_receipt(store.CASE)
     if run.is_simulated():
         return True
-    simulation, saver = (
-        _resume(run, case, threads, ranks),
-        StateSaver(run / store.CHECKPOINT, None, jobs.checkpoint_every_s),
-    )
+    simulation = _resume(run, case, threads, ranks)
+    saver = StateSaver(run / store.CHECKPOINT, None, jobs.checkpoint_every_s)
     del case  # the wiring is needed no more, and is most of the memory
 
     def on_chunk(_: Simulation) -> None:

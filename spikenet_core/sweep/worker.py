@@ -108,8 +108,10 @@ def _wiring_of(run: RunFolder) -> str:
 def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
     # A run that took a whole job down goes last, so that it cannot hold up the others again.
     runs = sorted(filter(batch.needs, batch.runs), key=lambda run: (run.was_interrupted(), _wiring_of(run)))
-    context, stop = multiprocessing.get_context("fork"), _Stop()
-    place, out_of_memory = context.RawValue("q", 0), context.RawValue("b", 0)
+    context = multiprocessing.get_context("fork")
+    stop = _Stop()
+    place = context.RawValue("q", 0)
+    out_of_memory = context.RawValue("b", 0)
     while place.value < len(runs) and not stop.requested:
         arguments = (batch, threads, runs, place, out_of_memory, os.getpid())
         child = stop.child = context.Process(target=_work, args=arguments)
@@ -129,7 +131,8 @@ def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
 
 def _launch_each(batch: Batch, launcher: str) -> None:
     """Each run gets ranks of its own, so that it cannot take others down with them."""
-    stop, words = _Stop(), [*shlex.split(launcher), "-n", str(batch.jobs.ranks)]
+    stop = _Stop()
+    words = [*shlex.split(launcher), "-n", str(batch.jobs.ranks)]
     if not shutil.which(words[0]):
         raise ConfigError(
             f"`ranks` needs {words[0]}, which was not found. Load your MPI, or pip install mpich."
@@ -138,7 +141,8 @@ def _launch_each(batch: Batch, launcher: str) -> None:
         run.remove(store.FAILED)
         own = [sys.executable, "-m", "spikenet_core.sweep.over_ranks", str(batch.path), run.id]
         stop.child = subprocess.Popen([*words, *own], stdin=subprocess.DEVNULL)
-        status, stop.child = stop.child.wait(), None
+        status = stop.child.wait()
+        stop.child = None
         if stop.requested:
             raise SimulationError("The job was told to stop. What is done is kept.")
         if batch.needs(run) and not (run / store.FAILED).exists():
@@ -187,7 +191,9 @@ def _work(
     ranks: Ranks = ALONE,
 ) -> None:
     """`place` and `out_of_memory` are values that the parent reads, also after this process has died."""
-    stop, heartbeat, passed_on = _Stop(), Heartbeat(), set[str]()
+    stop = _Stop()
+    heartbeat = Heartbeat()
+    passed_on = set[str]()
     drawn = Draws()
     if batch.step == "simulate":
         heartbeat.notice_compiling()

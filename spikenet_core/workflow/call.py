@@ -118,7 +118,8 @@ class Call:
         """The list of batches, the data files that rules make for this one, and for `analyse` its simulations."""
 
         def inputs(wildcards: Any) -> dict[str, Any]:
-            folder, batch = self._results / wildcards.sweep, wildcards.batch
+            folder = self._results / wildcards.sweep
+            batch = wildcards.batch
             if self._controller is None:
                 outcomes = _simulations_in_job(folder, batch) if step == "analyse" else []
                 return {
@@ -183,10 +184,8 @@ class Call:
         if self._controller is None:
             return {}
         sweep = self._sweep(wildcards)
-        folder, kind = (
-            sweep.plan.folder,
-            next(kind for kind, name in ANSWERS.items() if name == wildcards.answer),
-        )
+        folder = sweep.plan.folder
+        kind = next(kind for kind, name in ANSWERS.items() if name == wildcards.answer)
         with friendly():
             if kind not in sweep.plan.provenance:
                 raise ConfigError(

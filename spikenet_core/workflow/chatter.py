@@ -49,7 +49,8 @@ class Console:
             print(text, file=sys.stderr, flush=True)
 
     def _is_shown(self, record: logging.LogRecord) -> bool:
-        event, facts = getattr(record, "event", None), vars(record)
+        event = getattr(record, "event", None)
+        facts = vars(record)
         if event == "job_error" and "Error submitting jobscript" in str(facts.get("rule_msg", facts)):
             # Our command has given the scheduler's reason, once. Snakemake says nothing new, for each attempt.
             self._unsubmitted.add(facts["jobid"])

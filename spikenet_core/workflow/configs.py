@@ -20,7 +20,8 @@ def find_configs(workflow: Any, config: dict[str, Any]) -> list[Config]:
     top = workflow.modifier_stack[0].globals["config"]
     if config and config != top:
         return _listed(config, {}) if "sweeps" in config else [_of_keys(config, "the module's config")]
-    config, overrides = config or top, {key: v for key, v in settings.config.items() if key != "sweeps"}
+    config = config or top
+    overrides = {key: v for key, v in settings.config.items() if key != "sweeps"}
     if keys_file := os.environ.get(KEYS_VARIABLE):
         keys = entry_of(json.loads(Path(keys_file).read_text(encoding="utf-8")), "run_sweep")
         file = os.environ.get(CONFIG_VARIABLE)

@@ -104,7 +104,8 @@ class Controller:
 
     def accept_by_any_path(self, outputs: list[str]) -> None:
         """Let these be asked for by an absolute path too. Snakemake would find no rule for that."""
-        workflow, names = self._workflow, {os.path.realpath(name): str(name) for name in outputs}
+        workflow = self._workflow
+        names = {os.path.realpath(name): str(name) for name in outputs}
         prepare_dag = workflow._prepare_dag
 
         def with_our_names(*arguments: Any, **options: Any) -> Any:
@@ -120,7 +121,8 @@ class Controller:
     def _lock(self, folder: Path) -> None:
         """A second call on a sweep waits for the first, and then finds its work done."""
         folder.mkdir(parents=True, exist_ok=True)
-        file, waited_s = (folder / SWEEP_LOCK).open("ab+"), 0
+        file = (folder / SWEEP_LOCK).open("ab+")
+        waited_s = 0
         while not try_lock(file):
             if waited_s == 1:  # not at once, since `spikenet status` tries the lock too
                 if self._locks:  # two calls might each wait for the other

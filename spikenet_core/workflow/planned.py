@@ -50,10 +50,8 @@ class PlannedSweep:
 
     def follow_search(self) -> None:
         """Take over the plan and the batches that the step of `stage` has left."""
-        plan, recorded = (
-            load_plan(self.plan.folder / "plan.json"),
-            Batches.load(self.plan.folder / batches.FILE),
-        )
+        plan = load_plan(self.plan.folder / "plan.json")
+        recorded = Batches.load(self.plan.folder / batches.FILE)
         if fingerprint(plan) == self.stage or recorded is None:
             self.stage = None
             return
@@ -69,7 +67,8 @@ class PlannedSweep:
             step: {name for name in self.batches[step] if outcome_file(plan.folder, step, name).exists()}
             for step in STEPS
         }
-        self.plan, self.stage = plan, fingerprint(plan)
+        self.plan = plan
+        self.stage = fingerprint(plan)
         self.order = replace(self.order, plan=plan)
         self._look_again(plan)
         vars(self).pop("_simulating_batch", None)

@@ -74,17 +74,20 @@ class _Lines:
 
     def __init__(self) -> None:
         self._said: Tally | None = None
-        self._said_at, self._has_compiled = time.monotonic(), False
+        self._said_at = time.monotonic()
+        self._has_compiled = False
 
     def show(self, title: str, tally: Tally, note: str) -> None:
-        said, waited = self._said or tally, time.monotonic() - self._said_at
+        said = self._said or tally
+        waited = time.monotonic() - self._said_at
         self._said = said
         is_news = tally.share_done >= said.share_done + 0.1 or tally.failed > said.failed
         if tally.is_compiling and not self._has_compiled:
             self._has_compiled = True
             print("Compiling the simulator. This takes some 10 s, once per machine.", file=sys.stderr)
         elif (is_news and waited >= 2) or (tally != said and waited >= 300):
-            self._said, self._said_at = tally, time.monotonic()
+            self._said = tally
+            self._said_at = time.monotonic()
             print(f"{title}: {', '.join(filter(None, [tally.counts(), note]))}", file=sys.stderr)
 
     def hide(self) -> None:
@@ -133,7 +136,9 @@ def follow(
     watches: Sequence[Watch], has_ended: Callable[[float], bool], log_handlers: Sequence[Any] = ()
 ) -> None:
     """Show the progress until `has_ended`, which first waits for the seconds that it is given."""
-    display, pace, pause = _Bar(log_handlers) if is_terminal() else _Lines(), Pace(), 0.1
+    display = _Bar(log_handlers) if is_terminal() else _Lines()
+    pace = Pace()
+    pause = 0.1
     try:
         while not has_ended(pause):
             began = time.monotonic()

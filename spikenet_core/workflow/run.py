@@ -163,7 +163,8 @@ def _own_import_paths() -> list[str]:
 def _pass_on(process: "subprocess.Popen[bytes]") -> str:
     """Gives the end of the output."""
     assert process.stdout is not None
-    decoder, output = codecs.getincrementaldecoder("utf-8")("replace"), ""
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    output = ""
     while piece := os.read(process.stdout.fileno(), 65536):
         print(text := decoder.decode(piece), end="", file=sys.stderr, flush=True)
         output = (output + text)[-100_000:]

@@ -39,11 +39,9 @@ class Watch:
         if self._is_new("plan.json"):
             with contextlib.suppress(SpikeNetError):  # gone again, so the plan that we have must do
                 self._versions["plan.json"] = version_of(self.plan.folder / "plan.json")
-                self.plan, self._status, self.has_started = (
-                    load_plan(self.plan.folder / "plan.json"),
-                    None,
-                    True,
-                )
+                self.plan = load_plan(self.plan.folder / "plan.json")
+                self._status = None
+                self.has_started = True
         elif self._status is not None:
             self._status.refresh()
 

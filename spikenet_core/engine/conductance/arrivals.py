@@ -121,7 +121,8 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     follow_new_pulses(net, tile, c)
     number = t % max(c.pulse_steps, 1)
-    first, length_at = tile.ledger + number * (tile.page_size + LANES), tile.page_lengths + number
+    first = tile.ledger + number * (tile.page_size + LANES)
+    length_at = tile.page_lengths + number
     sums = net.state[c.sums + 2 * tile.first :]
     page = Page(net.ledger_targets[first:], net.ledger_amounts[2 * first :], sums)
     if c.pulse_steps:
@@ -158,24 +159,30 @@ def _write_and_add(
     Returns how many, or −1 if they did not fit.
     """
     c = net.connections[tile.connection]
-    cursors, mask, size = net.cursors[tile.cursors :], c.pulse_mask, tile.page_size
+    cursors = net.cursors[tile.cursors :]
+    mask = c.pulse_mask
+    size = tile.page_size
     powers = c.inverse_powers + 2 * (t % PERIOD)
     a, b = net.constants[powers], net.constants[powers + 1]
     targets, weights, delays = arrays = arrays_of(c)
-    has_weights, has_delays = (
-        int(kind) >= _SMALL or c.has_weights != 0,
-        int(kind) >= _SMALL or delays.size > 0,
-    )
-    arriving, fetches, filled, whole = kind != _ENDING, (kind == _ANY) | (kind == _LARGE), 0, True
+    has_weights = int(kind) >= _SMALL or c.has_weights != 0
+    has_delays = int(kind) >= _SMALL or delays.size > 0
+    arriving = kind != _ENDING
+    fetches = (kind == _ANY) | (kind == _LARGE)
+    filled = 0
+    whole = True
     while k < stop:
         if filled >= size:
             filled, whole = 0, False
-        added, limit, length = filled, min(filled + BATCH, size), 0
+        added = filled
+        limit = min(filled + BATCH, size)
+        length = 0
         while k < stop and filled < limit:
             cursor = cursors[np.uint64(k & mask)]
             if fetches:
                 _fetch(arrays, cursors[np.uint64((k + 4) & mask)].arriving, has_weights, has_delays)
-            delay, factors = t - cursor.start, zip_low(splat(a), splat(b * cursor.b))
+            delay = t - cursor.start
+            factors = zip_low(splat(a), splat(b * cursor.b))
             synapse = cursor.arriving if arriving else cursor.ending
             if has_delays and not arriving:
                 synapse = skip(delays, synapse, delay)
@@ -188,7 +195,8 @@ def _write_and_add(
                 store(page.targets, filled, reached)
                 store(page.amounts, 2 * filled, zip_low(weight, weight) * factors)
                 store(page.amounts, 2 * filled + LANES, zip_high(weight, weight) * factors)
-                filled, synapse = filled + length, synapse + length
+                filled = filled + length
+                synapse = synapse + length
                 if length < LANES or filled >= limit:
                     break
             if arriving:

@@ -45,9 +45,11 @@ def require_compatible(
     saved: Saved, connection: Connection, kinetics: Kinetics | None, ends: tuple[int, int], size: int
 ) -> None:
     where = f"connection {connection.name!r}"
-    is_event, is_kinetic = kinetics is None, kinetics is not None and kinetics.steps > 0
+    is_event = kinetics is None
+    is_kinetic = kinetics is not None and kinetics.steps > 0
     is_rule = isinstance(connection.synapse, SynapseEquations)
-    now, then = (is_event, is_kinetic, is_rule), ("events" in saved, "s" in saved, "has_rule" in saved)
+    now = (is_event, is_kinetic, is_rule)
+    then = ("events" in saved, "s" in saved, "has_rule" in saved)
     if tuple(saved.get("ends", ())) != ends or now != then:
         raise CaseError(
             f"{where}: a branch cannot change its populations or its synapse model. Give it a new name."
@@ -98,7 +100,8 @@ class Wires(NamedTuple):
 def synapses_in_flight(wires: Wires, pulses: np.ndarray, kinetics: Kinetics, step: int) -> Flight:
     laid, flights = wires.synapses, []
     for pulse, slot, target in wires.reached_by(pulses):
-        b, age = kinetics.q * (kinetics.s_limit - pulses["s"][pulse]), step - pulses["start"][pulse]
+        b = kinetics.q * (kinetics.s_limit - pulses["s"][pulse])
+        age = step - pulses["start"][pulse]
         flights.append(Flight(target, laid.weights_at(slot, target), b, age, laid.delays_at(slot)))
     return Flight.joined(flights)
 
@@ -141,7 +144,8 @@ def events_to_come(wires: Wires, pulses: np.ndarray, step: int) -> Saved:
 
     "events" are those that the spikes in flight have yet to cause. "late_events" are left from an earlier branch.
     """
-    laid, found = wires.synapses, {key: [_NO_EVENTS] for key in ("events", "late_events")}
+    laid = wires.synapses
+    found = {key: [_NO_EVENTS] for key in ("events", "late_events")}
     for pulse, slot, target in wires.reached_by(pulses):
         due = pulses["start"][pulse] + laid.delays_at(slot)
         pulse, slot, target, due = (column[due >= step] for column in (pulse, slot, target, due))
@@ -151,7 +155,8 @@ def events_to_come(wires: Wires, pulses: np.ndarray, step: int) -> Saved:
     for net, tile in wires.tiles:
         left = net.late[max(tile.next_late, 0) : max(tile.stop_late, 0)]
         found["late_events"].append(np.column_stack([left[name] for name in Late.__annotations__]))
-    events, order = {key: np.concatenate(rows) for key, rows in found.items()}, np.argsort(laid.slots)
+    events = {key: np.concatenate(rows) for key, rows in found.items()}
+    order = np.argsort(laid.slots)
     for _, _, _, synapse, _ in (rows.T for rows in events.values()):
         synapse[:] = (
             laid.numbers[order[np.searchsorted(laid.slots, synapse, sorter=order)]] if order.size else 0
@@ -182,7 +187,8 @@ def late_events(saved: Saved, laid: Synapses, is_retimed: bool) -> np.ndarray:
 
 
 def rebuild_sums(sums: np.ndarray, saved: Saved, flight: Flight, kinetics: Kinetics, step: int) -> None:
-    pairs, scale = sums.reshape(-1, 2), kinetics.scale_before(step)
+    pairs = sums.reshape(-1, 2)
+    scale = kinetics.scale_before(step)
     if not kinetics.steps:
         pairs *= saved["sums_scale"] / scale
         return

@@ -90,7 +90,8 @@ def _add_room(
 
 
 def _membrane_fields(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:
-    population, row = cells.population, {"first_draw": len(layout.draws)}
+    population = cells.population
+    row = {"first_draw": len(layout.draws)}
     for name, source in population.inputs.items():
         owner = input_name(population, name)
         if isinstance(source, PoissonInput):

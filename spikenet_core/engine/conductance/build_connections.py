@@ -40,7 +40,8 @@ from spikenet_core.network.variables import VARIABLES
 class ConnectionBuilder:
     def __init__(self, layout: Layout, case: Case, membranes: dict[str, Membrane], ranks: Ranks) -> None:
         self._membranes, self._ranks = membranes, ranks
-        self.layout, self._sizes = layout, {name: p.size for name, p in case.populations.items()}
+        self.layout = layout
+        self._sizes = {name: p.size for name, p in case.populations.items()}
         self.names: list[str] = []
         self.rows: list[Fields] = []
         self.tiles: list[Fields] = []
@@ -74,10 +75,8 @@ class ConnectionBuilder:
 
     def _counting(self, connection: Connection, sorter: Sorter) -> Fields:
         """Counting pays once there is an arrival for every second target. The counts have 16 bits."""
-        laid, n_pairs = (
-            self.synapses[connection.name],
-            self._sizes[connection.pre] * self._sizes[connection.post],
-        )
+        laid = self.synapses[connection.name]
+        n_pairs = self._sizes[connection.pre] * self._sizes[connection.post]
         if laid.has_weights or laid.min_delay < laid.max_delay or not laid.size:
             return {}
         if laid.size >= 1 << 16 and max(self._ranks.share([sorter.most_onto_one(laid)])) >= 1 << 16:
@@ -86,10 +85,14 @@ class ConnectionBuilder:
 
     def add_conductances(self, connection: Connection, stepwise: bool, least_slots: int) -> None:
         """A queue gets at least `least_slots` steps."""
-        layout, name, synapse = self.layout, connection.name, connection.synapse
+        layout = self.layout
+        name = connection.name
+        synapse = connection.synapse
         assert isinstance(synapse, ConductanceSynapse)
-        n_pre, n_post = self._sizes[connection.pre], self._sizes[connection.post]
-        kinetics, post = Kinetics.of(synapse, layout.dt_ms), connection.post
+        n_pre = self._sizes[connection.pre]
+        n_post = self._sizes[connection.post]
+        kinetics = Kinetics.of(synapse, layout.dt_ms)
+        post = connection.post
         fast = not kinetics.steps or (
             kinetics.suits_fast_delivery and not (stepwise or connection.plasticity)
         )
@@ -116,7 +119,8 @@ class ConnectionBuilder:
             }
             term = self._from_sums(name, post, kinetics, synapse, row["sums"])
         else:
-            slots, stride = max(self.synapses[name].max_delay + 1, least_slots), padded(n_post)
+            slots = max(self.synapses[name].max_delay + 1, least_slots)
+            stride = padded(n_post)
             row |= {
                 "queue": layout.add_per_neuron(post, (name, "queue"), rows=slots),
                 "slots": slots,
@@ -184,7 +188,9 @@ class ConnectionBuilder:
         return row
 
     def _plasticity(self, connection: Connection, n_pre: int, n_post: int, q: float) -> Fields:
-        state, name, dt = self.layout.state, connection.name, self.layout.dt_ms
+        state = self.layout.state
+        name = connection.name
+        dt = self.layout.dt_ms
         row: Fields = {}
         if depression := connection.rule(Depression):
             row |= {
@@ -221,18 +227,14 @@ class ConnectionBuilder:
     ) -> Sorter:
         layout, n_pre = self.layout, self._sizes[connection.pre]
         recipe = connection.as_recipe(n_pre, self._sizes[connection.post])
-        tiles, factor = (
-            tiles_onto(connection.post, layout.split),
-            pulses.a if pulses and pulses.steps else None,
-        )
+        tiles = tiles_onto(connection.post, layout.split)
+        factor = pulses.a if pulses and pulses.steps else None
         sorter = Sorter(recipe, tiles, layout.dt_ms, factor=factor, learns=learns)
         laid = self.synapses[connection.name] = sorter.lay_out()
         if learns:
             self.learning[connection.name] = joined(pair for pair in recipe.wiring() if not self._ranks.rank)
-        first_row, incoming = (
-            layout.indices.array(sorter.rows),
-            self._incoming(sorter, laid, recipe.sizes[1]) if has_incoming else None,
-        )
+        first_row = layout.indices.array(sorter.rows)
+        incoming = self._incoming(sorter, laid, recipe.sizes[1]) if has_incoming else None
         for k, tile in enumerate(tiles):
             tile |= {"connection": len(self.rows), "rows": first_row + k * n_pre}
             if pulses is not None:
@@ -246,7 +248,8 @@ class ConnectionBuilder:
         """Pages that hold nothing yet, so that pulses from before a checkpoint are looked up."""
         entries = max(n_synapses // tables.SYNAPSES_PER_ENTRY, min(n_synapses, tables.LEAST_ENTRIES))
         pages, size = (pulse_steps, padded(entries // pulse_steps + 1)) if pulse_steps else (1, tables.BATCH)
-        first, self.ledger_size = self.ledger_size, self.ledger_size + pages * (size + LANES)
+        first = self.ledger_size
+        self.ledger_size = self.ledger_size + pages * (size + LANES)
         return {"ledger": first, "page_size": size, "page_lengths": self.layout.indices.add(pages, -1)}
 
     def _incoming(self, sorter: Sorter, laid: Synapses, n_post: int) -> int:

@@ -19,7 +19,10 @@ class RuleBuilder:
     """For `SynapseEquations`."""
 
     def __init__(self, layout: Layout, name: str, ends: dict[str, Membrane | None], laid: Synapses) -> None:
-        self._layout, self._name, self._ends, self._laid = layout, name, ends, laid
+        self._layout = layout
+        self._name = name
+        self._ends = ends
+        self._laid = laid
         self._variables = {"weight": Place(f"weights of {name}", 0, "synapse")}
 
     def fields(self, synapse: SynapseEquations) -> Fields:

@@ -25,7 +25,9 @@ def _is_shared(*arrays: Values) -> bool:
 
 def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: PoissonInput) -> None:
     source = source.as_factors(layout.n_steps, layout.dt_ms)
-    size, n, synapse = cells.size, source.pulse_steps(layout.dt_ms), source.synapse
+    size = cells.size
+    n = source.pulse_steps(layout.dt_ms)
+    synapse = source.synapse
     name = cells.population.name
     per_step = as_array(source.rate_hz, size) * (source.n_inputs * layout.dt_ms / 1000)
     driven = per_step > 0
@@ -46,7 +48,8 @@ def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: Poiss
         # One array, so that a branch takes over either both the ring of counts and their sums, or neither.
         in_pulse = Place("state", layout.add_per_neuron(name, (owner, "spikes_in_pulse"), rows=n + 1))
         oldest = Place("state", in_pulse.offset + padded(size), period=n, stride=padded(size))
-        begun, spikes = spikes, load(in_pulse) + spikes - load(oldest)
+        begun = spikes
+        spikes = load(in_pulse) + spikes - load(oldest)
         stores = [(in_pulse, spikes), (oldest, begun)]
     weight = as_array(source.weight) * driven * gain_of(layout, synapse) / n
     term = synaptic_term(layout, owner, name, synapse, spikes * parameter(weight))
@@ -57,7 +60,8 @@ def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: Poiss
 
 
 def _poisson_draw(layout: Layout, per_step: np.ndarray, source: PoissonInput) -> Fields:
-    n, peak = source.pulse_steps(layout.dt_ms), source.peak_count(layout.dt_ms)
+    n = source.pulse_steps(layout.dt_ms)
+    peak = source.peak_count(layout.dt_ms)
     draw = {
         "kind": tables.POISSON,
         "mean": layout.constants.parameter(per_step),
@@ -77,7 +81,8 @@ def _poisson_draw(layout: Layout, per_step: np.ndarray, source: PoissonInput) ->
 
 def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: GaussianInput) -> None:
     source = source.as_factors(cells.size, layout.n_steps, layout.dt_ms)
-    population, is_noisy = cells.population, as_array(source.std).any()
+    population = cells.population
+    is_noisy = as_array(source.std).any()
     rows = max(np.atleast_2d(np.asarray(f)).shape[0] for f in (source.mean_factor, source.std_factor))
     # Equations always get a draw, so that turning the noise on compiles nothing.
     is_steady = cells.is_lif and not is_noisy and source.mean_factor is None and rows == 1
@@ -109,7 +114,8 @@ def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: Gaus
 
 
 def add_frame_input(layout: Layout, owner: str, cells: Membrane, source: FrameInput) -> None:
-    frames, stride = np.asarray(source.frames), padded(cells.size)
+    frames = np.asarray(source.frames)
+    stride = padded(cells.size)
     length, start, skip = (
         to_steps(ms, layout.dt_ms) for ms in (source.frame_ms, source.start_ms, source.skip_ms)
     )
@@ -161,7 +167,8 @@ def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> F
         }
         decays.append(decay_of(window.tau_K))
         decay = where((parameter(start) <= STEP) & (parameter(stop) > STEP), decays[1], decay)
-    g, is_usual = load(place) * decay, _is_shared(adaptation.V_K, *(each.value for each in decays))
+    g = load(place) * decay
+    is_usual = _is_shared(adaptation.V_K, *(each.value for each in decays))
     current = g * (parameter(adaptation.V_K) - V)
     cells.terms.append(Term(name, "I_K", current, [(place, g)], "adaptation" if is_usual else None))
     return row

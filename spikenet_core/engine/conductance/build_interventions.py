@@ -17,7 +17,8 @@ from spikenet_core.network.seeds import generator
 
 
 def add_interventions(layout: Layout, cells: Membrane) -> Fields:
-    population, row = cells.population, Fields()
+    population = cells.population
+    row = Fields()
     seed = layout.seed if population.seed is None else population.seed
     if (shuffle := population.shuffle) is not None:
         row = {

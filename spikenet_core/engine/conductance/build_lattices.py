@@ -18,16 +18,20 @@ and leaves out the offsets that can meet no target from there."""
 def lay_out(layout: Layout, lattice: Lattice, tiles: list[Fields]) -> Synapses:
     """Adds their fields to the `tiles`."""
     delay = to_step_array(lattice.delay_ms, layout.dt_ms).astype(np.uint16)
-    side, period = lattice.side, 1 if lattice.side % _PERIOD else _PERIOD
+    side = lattice.side
+    period = 1 if lattice.side % _PERIOD else _PERIOD
     dy, dx = ((along + side // 2) % side - side // 2 for along in np.divmod(lattice.offsets, side))
     margin = int(np.abs([dy, dx]).max(initial=0))
-    sites, width = np.pad(lattice.target_at(), margin, "wrap"), side + 2 * margin
+    sites = np.pad(lattice.target_at(), margin, "wrap")
+    width = side + 2 * margin
     has_targets = np.zeros((period, period), bool)
     has_targets[lattice.target_sites // side % period, lattice.target_sites % period] = True
-    order, rows = np.lexsort((dx, dy, delay)), []
+    order = np.lexsort((dx, dy, delay))
+    rows = []
     for y, x in itertools.product(range(period), repeat=2):
         rows.append(np.append(order[has_targets[(y + dy[order]) % period, (x + dx[order]) % period]], -1))
-    starts, synapses = np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
+    starts = np.cumsum([0, *map(len, rows)])
+    synapses = np.concatenate(rows)
     source_y, source_x = np.divmod(lattice.source_sites.astype(np.int64), side)
     shared = {
         "rows": layout.indices.array(starts[source_y % period * period + source_x % period]),

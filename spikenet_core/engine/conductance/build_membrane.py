@@ -40,12 +40,10 @@ class Membrane:
     def __init__(self, layout: Layout, population: Population, dynamics: Dynamics) -> None:
         if population.imposed is not None:
             dynamics = replace(dynamics, threshold=number(False), reset={})
-        self._layout, self.population, self.size, self.dynamics = (
-            layout,
-            population,
-            population.size,
-            dynamics,
-        )
+        self._layout = layout
+        self.population = population
+        self.size = population.size
+        self.dynamics = dynamics
         self.is_lif = isinstance(population.neuron, LIF)
         self.terms: list[Term] = []
         self.observed: Stores = []
@@ -79,7 +77,8 @@ class Membrane:
         self._normals: dict[int, Place] = {}
 
     def _initial(self) -> dict[str, np.ndarray]:
-        population, initial = self.population, dict(self.dynamics.initial)
+        population = self.population
+        initial = dict(self.dynamics.initial)
         if isinstance(start := population.initial_V, RandomV):
             assert isinstance(population.neuron, LIF)
             seed = self._layout.seed if population.seed is None else population.seed
@@ -102,7 +101,9 @@ class Membrane:
 
     def fields(self) -> Fields:
         """Those of the population's row. Call this when all terms and recordings are there."""
-        layout, dynamics, after = self._layout, self.dynamics, self.after
+        layout = self._layout
+        dynamics = self.dynamics
+        after = self.after
         moved = {("variable", name): value for name, value in after.items()} | {("step", None): STEP + 1.0}
         crosses = substituted({"": dynamics.threshold}, moved)[""]
         advance = [(self.variables[name], value) for name, value in after.items()]
@@ -143,7 +144,8 @@ class Membrane:
                 return rewritten([total(term.current for term in terms)], loaded, done)[0]
             return loaded(node)
 
-        places, values = [place for place, _ in stores], [value for _, value in stores]
+        places = [place for place, _ in stores]
+        values = [value for _, value in stores]
         return list(zip(places, rewritten(values, change, done), strict=True))
 
     def _normal(self, which: int) -> Place:

@@ -24,7 +24,9 @@ _SUMMED = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext")
 
 def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:
     """Of a population, and of the connections and inputs onto it. Gives the fields of its row."""
-    population, name, size = cells.population, cells.population.name, cells.size
+    population = cells.population
+    name = cells.population.name
+    size = cells.size
     owners = layout.split.owners(name)
     row = {"first_probe": len(layout.probes), "first_statistic": len(layout.statistics)}
     if (traces := population.traces) is not None:
@@ -66,7 +68,8 @@ def _add_statistic(
     layout: Layout, owner: str, cells: Membrane, name: str, value: Expression, moments: int
 ) -> None:
     """Its moments over time, by Welford's update, and over the neurons."""
-    means, squares = Place("state", moments), Place("state", moments + padded(cells.size))
+    means = Place("state", moments)
+    squares = Place("state", moments + padded(cells.size))
     share = 1.0 / (STEP + 1.0 - load(Place("state", moments + 2 * padded(cells.size), "fixed")))
     mean = load(means)
     deviation = value - mean
@@ -106,7 +109,8 @@ def _add_probe(
 def _add_traces(
     layout: Layout, owner: str, cells: Membrane, traces: Traces, values: dict[str, Expression]
 ) -> None:
-    neurons, names = np.array(traces.neurons), list(traces.variables)
+    neurons = np.array(traces.neurons)
+    names = list(traces.variables)
     samples = _add_probe(layout, cells, traces, neurons, [values[name] for name in names])
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
@@ -118,10 +122,13 @@ def _add_traces(
 
 
 def _add_centre(layout: Layout, cells: Membrane, centre: Centre) -> None:
-    owner, names, angles = cells.population.name, list(centre.variables), np.array(centre.angles).T
+    owner = cells.population.name
+    names = list(centre.variables)
+    angles = np.array(centre.angles).T
     values = [cells.after["V"] if name == "V" else cells.after["I_leak"] + CURRENT for name in names]
     samples = _add_probe(layout, cells, centre, np.arange(cells.size), values)
-    sines, cosines = np.sin(angles).copy(), np.cos(angles).copy()
+    sines = np.sin(angles).copy()
+    cosines = np.cos(angles).copy()
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
         outputs = {(owner, "centre_step"): samples.steps(first, drive)}
@@ -147,7 +154,8 @@ def _moments_over_neurons(layout: Layout, owner: str, cells: Membrane, variable:
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
         own = series[:, column : column + 2 * counts.size].T.copy()
-        means, squares = own[::2], own[1::2]
+        means = own[::2]
+        squares = own[1::2]
         mean = _in_order(means * counts) / size
         spread = np.maximum(_in_order(squares + counts * (means - mean) ** 2), 0)
         return {
@@ -170,7 +178,8 @@ def moments_over_time(
 
     Without `owners`, every part works out all of them.
     """
-    stride, key = padded(size), (owner, f"moments_{variables[0]}")
+    stride = padded(size)
+    key = (owner, f"moments_{variables[0]}")
     initial = np.zeros((len(variables), 2 * stride + LANES))
     initial[:, 2 * stride] = layout.first_step
 
@@ -191,7 +200,9 @@ def moments_over_time(
 
 
 def _add_mean_currents(layout: Layout, cells: Membrane) -> None:
-    owner, size, stride = cells.population.name, cells.size, padded(cells.size)
+    owner = cells.population.name
+    size = cells.size
+    stride = padded(cells.size)
 
     def summary(step: int) -> Outputs:
         count = step - layout.state.views[owner, "moments_V"][2 * stride]

@@ -12,7 +12,8 @@ _BATCH = 64
 
 def add_covariance(layout: Layout, owner: str, variable: str, samples: Samples, times: Times) -> None:
     """Its sums are of deviations from the first sample. A branch that moves the start begins them anew."""
-    size, prefix = samples.size, f"covariance_from_{times.start_ms:.12g}"
+    size = samples.size
+    prefix = f"covariance_from_{times.start_ms:.12g}"
     shapes = {
         "count": (1,),
         "origin": (size,),

@@ -64,7 +64,8 @@ def _draw_normals(net: Net, work: Workspace, draw: Draw, block: Block, generator
 
 @on_demand
 def _look_up_counts(net: Net, work: Workspace, draw: Draw, block: Block, generators: int) -> None:
-    counts, count = work.row_counts[2 * draw.row * BLOCK :], block.count
+    counts = work.row_counts[2 * draw.row * BLOCK :]
+    count = block.count
     noise.fill_bits(net.generators, generators, work.row_words[draw.row * BLOCK :], (count + 1) // 2)
     noise.look_up_poisson(net.poisson_tables, draw.table, counts, count + -count % LANES)
 
@@ -72,7 +73,8 @@ def _look_up_counts(net: Net, work: Workspace, draw: Draw, block: Block, generat
 @on_demand
 def _work_out_counts(net: Net, work: Workspace, draw: Draw, block: Block, generators: int, row: int) -> None:
     """For rates that differ between neurons."""
-    counts, count = work.row_counts[2 * draw.row * BLOCK :], block.count
+    counts = work.row_counts[2 * draw.row * BLOCK :]
+    count = block.count
     for piece in range(draw.pieces):
         noise.fill_bits(net.generators, generators, work.words, count)
         factor = net.drive[row, draw.mean_column] / draw.pieces
@@ -84,8 +86,12 @@ def _work_out_counts(net: Net, work: Workspace, draw: Draw, block: Block, genera
 
 @on_demand
 def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int) -> None:
-    first, counts, weight, is_held = block.first, 2 * draw.row * BLOCK, draw.weight, draw.is_held
-    variable, ready = draw.jumped + first, population.ready + first
+    first = block.first
+    counts = 2 * draw.row * BLOCK
+    weight = draw.weight
+    is_held = draw.is_held
+    variable = draw.jumped + first
+    ready = population.ready + first
     for i in range(0, block.count, LANES):
         amount = to_float(load(work.row_counts, counts + i)) * parameter(net.constants, weight, first + i)
         if is_held:
@@ -96,14 +102,15 @@ def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: 
 @on_demand
 def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, row: int) -> None:
     """mean × its factor + std × its factor × the normal values in the scratch row."""
-    rows, constants, first, count = work.rows, net.constants, block.first, block.count
-    mean, std, groups, own, is_noisy = (
-        draw.mean,
-        draw.std,
-        draw.groups,
-        draw.row * BLOCK,
-        draw.generators >= 0,
-    )
+    rows = work.rows
+    constants = net.constants
+    first = block.first
+    count = block.count
+    mean = draw.mean
+    std = draw.std
+    groups = draw.groups
+    own = draw.row * BLOCK
+    is_noisy = draw.generators >= 0
     mean_factor = splat(net.drive[row, draw.mean_column])
     std_factor = splat(net.drive[row, draw.std_column])
     if groups >= 0:

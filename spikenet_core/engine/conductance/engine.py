@@ -46,8 +46,11 @@ class ConductanceEngine:
         if start is None and case.initial_state:
             start = initial_checkpoint(case)
         built = lay_out(case, start, retimed, threads, stepwise, ranks)
-        self._layout, self._names, self._ranks = built.layout, built.names, ranks
-        self._learning, self.described = built.connections.learning, built.layout.described
+        self._layout = built.layout
+        self._names = built.names
+        self._ranks = ranks
+        self._learning = built.connections.learning
+        self.described = built.layout.described
         self._variables = {name: list(cells.variables) for name, cells in built.membranes.items()}
         self._histories = {
             name: copy.deepcopy(c.weight_history) for name, c in case.connections.items() if c.weight_history
@@ -86,10 +89,8 @@ class ConductanceEngine:
         """Weights are read between chunks. So this gives those before step `first`, and where the chunk must end."""
         rows: Outputs = {}
         for name, history in self._histories.items():
-            steps, synapses = (
-                list(history.steps_between(first, stop, self._layout.dt_ms)[:2]),
-                np.asarray(history.synapses),
-            )
+            steps = list(history.steps_between(first, stop, self._layout.dt_ms)[:2])
+            synapses = np.asarray(history.synapses)
             due = [step for step in steps if step == first]
             stop = min([stop, *steps[len(due) :]])
             learned = [self._saving.learned(name) for _ in due]
@@ -107,11 +108,10 @@ class ConductanceEngine:
         return Report(stop, self._not_finite(part, stop - 1), series, part.net.refractory[: stop - first])
 
     def _rows(self, reports: list[Report], first: int, stop: int) -> Outputs:
-        net, rows = self._parts[0].net, Outputs()
-        series, refractory = (
-            net.series[: stop - first],
-            functools.reduce(np.add, (r.refractory for r in reports)),
-        )
+        net = self._parts[0].net
+        rows = Outputs()
+        series = net.series[: stop - first]
+        refractory = functools.reduce(np.add, (r.refractory for r in reports))
         if len(reports) > 1:
             series[:, np.argsort(self._layout.series_owners, kind="stable")] = np.hstack(
                 [r.series for r in reports]
@@ -119,7 +119,8 @@ class ConductanceEngine:
         spikes = net.spikes[: net.status[0].n_spikes]
         for p, name in enumerate(self._names):
             own = spikes["population"] == p
-            rows[name, "spike_step"], rows[name, "spike_neuron"] = spikes["step"][own], spikes["neuron"][own]
+            rows[name, "spike_step"] = spikes["step"][own]
+            rows[name, "spike_neuron"] = spikes["neuron"][own]
             rows[name, "refractory_count"] = refractory[:, p]
         for read in self._layout.series_readers:
             rows |= read(first, net.drive[: stop - first], series)

@@ -37,7 +37,9 @@ def deliver(net: Net, work: Workspace, tile: Tile, t: int) -> None:
         return
     # This depends on the whole connection, not on the tile, so the parts change no rounding.
     is_counted = 0 < c.least_counted <= c.stop_arriving - c.first_arriving
-    cursors, mask, targets = net.cursors[np.uint64(tile.cursors) :], c.pulse_mask, arrays_of(c).targets
+    cursors = net.cursors[np.uint64(tile.cursors) :]
+    mask = c.pulse_mask
+    targets = arrays_of(c).targets
     for k in range(c.first_arriving, c.stop_arriving):
         cursor = cursors[np.uint64(k & mask)]
         _fetch_targets(targets, cursors[np.uint64((k + 1) & mask)].ending)
@@ -57,12 +59,10 @@ def _deliver_spread(net: Net, work: Workspace, tile: Tile, first: int, t: int) -
     read, and its targets and weights some turns before they act.
     """
     c = net.connections[tile.connection]
-    cursors, mask, delays, count = (
-        net.cursors[np.uint64(tile.cursors) :],
-        c.pulse_mask,
-        arrays_of(c).delays,
-        0,
-    )
+    cursors = net.cursors[np.uint64(tile.cursors) :]
+    mask = c.pulse_mask
+    delays = arrays_of(c).delays
+    count = 0
     for k in range(first, min(first + work.due.size, c.stop_arriving)):
         put(work.due, count, k & mask)
         count += cursors[np.uint64(k & mask)].due <= t
@@ -82,7 +82,9 @@ def _deliver_spread(net: Net, work: Workspace, tile: Tile, first: int, t: int) -
 def _find_run(c: Connection, cursor: Cursor, t: int) -> None:
     """Leave the synapses that are due between `cursor.ending` and `cursor.arriving`, and start fetching them."""
     targets, weights, delays = arrays_of(c)
-    stop, length, each = cursor.arriving, LONG_RUN, -c.has_weights
+    stop = cursor.arriving
+    length = LONG_RUN
+    each = -c.has_weights
     prefetch(targets, stop)
     prefetch(weights, stop & each)
     while length == LONG_RUN:
@@ -101,7 +103,8 @@ def _act(net: Net, work: Workspace, tile: Tile, place: int, first: int, stop: in
     if c.jumped >= 0:
         _jump(net, tile, c, first, stop, t)
     elif c.on_pre >= 0:
-        source, targets = net.pulses[np.uint64(c.first_pulse + place)].source, arrays_of(c).targets
+        source = net.pulses[np.uint64(c.first_pulse + place)].source
+        targets = arrays_of(c).targets
         for synapse in range(first, stop):
             run(net, work, c.on_pre, tile.first + at(targets, synapse), synapse, source, t)
 
@@ -115,7 +118,9 @@ def _count(counts: np.ndarray, targets: np.ndarray, first: int, stop: int) -> No
 
 @inline
 def _add_counted(net: Net, work: Workspace, tile: Tile, c: Connection, t: int) -> None:
-    variable, ready, is_held = c.jumped + tile.first, net.populations[c.post].ready + tile.first, c.is_held
+    variable = c.jumped + tile.first
+    ready = net.populations[c.post].ready + tile.first
+    is_held = c.is_held
     weight = at(arrays_of(c).weights, 0)
     for i in range(0, tile.stop - tile.first, LANES):
         amount = to_float(load(work.arrivals, i)) * weight
@@ -134,9 +139,11 @@ def _fetch_targets(targets: np.ndarray, synapse: int) -> None:
 
 @inline
 def _jump(net: Net, tile: Tile, c: Connection, first: int, stop: int, t: int) -> None:
-    values, (targets, weights, _) = net.state[np.uint64(c.jumped + tile.first) :], arrays_of(c)
+    values = net.state[np.uint64(c.jumped + tile.first) :]
+    (targets, weights, _) = arrays_of(c)
     if c.is_held:
-        ready, each = net.counters[np.uint64(net.populations[c.post].ready + tile.first) :], -c.has_weights
+        ready = net.counters[np.uint64(net.populations[c.post].ready + tile.first) :]
+        each = -c.has_weights
         for synapse in range(first, stop):
             target = at(targets, synapse)
             put(values, target, at(values, target) + at(weights, synapse & each) * (at(ready, target) <= t))
@@ -172,5 +179,6 @@ def follow_targets(net: Net, work: Workspace, tile: Tile, t: int) -> None:
         if tile.first <= target < tile.stop:
             row = tile.incoming + target - tile.first
             for pair in range(net.indices[row], net.indices[row + 1], 2):
-                synapse, source = at(net.indices, pair), at(net.indices, pair + 1)
+                synapse = at(net.indices, pair)
+                source = at(net.indices, pair + 1)
                 run(net, work, c.on_post, target, synapse, source, t)

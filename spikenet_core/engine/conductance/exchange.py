@@ -85,7 +85,10 @@ def read(net: Net, t: int, p: int) -> None:
         word = letter.next_word
         while word < letter.stop_word and at(net.mail, word) == t and at(net.mail, word + 1) == p:
             spike = net.spikes[np.uint64(n_spikes)]
-            spike.step, spike.population, spike.neuron = t, p, neuron_at(net, word)
-            n_spikes, word = n_spikes + 1, word + WORDS
+            spike.step = t
+            spike.population = p
+            spike.neuron = neuron_at(net, word)
+            n_spikes = n_spikes + 1
+            word = word + WORDS
         letter.next_word = word
     population.stop_spike = net.status[0].n_spikes = n_spikes

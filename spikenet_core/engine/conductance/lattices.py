@@ -18,17 +18,19 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
     follow_new_pulses(net, tile, c)
     powers = c.inverse_powers + 2 * (t % PERIOD)
     a, b = net.constants[powers], net.constants[powers + 1]
-    sums, sites, offsets, (_, weights, delays) = net.state[c.sums :], net.sites, tile.offsets, arrays_of(c)
+    sums = net.state[c.sums :]
+    sites = net.sites
+    offsets = tile.offsets
+    (_, weights, delays) = arrays_of(c)
     for k in range(c.first_arriving, c.stop_arriving):
         cursor = net.cursors[np.uint64(tile.cursors + (k & c.pulse_mask))]
         source = net.pulses[np.uint64(c.first_pulse + (k & c.pulse_mask))].source
-        origin, synapse, delay = (
-            tile.sites + at(net.indices, tile.origins + source),
-            cursor.arriving,
-            t - cursor.start,
-        )
+        origin = tile.sites + at(net.indices, tile.origins + source)
+        synapse = cursor.arriving
+        delay = t - cursor.start
         while at(delays, synapse) == delay:
-            target, weight = at(sites, origin + at(sites, offsets + synapse)), at(weights, synapse)
+            target = at(sites, origin + at(sites, offsets + synapse))
+            weight = at(weights, synapse)
             if target >= 0:
                 put(sums, 2 * target, at(sums, 2 * target) + weight * a)
                 put(sums, 2 * target + 1, at(sums, 2 * target + 1) + weight * b)

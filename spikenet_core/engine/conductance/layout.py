@@ -112,7 +112,8 @@ class Layout:
 
     def add_generators(self, owner: str, population: str, seed: int | None) -> int:
         """Generators are named after their seed, so that a branch with a new seed starts new ones."""
-        seed, owners = self.seed if seed is None else seed, self.split.block_owners(population)
+        seed = self.seed if seed is None else seed
+        owners = self.split.block_owners(population)
         words = seed_generators(seed, int(self.split.bounds(population)[-1]), owner)
         return self.generators.add(
             words.size, words, (owner, f"generators_{seed}"), owners=owners.repeat(WORDS)

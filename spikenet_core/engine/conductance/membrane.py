@@ -29,7 +29,9 @@ def advance(net: Net, work: Workspace, block: Block, t: int, row: int) -> None:
 @on_demand
 def shuffle(net: Net, work: Workspace, population: Population, t: int, row: int) -> None:
     """Note how far each potential is to move in this step. The resets come first; a LIF neuron's may run twice."""
-    state, V, shift = net.state, population.V, population.shuffle_shift
+    state = net.state
+    V = population.V
+    shift = population.shuffle_shift
     state[shift : shift + population.size] = 0.0
     if not net.drive[row, population.shuffle_column]:
         return

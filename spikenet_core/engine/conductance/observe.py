@@ -17,7 +17,8 @@ def sample(net: Net, work: Workspace, population: Population, block: Block, t: i
     """The values are worked out only for the vectors that hold a sampled neuron."""
     indices, series = net.indices, net.series[row]
     for number in range(population.first_probe, population.stop_probe):
-        probe, done = net.probes[np.uint64(number)], -1
+        probe = net.probes[np.uint64(number)]
+        done = -1
         if not net.drive[row, probe.flag_column]:
             continue
         for k in range(at(indices, probe.bounds + block.index), at(indices, probe.bounds + block.index + 1)):
@@ -39,14 +40,20 @@ def statistics(
         work.rows[statistic.row * BLOCK :] if statistic.row >= 0 else net.state[population.V + block.first :]
     )
     # As deviations from the first value, the sums keep their digits when all are alike.
-    first, count, sums, squares = at(values, 0), block.count, splat(0.0), splat(0.0)
+    first = at(values, 0)
+    count = block.count
+    sums = splat(0.0)
+    squares = splat(0.0)
     for i in range(0, count & -LANES, LANES):
         deviation = load(values, i) - first
-        sums, squares = sums + deviation, squares + deviation * deviation
+        sums = sums + deviation
+        squares = squares + deviation * deviation
     if count % LANES:
         deviation = where(lane_numbers() < count % LANES, load(values, count & -LANES) - first, 0.0)
-        sums, squares = sums + deviation, squares + deviation * deviation
-    excess, column = total(sums) / count, statistic.column + 2 * block.index
+        sums = sums + deviation
+        squares = squares + deviation * deviation
+    excess = total(sums) / count
+    column = statistic.column + 2 * block.index
     net.series[row, column] = first + excess
     net.series[row, column + 1] = total(squares) - excess * excess * count
 

@@ -35,7 +35,8 @@ def make_parts(built: Built) -> list["Part"]:
     )
     # Each letter starts on a cache line of its own.
     ends = np.cumsum([0, *(padded(1 + length, 32) for length in np.atleast_1d(lengths))])
-    constants, synapse_state = layout.constants.allocate()[0], layout.synapse_state.allocate()[0]
+    constants = layout.constants.allocate()[0]
+    synapse_state = layout.synapse_state.allocate()[0]
     layout.outer_state.allocate()
     shared = {
         "constants": constants,
@@ -86,7 +87,8 @@ def make_parts(built: Built) -> list["Part"]:
 
 
 def _populations_of(part: int, built: Built) -> list[dict[str, int]]:
-    rows, blocks = [], [row["population"] for row in built.layout.blocks if row["part"] == part]
+    rows = []
+    blocks = [row["population"] for row in built.layout.blocks if row["part"] == part]
     for p, (name, row) in enumerate(zip(built.names, built.layout.populations, strict=True)):
         bounds = built.layout.split.bounds(name)
         owners = np.flatnonzero(np.diff(bounds))
@@ -116,7 +118,10 @@ def _workspace(n_rows: int, most_targets: int) -> tables.Workspace:
 
 class Part:
     def __init__(self, net: tables.Net, work: tables.Workspace, views: Views, connections: list[str]) -> None:
-        self.net, self.work, self.views, self._connections = net, work, views, connections
+        self.net = net
+        self.work = work
+        self.views = views
+        self._connections = connections
         self.number = int(net.status[0].part)
         self.place_pulses([NO_PULSES] * len(connections))
 
@@ -138,7 +143,8 @@ class Part:
         counts = np.array([len(pulses) for pulses in in_flight], np.int64)
         needed = np.where(c["has_ring"], 2 * counts + c["most_pulses"], 0)
         sizes = np.array([1 << int(n).bit_length() for n in needed], np.int64)
-        c["first_pulse"], c["pulse_mask"] = np.cumsum(sizes) - sizes, sizes - 1
+        c["first_pulse"] = np.cumsum(sizes) - sizes
+        c["pulse_mask"] = sizes - 1
         c["head"], c["tail"] = 0, counts
         c["first_ending"] = c["stop_ending"] = c["first_arriving"] = c["stop_arriving"] = 0
         c["n_waiting"] = [np.sum(self.views.get((name, "pulses_waiting"), 0)) for name in self._connections]
@@ -151,10 +157,12 @@ class Part:
 
     def place_late(self, late: dict[int, np.ndarray]) -> None:
         """By the number of their connection. It keeps those onto its own neurons."""
-        kept, count = [np.empty(0, tables.Late.dtype)], 0
+        kept = [np.empty(0, tables.Late.dtype)]
+        count = 0
         for tile in self.net.tiles:
             events = late.get(tile.connection, kept[0])
             kept.append(events[(tile.first <= events["target"]) & (events["target"] < tile.stop)])
-            tile.next_late, tile.stop_late = count, (count := count + len(kept[-1]))
+            tile.next_late = count
+            tile.stop_late = (count := count + len(kept[-1]))
         self.net = self.net._replace(late=zeros(tables.Late, count))
         self.net.late[:] = np.concatenate(kept)

@@ -80,13 +80,16 @@ def _begin_pulse(net: Net, c: Connection, source: int, t: int) -> None:
 @inline
 def _append(net: Net, c: Connection, source: int, t: int, s: float) -> None:
     pulse = net.pulses[c.first_pulse + (c.tail & c.pulse_mask)]
-    pulse.source, pulse.start, pulse.s = source, t, s
+    pulse.source = source
+    pulse.start = t
+    pulse.s = s
     c.tail += 1
 
 
 @inline
 def rescale(net: Net, tile: Tile) -> None:
     c = net.connections[tile.connection]
-    sums, factors = c.sums, where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
+    sums = c.sums
+    factors = where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
     for i in range(sums + 2 * tile.first, sums + 2 * tile.stop, LANES):
         store(net.state, i, load(net.state, i) * factors)

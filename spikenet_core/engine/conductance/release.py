@@ -22,12 +22,17 @@ def update(net: Net, c: Connection, t: int, row: int) -> None:
     if 0 <= c.stdp_start <= t:
         _update_trace(net, c.pre_trace, c.trace_decay, pre)
         _update_trace(net, c.post_trace, c.trace_decay, net.populations[c.post])
-    state, s_at, left_at, release, decay = net.state, c.s, c.steps_left, c.release, c.decay
+    state = net.state
+    s_at = c.s
+    left_at = c.steps_left
+    release = c.release
+    decay = c.decay
     for k in range(pre.first_spike, pre.stop_spike):
         state[left_at + net.spikes[k].neuron] += c.pulse_steps
     c.n_active = 0
     for i in range(0, pre.size, LANES):
-        s, left = load(state, s_at + i), load(state, left_at + i)
+        s = load(state, s_at + i)
+        left = load(state, left_at + i)
         active = left > 0.0
         lanes = bits(active)
         if lanes:
@@ -50,7 +55,9 @@ def update(net: Net, c: Connection, t: int, row: int) -> None:
 @inline
 def _remember(net: Net, c: Connection, stride: int, t: int) -> None:
     """Welford's update of the moments of s, as `build_probes.moments_over_time` lays them out."""
-    state, means, squares = net.state, c.s_moments, c.s_moments + stride
+    state = net.state
+    means = c.s_moments
+    squares = c.s_moments + stride
     share = 1.0 / (t + 1 - at(state, squares + stride))
     for i in range(0, stride, LANES):
         deviation = load(state, c.s + i) - load(state, means + i)
@@ -60,7 +67,9 @@ def _remember(net: Net, c: Connection, stride: int, t: int) -> None:
 
 @inline
 def _depress(net: Net, c: Connection, pre: Population) -> None:
-    state, resource, decay = net.state, c.resource, c.depression_decay
+    state = net.state
+    resource = c.resource
+    decay = c.depression_decay
     for k in range(pre.first_spike, pre.stop_spike):
         source = net.spikes[k].neuron
         state[c.release + source] = c.q * state[resource + source]
@@ -79,8 +88,10 @@ def _facilitate(net: Net, c: Connection, pre: Population) -> None:
         state[c.u + source] += c.U * (1.0 - state[c.u + source])
         state[c.x + source] *= 1.0 - state[c.u + source]
     for i in range(0, pre.size, LANES):
-        u, x = load(state, c.u + i), load(state, c.x + i)
-        u, x = u + c.u_rate * (c.U - u), x + c.x_rate * (1.0 - x)
+        u = load(state, c.u + i)
+        x = load(state, c.x + i)
+        u = u + c.u_rate * (c.U - u)
+        x = x + c.x_rate * (1.0 - x)
         store(state, c.u + i, u)
         store(state, c.x + i, x)
         q = load(state, c.depressed + i) if c.depressed >= 0 else splat(c.q)
@@ -100,12 +111,19 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
     c = net.connections[tile.connection]
     if 0 <= c.stdp_start <= t:
         _learn(net, c, tile)
-    state, queue, slots, stride, now = net.state, c.queue + tile.first, c.slots, c.stride, t % c.slots
-    (targets, weights, delays), has_weights = arrays_of(c), c.has_weights
+    state = net.state
+    queue = c.queue + tile.first
+    slots = c.slots
+    stride = c.stride
+    now = t % c.slots
+    (targets, weights, delays) = arrays_of(c)
+    has_weights = c.has_weights
     for k in range(c.n_active):
-        row, amount = tile.rows + net.counters[c.active_sources + k], state[c.active_amounts + k]
+        row = tile.rows + net.counters[c.active_sources + k]
+        amount = state[c.active_amounts + k]
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
-            slot, target = now + (at(delays, synapse) if delays.size else c.min_delay), at(targets, synapse)
+            slot = now + (at(delays, synapse) if delays.size else c.min_delay)
+            target = at(targets, synapse)
             place = queue + (slot - slots if slot >= slots else slot) * stride + target
             weight = at(weights, synapse if has_weights else tile.first + target)
             put(state, place, at(state, place) + weight * amount)
@@ -114,8 +132,13 @@ def deliver(net: Net, tile: Tile, t: int) -> None:
 @on_demand
 def _learn(net: Net, c: Connection, tile: Tile) -> None:
     """Inhibitory STDP. `tile.incoming` lists, for each target, pairs of (synapse, source)."""
-    pre, post, (targets, weights, _) = net.populations[c.pre], net.populations[c.post], arrays_of(c)
-    eta, alpha, least, post_trace = c.eta, c.alpha, c.min_weight, c.post_trace + tile.first
+    pre = net.populations[c.pre]
+    post = net.populations[c.post]
+    (targets, weights, _) = arrays_of(c)
+    eta = c.eta
+    alpha = c.alpha
+    least = c.min_weight
+    post_trace = c.post_trace + tile.first
     for k in range(pre.first_spike, pre.stop_spike):
         row = tile.rows + net.spikes[k].neuron
         for synapse in range(net.indices[row], net.indices[row + 1] - 1):
@@ -125,5 +148,6 @@ def _learn(net: Net, c: Connection, tile: Tile) -> None:
         if tile.first <= net.spikes[k].neuron < tile.stop:
             row = tile.incoming + net.spikes[k].neuron - tile.first
             for pair in range(net.indices[row], net.indices[row + 1], 2):
-                synapse, source = at(net.indices, pair), at(net.indices, pair + 1)
+                synapse = at(net.indices, pair)
+                source = at(net.indices, pair + 1)
                 put(weights, synapse, at(weights, synapse) + eta * at(net.state, c.pre_trace + source))

@@ -53,7 +53,8 @@ class Routines:
             return start + size * entry.offset
 
         entries = np.array(list(map(resolved, self._entries)), np.int64)
-        self.held, self._kept = [*self.held, entries, *memories.values()], {}
+        self.held = [*self.held, entries, *memories.values()]
+        self._kept = {}
         return table(
             Routine, [{"code": code, "table": entries.ctypes.data + 8 * k} for code, k in self._rows]
         )

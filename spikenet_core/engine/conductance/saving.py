@@ -16,12 +16,12 @@ class Saving:
 
     def __init__(self, parts: list[Part], built: Built, ranks: Ranks) -> None:
         layout, connections = built.layout, built.connections
-        self._parts, self._ranks, self._n_parts = parts, ranks, layout.split.n_parts
-        self._names, self._kinetics, self._synapses = (
-            connections.names,
-            connections.kinetics,
-            connections.synapses,
-        )
+        self._parts = parts
+        self._ranks = ranks
+        self._n_parts = layout.split.n_parts
+        self._names = connections.names
+        self._kinetics = connections.kinetics
+        self._synapses = connections.synapses
         self._learning = connections.learning
         self._views = parts[0].views | layout.outer_state.views
         self._owners = layout.state.owners | layout.counters.owners | layout.generators.owners
@@ -52,7 +52,8 @@ class Saving:
         laid = self._synapses[name]
         arrays = {key: view for (owner, key), view in self._synapse_views.items() if owner == name}
         own = {key: values[laid.slots] for key, values in (arrays | {"weight": laid.weights}).items()}
-        found, whole = self._ranks.gather([(laid.numbers, own)]), {}
+        found = self._ranks.gather([(laid.numbers, own)])
+        whole = {}
         for key in own if found else ():
             whole[key] = np.empty(laid.size)
             for numbers, values in found:
@@ -70,7 +71,8 @@ class Saving:
             state.setdefault(owner, {})[name] = view.copy()
         lead = self._parts[0]
         for k, (name, pulses) in enumerate(zip(self._names, lead.pulses_in_flight(), strict=True)):
-            row, saved = lead.net.connections[k], state.setdefault(name, {})
+            row = lead.net.connections[k]
+            saved = state.setdefault(name, {})
             saved["ends"] = np.array([row.pre, row.post])
             if row.is_event:
                 events = self._ranks.gather([branching.events_to_come(self._wires(k), pulses, step)])
@@ -96,9 +98,13 @@ class Saving:
             values = start.state.get(owner, {}).get(name)
             if values is not None and values.shape == view.shape:
                 view[:] = values
-        in_flight, late, first = [], {}, self._parts[0]
+        in_flight = []
+        late = {}
+        first = self._parts[0]
         for k, name in enumerate(self._names):
-            row, saved, laid = first.net.connections[k], start.state.get(name, {}), self._synapses[name]
+            row = first.net.connections[k]
+            saved = start.state.get(name, {})
+            laid = self._synapses[name]
             keeps_old_delays = name in retimed and ("flight_delay" in saved or bool(row.is_event))
             in_flight.append(
                 branching.saved_pulses(saved) if row.has_ring and not keeps_old_delays else NO_PULSES
@@ -138,7 +144,8 @@ class Saving:
         if row.has_ring:
             branching.rebuild_sums(self._views[name, "sums"], saved, flight, kinetics, step)
             return
-        queue, stride = self._views[name, "queue"], int(row.stride)
+        queue = self._views[name, "queue"]
+        stride = int(row.stride)
         queue[:] = 0
         branching.fill_queue(queue.reshape(-1, stride), saved, flight, kinetics)
         queue[:] = np.roll(queue, step * stride)

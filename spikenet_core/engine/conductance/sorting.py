@@ -46,13 +46,11 @@ def place(
     totals: np.ndarray,
 ) -> None:
     """Put each at the end of its row. `weight` may have one element for all. Each target sums them, times `factor`."""
-    each, targets, weights, delays, numbers = (
-        -(weight.size > 1),
-        into.targets,
-        into.weights,
-        into.delays,
-        into.numbers,
-    )
+    each = -(weight.size > 1)
+    targets = into.targets
+    weights = into.weights
+    delays = into.delays
+    numbers = into.numbers
     for k in range(source.size):
         neuron = at(target, k)
         tile = at(tile_of_block, neuron // BLOCK)
@@ -75,11 +73,15 @@ def place(
 def sort_by_delay(rows: np.ndarray, kept: Columns, spare: Columns, counts: np.ndarray) -> None:
     """A stable counting sort of each row. `spare` has room for the longest, and `counts` are zeros."""
     for row in range(rows.size - 1):
-        first, length, least, most = at(rows, row), at(rows, row + 1) - 1 - at(rows, row), END_OF_ROW, 0
+        first = at(rows, row)
+        length = at(rows, row + 1) - 1 - at(rows, row)
+        least = END_OF_ROW
+        most = 0
         for k in range(length):
             steps = int(at(kept.delays, first + k))
             put(counts, steps, at(counts, steps) + 1)
-            least, most = min(least, steps), max(most, steps)
+            least = min(least, steps)
+            most = max(most, steps)
             put(spare.delays, k, steps)
             put(spare.targets, k, at(kept.targets, first + k))
             if kept.weights.size:

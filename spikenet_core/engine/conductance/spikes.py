@@ -116,10 +116,8 @@ def adapt(net: Net, population: Population, t: int) -> None:
 @inline
 def _watch_rate(net: Net, population: Population, t: int) -> None:
     """The history is a ring of counts, followed by their sum."""
-    slot, total = (
-        population.kill_history + t % population.kill_window,
-        population.kill_history + population.kill_window,
-    )
+    slot = population.kill_history + t % population.kill_window
+    total = population.kill_history + population.kill_window
     count = population.stop_spike - population.first_spike
     net.state[total] += count - net.state[slot]
     net.state[slot] = count

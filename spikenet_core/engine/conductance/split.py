@@ -31,7 +31,8 @@ class Split:
         work = {name: float(p.size * isinstance(p.neuron, Membrane)) for name, p in case.populations.items()}
         for connection in case.connections.values():
             work[connection.post] += connection.expected_size / _SYNAPSES_PER_NEURON
-        cuts, before = np.linspace(0, sum(work.values()) or 1, self.n_parts + 1), 0.0
+        cuts = np.linspace(0, sum(work.values()) or 1, self.n_parts + 1)
+        before = 0.0
         for name, population in case.populations.items():
             shares = np.clip((cuts - before) / (work[name] or 1e-9), 0, 1)
             bounds = np.rint(shares * population.size / BLOCK).astype(np.int64) * BLOCK

@@ -37,7 +37,8 @@ def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) 
         if t > last:
             if net.status[0].is_killed or not _has_room(net):
                 return t
-            begun, last = t, exchange.last_of_window(net, t, stop)
+            begun = t
+            last = exchange.last_of_window(net, t, stop)
             exchange.begin_letter(net)
         has_failed = not _begin(net, work, t, t - first)
         if has_failed or t == last:

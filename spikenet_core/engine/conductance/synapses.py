@@ -72,7 +72,10 @@ class Sorter:
     def __init__(
         self, recipe: Recipe, tiles: list[Fields], dt_ms: float, *, factor: float | None, learns: bool
     ) -> None:
-        self._recipe, self._tiles, self._dt_ms, self._factor = recipe, tiles, dt_ms, factor
+        self._recipe = recipe
+        self._tiles = tiles
+        self._dt_ms = dt_ms
+        self._factor = factor
         n_pre, n_post = recipe.sizes
         self._tile_of_block = np.full(n_post // BLOCK + 1, -1)
         for k, tile in enumerate(tiles):
@@ -94,9 +97,12 @@ class Sorter:
         for source, target in to_count:
             sorting.count(_read_only(source), _read_only(target), self._tile_of_block, lengths)
         np.cumsum(lengths, out=self.rows[1:])
-        columns, ends = self._columns(int(self.rows[-1])), self.rows[:-1].reshape(lengths.shape).copy()
+        columns = self._columns(int(self.rows[-1]))
+        ends = self.rows[:-1].reshape(lengths.shape).copy()
         columns.numbers[:] = -1
-        size, least, most = 0, END_OF_ROW, 0
+        size = 0
+        least = END_OF_ROW
+        most = 0
         for source, target, weight, delay_ms in self._recipe.pieces(to_place):
             if not source.size:
                 continue
@@ -115,7 +121,9 @@ class Sorter:
                 4 * (self._factor or 0.0),
                 self._totals,
             )
-            size, least, most = size + source.size, min(least, int(steps.min())), max(most, int(steps.max()))
+            size = size + source.size
+            least = min(least, int(steps.min()))
+            most = max(most, int(steps.max()))
         if self._has_delays:
             spare = self._columns(int(lengths.max(initial=0)))
             sorting.sort_by_delay(self.rows, columns, spare, np.zeros(END_OF_ROW, np.int64))

@@ -35,7 +35,8 @@ def address_of(listing: Listing) -> int:
 
 
 def _machine() -> Any:
-    config, target = numba.config, llvm.Target.from_triple(llvm.get_process_triple())
+    config = numba.config
+    target = llvm.Target.from_triple(llvm.get_process_triple())
     features = (
         numba.core.codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     )

@@ -35,7 +35,8 @@ def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
     terms = [x.like(each) for each in reversed(coefficients)]
     while len(terms) > 1:
         pairs = [high.times_plus(x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
+        terms = pairs + terms[2 * len(pairs) :]
+        x = x * x
     return terms[0]
 
 
@@ -76,9 +77,12 @@ def unfused_exp(x: Value) -> Value:
     shifted = low * (1 / LN2) + WHOLE
     n = shifted - WHOLE
     r = low - n * LN2_HIGH - n * LN2_LOW
-    square, odd, even = r * r, x.like(EXP_SERIES[0]), x.like(EXP_SERIES[1])
+    square = r * r
+    odd = x.like(EXP_SERIES[0])
+    even = x.like(EXP_SERIES[1])
     for k in range(2, len(EXP_SERIES), 2):
-        odd, even = odd * square + EXP_SERIES[k], even * square + EXP_SERIES[k + 1]
+        odd = odd * square + EXP_SERIES[k]
+        even = even * square + EXP_SERIES[k + 1]
     return (x > 709.0).choose(math.inf, (odd * r + even) * shifted.with_bits(("shl", 52), ("add", ONE_BITS)))
 
 
@@ -86,7 +90,8 @@ def log(x: Value) -> Value:
     mantissa = x.with_bits(("and_", MANTISSA), ("or_", ONE_BITS))
     exponent = x.with_bits(("lshr", 52), ("or_", 0x4330000000000000)) - (2.0**52 + 1023)
     is_large = mantissa > math.sqrt(2)
-    mantissa, exponent = is_large.choose(mantissa * 0.5, mantissa), is_large.choose(exponent + 1.0, exponent)
+    mantissa = is_large.choose(mantissa * 0.5, mantissa)
+    exponent = is_large.choose(exponent + 1.0, exponent)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     usual = exponent * LN2_HIGH + (exponent * LN2_LOW + s * _polynomial(s * s, _ATANH_SERIES))
     special = x.compare("==", 0.0).choose(-math.inf, (x < 0.0).choose(math.nan, x))

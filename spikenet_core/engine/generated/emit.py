@@ -19,7 +19,8 @@ from spikenet_core.engine.generated.values import FLOAT, WORD, Value, constant, 
 from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.expression import CONDITIONS
 
-HALF_WORD, BYTE = ir.IntType(32), ir.IntType(8)
+HALF_WORD = ir.IntType(32)
+BYTE = ir.IntType(8)
 SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 6)
 
 
@@ -40,7 +41,8 @@ class _PlainStore(ir.StoreInstr):
 class _Emitter:
     def __init__(self, function: Any, listing: Listing) -> None:
         function.attributes.add("nounwind")
-        self.listing, self.lanes = listing, LANES if listing.is_loop else 1
+        self.listing = listing
+        self.lanes = LANES if listing.is_loop else 1
         self.table, self.rows, self.first, self.second, source, self.step = function.args
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.indices: dict[Index, Any] = {"neuron": self.first, "synapse": self.second, "source": source}
@@ -88,14 +90,16 @@ class _Emitter:
     @contextlib.contextmanager
     def _loop(self) -> Iterator[None]:
         builder = self.builder
-        before, loop = builder.block, builder.append_basic_block()
+        before = builder.block
+        loop = builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
         self.in_block = builder.phi(WORD)
         self.in_block.add_incoming(self.indices["source"], before)
         self.indices["neuron"] = builder.add(self.first, self.in_block)
         yield
-        following, after = builder.add(self.in_block, WORD(LANES)), builder.append_basic_block()
+        following = builder.add(self.in_block, WORD(LANES))
+        after = builder.append_basic_block()
         self.in_block.add_incoming(following, builder.block)
         builder.cbranch(builder.icmp_signed("<", following, self.second), loop, after)
         builder.position_at_end(after)
@@ -149,7 +153,8 @@ class _Emitter:
         return self.builder.shuffle_vector(first, empty, constant(HALF_WORD, 0, self.lanes))
 
     def _load(self, access: Access) -> Any:
-        start, floats = self.starts[access], shaped(FLOAT, self.lanes)
+        start = self.starts[access]
+        floats = shaped(FLOAT, self.lanes)
         if access.per == "fixed":
             return self._spread(self._read(start, WORD(0), 8, FLOAT))
         if access.form == "float":
@@ -162,9 +167,13 @@ class _Emitter:
         return self.builder.sitofp(whole, floats) if access.form == "count" else whole
 
     def _store(self, access: Access, raw: Any) -> None:
-        builder, index, size = self.builder, self._index(access), 8
+        builder = self.builder
+        index = self._index(access)
+        size = 8
         if access.form == "bits":
-            raw, index, size = builder.bitcast(raw, BYTE), builder.lshr(index, WORD(3)), 1
+            raw = builder.bitcast(raw, BYTE)
+            index = builder.lshr(index, WORD(3))
+            size = 1
         pointer = self._pointer(self.starts[access], index, size, raw.type)
         builder._insert(_PlainStore(builder.block, raw, pointer))
 
@@ -211,19 +220,24 @@ class _Emitter:
 
     def _repeat(self, arguments: list[Value], pairs: tuple[tuple[int, int], ...]) -> list[Value]:
         """Take x to P x + c a number of times, by squaring. The arguments are that number, x, c and P's entries."""
-        builder, n = self.builder, (len(arguments) - 1 - len(pairs)) // 2
+        builder = self.builder
+        n = (len(arguments) - 1 - len(pairs)) // 2
         starts = [builder.fptosi(arguments[0].raw, WORD), *(each.raw for each in arguments[1:])]
-        before, loop = builder.block, builder.append_basic_block()
+        before = builder.block
+        loop = builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
         left, *others = carried = [builder.phi(start.type) for start in starts]
         values = list(map(self._wrap, others))
-        x, c, P = values[:n], values[n : 2 * n], dict(zip(pairs, values[2 * n :], strict=True))
+        x = values[:n]
+        c = values[n : 2 * n]
+        P = dict(zip(pairs, values[2 * n :], strict=True))
 
         def taken(vector: list[Value]) -> list[Value]:
             return [sum((P[i, j] * vector[j] for j in range(n) if (i, j) in P), c[i]) for i in range(n)]
 
-        is_due, zero = self._wrap(builder.trunc(left, ir.IntType(1))), x[0].like(0.0)
+        is_due = self._wrap(builder.trunc(left, ir.IntType(1)))
+        zero = x[0].like(0.0)
         new_x = [is_due.choose(new, old) for new, old in zip(taken(x), x, strict=True)]
         square = [
             sum((P[i, m] * P[m, j] for m in range(n) if (i, m) in P and (m, j) in P), zero) for i, j in pairs

@@ -104,7 +104,8 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
             index: Index
             index, values = ("neuron", detail) if kind == "parameter" else detail
             place, varies = keep(index, values)
-            kind, detail = "parameter", (len(table), index, values.dtype == bool)
+            kind = "parameter"
+            detail = (len(table), index, values.dtype == bool)
             table += [place, -1 if varies else 0]
             if not varies:
                 shared.add(len(steps))

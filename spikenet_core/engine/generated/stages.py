@@ -33,7 +33,8 @@ def split_into_stages(listing: Listing, done: set[int]) -> list[Stage]:
             # A condition is not kept, so its arguments are needed for as long as it is.
             until = last_use[k] if kind in CONDITIONS else number
             last_use |= {j: max(until, last_use.get(j, 0)) for j in arguments}
-    stages, rows = [], dict[int, int]()
+    stages = []
+    rows = dict[int, int]()
     for number, group in enumerate(groups):
         rows = {k: row for k, row in rows.items() if last_use[k] >= number}
         free = (row for row in itertools.count() if row not in rows.values())

@@ -6,7 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils
 
 Operand: TypeAlias = "Value | float"
-FLOAT, WORD = ir.DoubleType(), ir.IntType(64)
+FLOAT = ir.DoubleType()
+WORD = ir.IntType(64)
 
 
 def shaped(element: Any, lanes: int) -> Any:
@@ -21,7 +22,9 @@ class Value:
     """A float or a condition. Using an operator writes its instruction."""
 
     def __init__(self, builder: Any, lanes: int, raw: Any) -> None:
-        self.builder, self.lanes, self.raw = builder, lanes, raw
+        self.builder = builder
+        self.lanes = lanes
+        self.raw = raw
 
     def _new(self, raw: Any) -> "Value":
         return Value(self.builder, self.lanes, raw)

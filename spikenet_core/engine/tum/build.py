@@ -35,10 +35,8 @@ class Builder:
         self.size = 0
         for name, population in case.populations.items():
             assert isinstance(population.neuron, TumNeuron)
-            self.spans[name], self.models[name] = (
-                slice(self.size, self.size + population.size),
-                copy.copy(population.neuron),
-            )
+            self.spans[name] = slice(self.size, self.size + population.size)
+            self.models[name] = copy.copy(population.neuron)
             self.size += padded(population.size, BLOCK)
         values = [np.unique(as_array(_synapse(c).tau_I)) for c in case.connections.values() if c.size]
         self.tau_I = np.unique(np.concatenate(values)) if values else np.array([np.inf])
@@ -84,9 +82,14 @@ class Builder:
             decays=np.maximum(1 - case.dt_ms / self.tau_I, 1e-300),
             generators=np.concatenate(words),
         )
-        n.ready[:], n.held_at[:], n.last_ms[:], n.before_ms[:] = tables.NEVER, np.nan, -100, -100
+        n.ready[:] = tables.NEVER
+        n.held_at[:] = np.nan
+        n.last_ms[:] = -100
+        n.before_ms[:] = -100
         for span, model in zip(self.spans.values(), self.models.values(), strict=True):
-            n.V[span], n.ready[span], n.inhibitory[span] = model.V_REST, 0, model.inhibitory
+            n.V[span] = model.V_REST
+            n.ready[span] = 0
+            n.inhibitory[span] = model.inhibitory
             n.I_bg[span], n.V_rest[span] = model.drive(span.stop - span.start)
             n.p_sp[span], n.V_reset[span] = (
                 as_array(model.p_sp),
@@ -114,7 +117,8 @@ class Builder:
         shares = []
         for k, row in enumerate(rows):
             # A vector's worth of dummies after each share, since stores reach that far.
-            first, stop = row[0] + LANES * k, row[-1] + LANES * k
+            first = row[0] + LANES * k
+            stop = row[-1] + LANES * k
             places[order[row[0] : row[-1]]], delays[first:stop] = (
                 np.arange(first, stop, dtype=np.int32),
                 keys[row[0] : row[-1]],
@@ -129,7 +133,8 @@ class Builder:
 
     def _synapses(self, case: Case, threads: int) -> tables.Synapses:
         rows, delays = self._sort(case, threads)
-        stdp, wears = case.mechanism(PairSTDP), case.mechanism(PulseLimit) is not None
+        stdp = case.mechanism(PairSTDP)
+        wears = case.mechanism(PulseLimit) is not None
         wanted: dict[str, int] = {"delay_ms": bool(stdp), "incoming": False, "incoming_rows": False}
         wanted |= dict.fromkeys(("w", "source"), wears or bool(stdp))
         wanted |= dict.fromkeys(("pulses", "pulse_end", "heap", "heap_place"), wears) | {"deaths": 2 * wears}
@@ -146,12 +151,10 @@ class Builder:
         )
         if self.tau_I.size == 1:
             s = s._replace(log_active=np.full(LANES, np.log(self.neurons.decays[0])))
-        s.touched[:], s.w[:], s.pulse_end[:], s.heap_place[:] = (
-            -1,
-            stdp.w_initial if stdp else 0.5,
-            tables.NEVER,
-            -1,
-        )
+        s.touched[:] = -1
+        s.w[:] = stdp.w_initial if stdp else 0.5
+        s.pulse_end[:] = tables.NEVER
+        s.heap_place[:] = -1
         for name, connection in case.connections.items():
             for part in row_slices(self.places[name], 1 << 18):
                 self._fill(s, connection, part, case.dt_ms)
@@ -170,13 +173,16 @@ class Builder:
         def log_step(tau: np.ndarray) -> np.ndarray:
             return np.log(np.maximum(1 - dt_ms / np.where(tau > 0, tau, np.inf), 1e-300))
 
-        place, model = self.places[c.name][part], _synapse(c)
+        place = self.places[c.name][part]
+        model = _synapse(c)
         s.slot[place] = (
             np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
             + self.spans[c.post].start
             + c.target[part]
         )
-        s.A[place], s.y[place], s.z[place] = values(c.weight), model.y_init, model.z_init
+        s.A[place] = values(c.weight)
+        s.y[place] = model.y_init
+        s.z[place] = model.z_init
         s.U[place] = s.u[place] = values(model.U)
         s.log_recovery[place] = log_step(values(model.tau_rec))
         if values(model.tau_facil).any():  # zeros that are never written take no memory

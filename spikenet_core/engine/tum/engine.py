@@ -43,7 +43,9 @@ class TumEngine:
     def __init__(self, case: Case, start: Checkpoint | None, is_retimed: bool, threads: int) -> None:
         built = self._built = Builder(case, threads)
         self.described: dict[str, dict[str, Variable]] = {}
-        self._dt_ms, self._seed, self._n_synapses = case.dt_ms, case.seed, case.n_synapses
+        self._dt_ms = case.dt_ms
+        self._seed = case.seed
+        self._n_synapses = case.n_synapses
         self._limits = copy.copy(case.mechanism(SpikeLimit)), copy.copy(case.mechanism(PulseLimit))
         self._excitatory = [
             name for name, c in case.connections.items() if not built.models[c.pre].inhibitory
@@ -74,11 +76,9 @@ class TumEngine:
 
     def _globals(self, case: Case) -> Table[tables.Globals]:
         spike_limit, pulse_limit = self._limits
-        noise, homeostasis, stdp = (
-            case.mechanism(CurrentNoise),
-            case.mechanism(Homeostasis),
-            case.mechanism(PairSTDP),
-        )
+        noise = case.mechanism(CurrentNoise)
+        homeostasis = case.mechanism(Homeostasis)
+        stdp = case.mechanism(PairSTDP)
         row: dict[str, float] = dict.fromkeys(tables.Globals.dtype.names or (), 0) | {
             "max_delay": self._built.synapses.delay.max(),
             "stride": self._built.size,
@@ -102,9 +102,12 @@ class TumEngine:
         return table(tables.Globals, [row])
 
     def _timetable(self, case: Case, start: Checkpoint | None) -> None:
-        dt, end = case.dt_ms, case.duration_ms + case.dt_ms
-        means, stdp = case.mechanism(ResourceMeans), case.mechanism(PairSTDP)
-        off, silence = case.mechanism(StimulationOff), case.mechanism(InhibitionOff)
+        dt = case.dt_ms
+        end = case.duration_ms + case.dt_ms
+        means = case.mechanism(ResourceMeans)
+        stdp = case.mechanism(PairSTDP)
+        off = case.mechanism(StimulationOff)
+        silence = case.mechanism(InhibitionOff)
         self._means = means and Periodic.counted_down(dt, means.every_ms, dt)
         self._snapshots = None
         if stdp and stdp.output_period_ms:
@@ -117,7 +120,8 @@ class TumEngine:
         )
 
     def advance(self, first: int, stop: int) -> Chunk:
-        g, watch = self.net.globals[0], self._watch if self._stimulation_off_step < 0 else None
+        g = self.net.globals[0]
+        watch = self._watch if self._stimulation_off_step < 0 else None
         stops = [event.after(first) for event in (self._means, self._snapshots) if event]
         stops += [self._silenced_from] * (self._silenced_from > first) + (
             [watch.next_look(first)] if watch else []
@@ -161,7 +165,8 @@ class TumEngine:
             spikes, cursors = _room_for_spikes(2 * (len(in_flight) + self._built.size), len(self._workspaces))
             self.net = self.net._replace(spikes=spikes, cursors=cursors)
         self._spike_columns()[: len(in_flight)] = in_flight
-        self.net.globals["oldest"], self.net.globals["n_spikes"] = 0, len(in_flight)
+        self.net.globals["oldest"] = 0
+        self.net.globals["n_spikes"] = len(in_flight)
 
     def _apply_limits(self, done: int, fresh: bool) -> None:
         """Who is stimulated, held or limited from here on. Without stimulation nobody is a pacemaker."""
@@ -184,7 +189,8 @@ class TumEngine:
         rows: Outputs = {}
         for name, span in self._built.spans.items():
             own = spikes[(spikes[:, 1] >= span.start) & (spikes[:, 1] < span.stop)]
-            rows[name, "spike_step"], rows[name, "spike_neuron"] = own[:, 0], own[:, 1] - np.int32(span.start)
+            rows[name, "spike_step"] = own[:, 0]
+            rows[name, "spike_neuron"] = own[:, 1] - np.int32(span.start)
             rows[name, "spike_is_pacemaker"] = own[:, 2].astype(np.int8)
         return rows
 
@@ -194,7 +200,8 @@ class TumEngine:
 
         rows: Outputs = {}
         if self._means:
-            steps, sums = due(self._means), np.zeros(6, np.int64)
+            steps = due(self._means)
+            sums = np.zeros(6, np.int64)
             for step in steps:
                 synapses.resources(self.net.synapses, int(step), sums)
             scale = synapses.FIXED_POINT * self._n_synapses or np.nan
@@ -212,7 +219,8 @@ class TumEngine:
         if self._snapshots is None:
             return rows
         for name in self._excitatory:
-            steps, places = due(self._snapshots), self._built.places[name]
+            steps = due(self._snapshots)
+            places = self._built.places[name]
             rows[name, "snapshot_step"] = steps
             rows[name, "w_history"] = (
                 self.net.synapses.w[places][None] if steps.size else np.empty((0, places.size))
@@ -225,11 +233,15 @@ class TumEngine:
         s, shares = self.net.synapses, self.net.shares
         keys = np.concatenate([s.deaths[2 * share.first :][: share.n_deaths] for share in shares])
         shares["n_deaths"] = 0
-        steps, numbers = (keys >> 32).astype(np.int32), self._built.numbers[keys & (2**32 - 1)]
-        order, rows, first = np.lexsort((numbers, steps)), {}, 0
+        steps = (keys >> 32).astype(np.int32)
+        numbers = self._built.numbers[keys & (2**32 - 1)]
+        order = np.lexsort((numbers, steps))
+        rows = {}
+        first = 0
         for name, places in self._built.places.items():
             own = order[(numbers[order] >= first) & (numbers[order] < first + places.size)]
-            rows[name, "death_step"], rows[name, "death_synapse"] = steps[own], numbers[own] - np.int32(first)
+            rows[name, "death_step"] = steps[own]
+            rows[name, "death_synapse"] = numbers[own] - np.int32(first)
             first += places.size
         return rows
 
@@ -252,14 +264,16 @@ class TumEngine:
         return outputs
 
     def _neuron_views(self, span: slice) -> dict[str, np.ndarray]:
-        n, per_block = self.net.neurons, self.net.neurons.generators.reshape(len(self.net.blocks), -1)
+        n = self.net.neurons
+        per_block = self.net.neurons.generators.reshape(len(self.net.blocks), -1)
         own = {"currents": n.currents.reshape(-1, self._built.size)[:, span]}
         # Named after the seed, so that a branch with a new seed starts new generators.
         own[f"generators_{self._seed}"] = per_block[span.start // BLOCK : -(-span.stop // BLOCK)]
         return own | {name: getattr(n, name)[span] for name in _NEURON_STATE}
 
     def state(self, step: int) -> State:
-        g, entries = self.net.globals[0], self._in_flight()
+        g = self.net.globals[0]
+        entries = self._in_flight()
         in_flight = self._spike_rows(entries[entries[:, 2] >= 0])
         state = {
             NETWORK: {
@@ -278,7 +292,8 @@ class TumEngine:
         return state
 
     def _restore(self, saved: State, done: int, is_retimed: bool) -> None:
-        in_flight, g = [np.empty((0, 3), np.int32)], self.net.globals[0]
+        in_flight = [np.empty((0, 3), np.int32)]
+        g = self.net.globals[0]
         if saved and NETWORK not in saved:
             raise CaseError(
                 "The saved state is of a conductance-based network, so this case cannot go on from it."

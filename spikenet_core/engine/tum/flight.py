@@ -16,8 +16,11 @@ def describe_arrivals(net: Net, built: Builder, in_flight: np.ndarray, step: int
 
     `arrivals` follow from the spikes in flight, and `late_arrivals` are left from an earlier branch.
     """
-    s, single = net.synapses, in_flight[:, 2] < 0
-    spikes, places, starts = in_flight[~single], [], []
+    s = net.synapses
+    single = in_flight[:, 2] < 0
+    spikes = in_flight[~single]
+    places = []
+    starts = []
     for share in net.shares:
         first, stop = (s.rows[share.rows + spikes[:, 1] + k] for k in (0, 1))
         spike = np.repeat(np.arange(len(spikes)), stop - first)

@@ -30,9 +30,18 @@ def integrate(net: Net, work: Workspace, b: int, t: int) -> None:
 
 @inline
 def _integrate(net: Net, work: Workspace, b: int, t: int, general: np.int64) -> None:
-    g, block, n = net.globals[0], net.blocks[b], net.neurons
-    first, count, M, decay, crossed = block.first, block.count, g.M, n.decays[0], block.first
-    gain, R_IN, V_REST, V_TH = block.gain, block.R_IN, block.V_REST, block.V_TH
+    g = net.globals[0]
+    block = net.blocks[b]
+    n = net.neurons
+    first = block.first
+    count = block.count
+    M = g.M
+    decay = n.decays[0]
+    crossed = block.first
+    gain = block.gain
+    R_IN = block.R_IN
+    V_REST = block.V_REST
+    V_TH = block.V_TH
     if general and g.noise_std:
         _noisy_drive(net, work, b)
     if general and block.spontaneous:
@@ -79,7 +88,9 @@ def _noisy_drive(net: Net, work: Workspace, b: int) -> None:
 
     Where that range is narrow, candidates are uniform, since hardly any normal one would fit.
     """
-    g, block, n = net.globals[0], net.blocks[b], net.neurons
+    g = net.globals[0]
+    block = net.blocks[b]
+    n = net.neurons
     std, used = g.noise_std, BLOCK
     for k in range(block.count):
         current = work.drive[k] = n.I_bg[block.first + k] * g.M

@@ -56,9 +56,12 @@ def _fire(net: Net, t: int) -> None:
                 g.stop = g.failed = 1
                 return
             spike = net.spikes[g.n_spikes]
-            spike.step, spike.neuron, spike.mark = t, i, n.crossed[k] & 1
+            spike.step = t
+            spike.neuron = i
+            spike.mark = n.crossed[k] & 1
             g.n_spikes += 1
-            n.V[i], n.ready[i] = n.V_reset[i], min(t + 1 + block.refractory_steps, NEVER)
+            n.V[i] = n.V_reset[i]
+            n.ready[i] = min(t + 1 + block.refractory_steps, NEVER)
             n.before_ms[i], n.last_ms[i] = n.last_ms[i], g.time
             n.n_spikes[i] += 1
             if n.spike_limited[i] and n.n_spikes[i] >= g.spike_limit:

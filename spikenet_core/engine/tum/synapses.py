@@ -45,15 +45,20 @@ def _ratio(log_ratio: Vec) -> Vec:
 @inline
 def _evolve(s: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]:
     """y, z and u of eight synapses after step `t`, and their q."""
-    m, shared = float(t) - to_float(load(s.touched, first)), s.log_active.size == LANES
-    log_q, log_r = load(s.log_active, 0 if shared else first), load(s.log_recovery, first)
-    q, r_m, y = load(s.shared_q, 0) if shared else exp(log_q), exp(m * log_r), load(s.y, first)
+    m = float(t) - to_float(load(s.touched, first))
+    shared = s.log_active.size == LANES
+    log_q = load(s.log_active, 0 if shared else first)
+    log_r = load(s.log_recovery, first)
+    q = load(s.shared_q, 0) if shared else exp(log_q)
+    r_m = exp(m * log_r)
+    y = load(s.y, first)
     flowing = m * log_q > -50.0
     q_m = where(flowing, exp(m * log_q), 0.0) if bits(flowing) else splat(0.0)
     gap = _ratio(log_r) - q
     equal = fabs(gap) < 1e-9
     passed = where(equal, m * q_m, r_m - q_m) / where(equal, q, gap)
-    log_f, u = load(s.log_facilitation, first), load(s.u, first)
+    log_f = load(s.log_facilitation, first)
+    u = load(s.u, first)
     if bits(log_f < 0.0):
         u = u * exp(m * log_f)
     u = where((log_f == 0.0) & (m > 0.0), load(s.U, first), u)
@@ -63,7 +68,9 @@ def _evolve(s: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]:
 @inline
 def seek(net: Net, thread: int, k: int, t: int) -> None:
     """Set the cursor of a spike in flight. It follows from the step, so no checkpoint holds it."""
-    s, row, cursor = net.synapses, net.shares[thread].rows + net.spikes[k].neuron, net.cursors[thread][k]
+    s = net.synapses
+    row = net.shares[thread].rows + net.spikes[k].neuron
+    cursor = net.cursors[thread][k]
     cursor.next, cursor.end = s.rows[row], s.rows[row + 1]
     if net.spikes[k].mark < 0:  # it is for one synapse only: see `flight`
         synapse = -1 - net.spikes[k].mark
@@ -101,19 +108,21 @@ def _fetch(s: Synapses, synapse: int) -> None:
 @inline
 def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
     """Spike `k` reaches those of its synapses whose delay ends at `t`."""
-    s, n, g, share, source = (
-        net.synapses,
-        net.neurons,
-        net.globals[0],
-        net.shares[thread],
-        net.spikes[k].neuron,
-    )
-    cursor, age, count = net.cursors[thread][k], t - net.spikes[k].step, LANES
+    s = net.synapses
+    n = net.neurons
+    g = net.globals[0]
+    share = net.shares[thread]
+    source = net.spikes[k].neuron
+    cursor = net.cursors[thread][k]
+    age = t - net.spikes[k].step
+    count = LANES
     first, end = cursor.next, cursor.end
     while count == LANES:
         count = min(run_length(s.delay, first, age), end - first)
         y, z, u, q = _evolve(s, first, t)
-        released, U, due = u * (1.0 - y - z), load(s.U, first), lane_numbers() < count
+        released = u * (1.0 - y - z)
+        U = load(s.U, first)
+        due = lane_numbers() < count
         store(s.y, first, where(due, y + released, load(s.y, first)))
         store(s.z, first, where(due, z, load(s.z, first)))
         store(s.u, first, where(due, u + U * (1.0 - u) if n.inhibitory[source] else U, load(s.u, first)))
@@ -127,7 +136,8 @@ def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
             lag = n.last_ms[s.slot[synapse] % g.stride] - n.last_ms[source] if g.learns else 0.0
             _learn(net, share, synapse, lag, t)
         first += count
-    cursor.next, cursor.due = first, net.spikes[k].step + s.delay[first] if first < end else NEVER
+    cursor.next = first
+    cursor.due = net.spikes[k].step + s.delay[first] if first < end else NEVER
 
 
 @inline
@@ -152,7 +162,8 @@ def _learn(net: Net, share: Share, synapse: int, lag_ms: float, t: int) -> None:
     """Apply STDP if it is on, for a target that fired `lag_ms` after the source, and follow the pulse."""
     s, g = net.synapses, net.globals[0]
     if g.learns:
-        w, lag = s.w[synapse], lag_ms - s.delay_ms[synapse]
+        w = s.w[synapse]
+        lag = lag_ms - s.delay_ms[synapse]
         if lag > 0:
             w += g.A_plus * (1 - w if g.multiplicative else 1.0) * math.exp(-lag / g.tau_plus)
         elif lag < 0:

@@ -51,7 +51,8 @@ def follow_pulse(net: Net, share: Share, synapse: int, t: int) -> None:
 
 @inline
 def _schedule(net: Net, share: Share, synapse: int, t: int) -> None:
-    s, left = net.synapses, net.globals[0].pulse_limit - net.synapses.pulses[synapse]
+    s = net.synapses
+    left = net.globals[0].pulse_limit - net.synapses.pulses[synapse]
     if left > 1 or not net.neurons.pulse_limited[s.source[synapse]]:
         return
     due = max(t + 1, s.pulse_end[synapse]) if left == 1 else t + 1
@@ -65,7 +66,8 @@ def _schedule(net: Net, share: Share, synapse: int, t: int) -> None:
 @inline
 def _settle(net: Net, share: Share, place: int, key: int) -> None:
     """Move `key` from `place` up or down to where it belongs."""
-    heap, places = net.synapses.heap[share.first : share.stop], net.synapses.heap_place
+    heap = net.synapses.heap[share.first : share.stop]
+    places = net.synapses.heap_place
     while True:
         other = (place - 1) // 2
         if place == 0 or heap[other] < key:

@@ -129,7 +129,8 @@ def delays_ms(settings: Settings, distance: np.ndarray) -> np.ndarray | float:
 
 
 def lengths(pre: Population, post: Population, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    result, ends = np.empty(source.size), (np.asarray(pre.positions), np.asarray(post.positions))
+    result = np.empty(source.size)
+    ends = (np.asarray(pre.positions), np.asarray(post.positions))
     for first in range(0, source.size, 1 << 16):
         part = slice(first, first + (1 << 16))
         result[part] = distances(ends[0].take(source[part], axis=0), ends[1].take(target[part], axis=0))
@@ -145,19 +146,22 @@ def _add_synapses(case: Case, settings: Settings, saved: Saved) -> None:
             own |= _drawn_parameters(case, settings, f"{pre.name}{post.name}".lower(), own["source"].size)
         values = {name: own[name] for name in (*SYNAPSE_COLUMNS[1:], "draw")}
         synapse = TumSynapse(**values, y_init=settings["y_init"], z_init=settings["z_init"])
-        wiring, delay = (own["source"], own["target"]), delays_ms(settings, own.pop("length"))
+        wiring = (own["source"], own["target"])
+        delay = delays_ms(settings, own.pop("length"))
         case.connect(pre, post, wiring, weight=own["A"], delay_ms=delay, synapse=synapse)
 
 
 def _generated(case: Case, settings: Settings, pre: Population, post: Population) -> dict[str, Any]:
-    kind, rule = KINDS[pre.name], Random(settings["P_con"])
+    kind = KINDS[pre.name]
+    rule = Random(settings["P_con"])
     spatial: WiringRule = DistanceDependent(
         settings[f"lambda_{kind}"], peak=settings[f"B_{kind}"], max_distance=settings["max_conn_length"]
     )
     edges = (spatial if is_spatial(settings) else rule).edges(
         pre, post, case.scope_of(pre).inside(f"onto {post.name!r}")
     )
-    source, target = np.asarray(edges.source), np.asarray(edges.target)
+    source = np.asarray(edges.source)
+    target = np.asarray(edges.target)
     length = lengths(pre, post, source, target)
     # Given that a pair was connected, its draw was uniform below its probability.
     draw = case.rng(f"draw {pre.name}{post.name}").random(source.size)
@@ -169,10 +173,12 @@ def _loaded(
     case: Case, settings: Settings, saved: Saved, pairs: list[tuple[Population, Population]]
 ) -> list[dict[str, Any]]:
     """The saved rows that pass the present rule, for each pair of populations."""
-    local, owner = np.empty(settings["N"], np.int32), np.empty(settings["N"], "U1")
+    local = np.empty(settings["N"], np.int32)
+    owner = np.empty(settings["N"], "U1")
     for name, population in case.populations.items():
         ids = np.asarray(population.neuron.ids)  # type: ignore[attr-defined]
-        local[ids], owner[ids] = np.arange(ids.size), name
+        local[ids] = np.arange(ids.size)
+        owner[ids] = name
     source, target, draw = saved.synapses.values()
     parts, kept = [], []
     for pre, post in pairs:

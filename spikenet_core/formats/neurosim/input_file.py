@@ -57,7 +57,9 @@ def read_settings(path: Path, *, quiet: bool = False) -> tuple[Settings, int | N
         if not (found := _LINE.fullmatch(line)):
             _refuse_near_miss(line, f"{path}, line {number}")
             continue
-        where, typed, rest = f"{path}, line {number}", found[1], found[2]
+        where = f"{path}, line {number}"
+        typed = found[1]
+        rest = found[2]
         if (name := typed if typed in ALL_KEYS else _BY_LOWER.get(typed.lower())) is None:
             raise FormatError(
                 f"{where}: unknown key {typed!r}. {suggest(typed, ALL_KEYS)} To make it a comment, start it with #."
@@ -71,7 +73,8 @@ def read_settings(path: Path, *, quiet: bool = False) -> tuple[Settings, int | N
             ignored.append(f"{typed} in line {number}")
     if not given:
         raise FormatError(f"{path} has no line of KEY=VALUE, so it is not NeuroSim-TM's input.")
-    seed, values = given.pop("seed", None), expand(given)
+    seed = given.pop("seed", None)
+    values = expand(given)
     if not quiet:
         _warn_of_differences(path, values, ignored)
     return values, seed
@@ -111,7 +114,8 @@ def _other_unit(text: str, own: str) -> str | None:
 def _value(parameter: Parameter, text: str, where: str) -> object:
     if not (found := _NUMBER.match(text)):
         raise FormatError(f"{where}: {parameter.name} must be followed by a number, not {text[:30]!r}.")
-    number, rest = found[0], text[found.end() :]
+    number = found[0]
+    rest = text[found.end() :]
     if (
         _GOES_ON.match(rest)
         or _MULTIPLE.match(rest)

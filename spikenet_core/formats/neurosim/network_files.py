@@ -37,12 +37,14 @@ class Network:
 
     def __init__(self, case: Case) -> None:
         models = {name: p.neuron for name, p in case.populations.items() if isinstance(p.neuron, TumNeuron)}
-        self.n, self.ids = case.n_neurons, {name: np.asarray(model.ids) for name, model in models.items()}
+        self.n = case.n_neurons
+        self.ids = {name: np.asarray(model.ids) for name, model in models.items()}
         self.positions, self.inhibitory = np.empty((self.n, 2)), np.empty(self.n, bool)
         self.given, self.current, self.rest, self.chance, self.pacemaker_current = np.empty((5, self.n))
         for name, model in models.items():
             ids = self.ids[name]
-            self.positions[ids], self.inhibitory[ids] = case.populations[name].positions, model.inhibitory
+            self.positions[ids] = case.populations[name].positions
+            self.inhibitory[ids] = model.inhibitory
             self.given[ids], self.chance[ids], self.pacemaker_current[ids] = (
                 as_array(v) for v in (model.I_bg, model.p_sp, model.pacemaker_current)
             )
@@ -123,10 +125,8 @@ class Network:
                 )
                 now, lonely = np.split(lonely, [np.searchsorted(lonely, rows["source"].max(initial=-1))])
                 where = np.searchsorted(rows["source"], now)
-                source, target = (
-                    np.insert(rows["source"], where, now),
-                    np.insert(rows["target"], where, now == 0),
-                )
+                source = np.insert(rows["source"], where, now)
+                target = np.insert(rows["target"], where, now == 0)
                 write(
                     connections,
                     2,

@@ -29,7 +29,9 @@ _OF_AN_EARLIER_RUN = (
 
 class FolderWriter:
     def __init__(self, case: Case, folder: Path) -> None:
-        self.folder, self.settings, self.seed = folder, settings_of(case, folder), case.seed
+        self.folder = folder
+        self.settings = settings_of(case, folder)
+        self.seed = case.seed
         source = case.provenance.get("source_file")
         if not (
             source
@@ -62,7 +64,8 @@ class FolderWriter:
         self.spikes_per_neuron = np.zeros(net.n, np.int64)
         self.spent = np.zeros_like(self.counts)
         self.lifetimes: list[tuple[int, int]] = []
-        self.rows_done, self.bins_done = dict.fromkeys(net.ids, 0), 0
+        self.rows_done = dict.fromkeys(net.ids, 0)
+        self.bins_done = 0
 
     def write(self, name: str, pattern: str, *columns: np.ndarray) -> None:
         with atomic_text(self.folder / name) as file:
@@ -96,10 +99,8 @@ class FolderWriter:
                 neurons,
                 np.array(["", " pm"], object)[pacemakers[order]],
             )
-        bins, self.bins_done = (
-            np.arange(self.bins_done, recording.n_steps // self.width),
-            recording.n_steps // self.width,
-        )
+        bins = np.arange(self.bins_done, recording.n_steps // self.width)
+        self.bins_done = recording.n_steps // self.width
         with (self.folder / "activity.txt").open("a", encoding="ascii", newline="\n") as file:
             write_rows(file, f"{_TIME} %g", self.bin_times(bins), self.counts[bins] / self.net.n)
 
@@ -122,7 +123,8 @@ class FolderWriter:
 
     def finish(self, recording: Recording) -> None:
         self.follow(lambda: recording)
-        net, bins = self.net, np.arange(self.bins_done)
+        net = self.net
+        bins = np.arange(self.bins_done)
         dead = dead_bins(DEAD_TIME_MS, self.dt_ms, self.width)
         first, stop = burst_bins(self.counts[bins] / net.n, self.settings["burst_threshold"], dead)
         ends = self.bin_times(stop[stop < bins.size])

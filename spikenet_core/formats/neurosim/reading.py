@@ -75,7 +75,9 @@ def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
 def read_output(path: Path) -> Recording:
     folder = _folder(path)
     settings = _settings(folder)
-    n, dt, bursts = settings["N"], settings["dt"], building.burst_settings(settings)
+    n = settings["N"]
+    dt = settings["dt"]
+    bursts = building.burst_settings(settings)
     limits.require_at_most(n, limits.MAX_NEURONS, f"{folder}: the number of neurons")
     planned = n_steps = building.planned_steps(settings)
     raster = Columns(folder / "raster.txt", ("time", "neuron"), drop="pm")
@@ -83,12 +85,11 @@ def read_output(path: Path) -> Recording:
         (raster["time"] >= 0) & (raster["time"] <= (planned + 1) * dt * (1 + 1e-5)),
         "this time is outside SIM_TIME. Is input.txt that of this run?",
     )
-    steps, neurons = np.minimum(to_step_array(raster["time"], dt), planned - 1), raster.neurons("neuron", n)
+    steps = np.minimum(to_step_array(raster["time"], dt), planned - 1)
+    neurons = raster.neurons("neuron", n)
     if existing(folder / "activity.txt"):
-        activity, width = (
-            Columns(folder / "activity.txt", ("time", "activity")),
-            to_steps(bursts["bin_ms"], dt),
-        )
+        activity = Columns(folder / "activity.txt", ("time", "activity"))
+        width = to_steps(bursts["bin_ms"], dt)
         if len(activity) < planned // width:
             n_steps = len(activity) * width
             warn(
@@ -99,7 +100,8 @@ def read_output(path: Path) -> Recording:
                 f"{raster.path} has {len(raster)} spikes, but activity.txt counts {counted:.0f}. Is it cut off?"
             )
     order = np.lexsort((neurons, steps))[: (steps < n_steps).sum()]
-    steps, neurons = steps[order].astype(np.int32), neurons[order]
+    steps = steps[order].astype(np.int32)
+    neurons = neurons[order]
     if (once := (np.diff(steps, prepend=-1) != 0) | (np.diff(neurons, prepend=-1) != 0)).size > once.sum():
         raise FormatError(
             f"{raster.path} has two spikes of neuron {neurons[~once][0]} at one time. "

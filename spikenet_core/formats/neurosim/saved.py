@@ -11,12 +11,11 @@ from spikenet_core.formats.neurosim.settings import Settings, has_currents
 from spikenet_core.formats.text import existing, read_text
 
 SYNAPSE_COLUMNS = ("A", "U", "tau_I", "tau_rec", "tau_facil")
-COORDINATES, CONNECTIONS, SYNAPSES = (
-    "coordinates.txt",
-    "connections.txt",
-    "synaptic_parameters_distribution.txt",
-)
-CURRENTS, CHANCES = ("exc_I_distribution.txt", "inh_I_distribution.txt"), "p_sp_distribution.txt"
+COORDINATES = "coordinates.txt"
+CONNECTIONS = "connections.txt"
+SYNAPSES = "synaptic_parameters_distribution.txt"
+CURRENTS = ("exc_I_distribution.txt", "inh_I_distribution.txt")
+CHANCES = "p_sp_distribution.txt"
 
 
 def saved_files(folder: Path, settings: Settings) -> list[Path]:
@@ -106,7 +105,8 @@ class Saved:
 
     def read_connections(self) -> None:
         table = self._columns(CONNECTIONS, "source", "target", "draw")
-        source, target = table.neurons("source", self.n), table.neurons("target", self.n)
+        source = table.neurons("source", self.n)
+        target = table.neurons("target", self.n)
         table.require(
             (source != target) & (table["draw"] >= 0),
             "a neuron cannot connect to itself, and a draw cannot be negative.",
@@ -118,7 +118,8 @@ class Saved:
 
     def signs_of_loss(self, settings: Settings) -> list[str]:
         """Why the connections seem to be cut off. They may also have been thinned on purpose."""
-        path, sources = self.folder / f"{self.prefix}{CONNECTIONS}", self.synapses["source"]
+        path = self.folder / f"{self.prefix}{CONNECTIONS}"
+        sources = self.synapses["source"]
         companion = existing(self.folder / f"{self.prefix}{SYNAPSES}")
         listed = sum(bool(line.strip()) for line in read_text(companion).split("\n")) if companion else 0
         if not sources.size and listed and settings["use_saved_synaptic_parameters"]:
@@ -146,7 +147,8 @@ class Saved:
     def parameters_of(self, source: np.ndarray, target: np.ndarray, dt_ms: float) -> dict[str, np.ndarray]:
         """Of these synapses. The file may have others too, since a saved network can be thinned."""
         table = self._columns(SYNAPSES, "source", "target", *SYNAPSE_COLUMNS)
-        own_source, own_target = table.neurons("source", self.n), table.neurons("target", self.n)
+        own_source = table.neurons("source", self.n)
+        own_target = table.neurons("target", self.n)
         kinds = self.kinds[own_source]
         table.require(
             (kinds < 0) | (table["A"] * (1 - 2 * kinds) >= 0),

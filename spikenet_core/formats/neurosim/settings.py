@@ -18,8 +18,10 @@ def _each(kind: Any, **defaults: Any) -> list[Parameter]:
     return [Parameter(name, kind, default) for name, default in defaults.items()]
 
 
-_SHARE, _COUNT = _real("1", ge=0, le=1), Annotated[int, Interval(ge=0)]
-_TIME, _SPAN = _real("ms", gt=0), _real("ms", ge=0)
+_SHARE = _real("1", ge=0, le=1)
+_COUNT = Annotated[int, Interval(ge=0)]
+_TIME = _real("ms", gt=0)
+_SPAN = _real("ms", ge=0)
 _CURRENTS = {"I_bg_mean": 7.7, "I_bg_sd": 4.0, "I_bg_min": 0.0, "I_bg_max": 20.0}
 
 KEYS: dict[str, Parameter] = {

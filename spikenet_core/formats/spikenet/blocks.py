@@ -22,9 +22,13 @@ class Block:
     """A header and the lines up to the next. Lines are taken in order."""
 
     def __init__(self, path: Path, tag: str, line_number: int, lines: list[str], ends_file: bool) -> None:
-        self.path, self.tag, self.lines = path, tag, lines
+        self.path = path
+        self.tag = tag
+        self.lines = lines
         self.where = f"{path}, line {line_number} ({tag})"
-        self._header_number, self._ends_file, self.taken = line_number, ends_file, 0
+        self._header_number = line_number
+        self._ends_file = ends_file
+        self.taken = 0
 
     def error(self, message: str) -> FormatError:
         return FormatError(f"{self.path}, line {self._header_number + self.taken} ({self.tag}): {message}")

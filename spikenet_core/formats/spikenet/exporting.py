@@ -56,7 +56,8 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
 
     With `recording`, the sampled steps are those that it has. After a restart they may be fewer.
     """
-    config, index = Node(), list(case.populations).index
+    config = Node()
+    index = list(case.populations).index
     config.put("Net/INIT001", N=[population.size for population in case.populations.values()])
     config.put("Net/INIT002", dt=case.dt_ms, step_tot=case.n_steps)
     # SpikeNet's analysis fails without an explanatory variable.
@@ -159,7 +160,8 @@ class Exporter:
             varying = " whose rate varies in time" if isinstance(neuron, PoissonNeuron) else ""
             self.refuse(f"{type(neuron).__name__} neurons{varying}")
         if isinstance(neuron, ExponentialLIF):
-            V_T, slope = self.shared("V_T", neuron.V_T), self.shared("delta_T", neuron.delta_T)
+            V_T = self.shared("V_T", neuron.V_T)
+            slope = self.shared("delta_T", neuron.delta_T)
             node.put("", neuron_model=1).put("ELIF", ELIF_VT=V_T, ELIF_delT=slope)
         if isinstance(start := population.initial_V, RandomV):
             node.put("INIT011", r_V0=start.r_V0, p_fire=start.p_fire)
@@ -185,7 +187,9 @@ class Exporter:
         self.extensions(node, population)
 
     def extensions(self, node: Node, population: Population) -> None:
-        n_steps, dt_ms, size = self.case.n_steps, self.case.dt_ms, population.size
+        n_steps = self.case.n_steps
+        dt_ms = self.case.dt_ms
+        size = population.size
         if population.imposed or any(isinstance(source, FrameInput) for source in population.inputs.values()):
             self.refuse("frames of currents or imposed spikes, which need files of their own")
         if (shuffle := population.shuffle) is not None:
@@ -209,20 +213,20 @@ class Exporter:
             self.refuse("a covariance over anything but one stretch of steps")
 
     def adaptation(self, node: Node, adaptation: Adaptation, size: int) -> None:
-        usual, window = Adaptation(), adaptation.window
+        usual = Adaptation()
+        window = adaptation.window
         if (as_array(adaptation.V_K) != usual.V_K).any():
             self.refuse(f"a V_K other than {usual.V_K} mV")
         if window is None and (np.ndim(as_array(adaptation.dg_K)) or np.ndim(as_array(adaptation.tau_K))):
-            special, span = (adaptation.dg_K, adaptation.tau_K), (0, self.case.n_steps)
+            special = (adaptation.dg_K, adaptation.tau_K)
+            span = (0, self.case.n_steps)
         else:
             values = {name: self.shared(name, getattr(adaptation, name)) for name in ("dg_K", "tau_K")}
             node.values |= {name: value for name, value in values.items() if value != getattr(usual, name)}
             if window is None:
                 return
-            special, span = (
-                (window.dg_K, window.tau_K),
-                (self.steps(window.start_ms), self.steps(window.stop_ms)),
-            )
+            special = (window.dg_K, window.tau_K)
+            span = (self.steps(window.start_ms), self.steps(window.stop_ms))
         dg_K, tau_K = (as_array(values, size) for values in special)
         node.put("", dg_K_heter=dg_K, tau_K_heter=tau_K, start_step=span[0], end_step=span[1])
 
@@ -280,7 +284,8 @@ class Exporter:
         if connection.weight_history is not None:
             self.refuse("a recording of the weights over time")
         self.covariance(node, "SAMP104", connection.covariance)
-        weight, scale = as_array(connection.weight, connection.size), self.scale(connection.synapse)
+        weight = as_array(connection.weight, connection.size)
+        scale = self.scale(connection.synapse)
         if (weight < 0).any():
             self.refuse("negative weights")
         arrays = [

@@ -87,7 +87,8 @@ def _stem(path: Path) -> str:
 
 def write_output(recording: Recording, case: Case, path: Path) -> None:
     """The output names its input. If there is none in this format, it holds what readers need itself."""
-    root, provenance = result_tree(recording, case), recording.provenance
+    root = result_tree(recording, case)
+    provenance = recording.provenance
     has_input = provenance.get("source_format") == SOURCE_FORMAT and "parent" not in provenance
     with contextlib.ExitStack() as files:
         # Entered first and so renamed last: an output is never there without its samples.

@@ -55,7 +55,8 @@ def import_case(config: Node, name: str, *, text: bool) -> Case:
 
 def read_outline(config: Node) -> tuple[list[int], float, int, dict[str, Any]]:
     """The population sizes, dt, the number of steps and the explanatory variables."""
-    net, clock = config.group("Net/INIT001"), config.group("Net/INIT002")
+    net = config.group("Net/INIT001")
+    clock = config.group("Net/INIT002")
     sizes = net.vector("N")
     if not sizes.size or not (np.isfinite(sizes) & (sizes >= 1) & (sizes == np.floor(sizes))).all():
         raise net.error(f"population sizes must be whole numbers, 1 or more, not {sizes.tolist()!r:.60}.")
@@ -89,7 +90,9 @@ def _blame(node: Node) -> Iterator[None]:
 
 class _Importer:
     def __init__(self, config: Node, folder: Path, text: bool) -> None:
-        self.config, self.folder, self.text = config, folder, text
+        self.config = config
+        self.folder = folder
+        self.text = text
         self.notes: dict[str, list[str]] = {}
         self.seeds: list[int] = []
 
@@ -211,10 +214,8 @@ class _Importer:
                 source.std_factor = found.matrix("std_TV", self.case.n_steps)
                 source.groups = found.vector("TV_group", population.size, "neuron")
             elif protocol in ("INIT014", "INIT018"):
-                source.mean_factor, source.std_factor = (
-                    self.series(found, "mean_TV"),
-                    self.series(found, "std_TV"),
-                )
+                source.mean_factor = self.series(found, "mean_TV")
+                source.std_factor = self.series(found, "std_TV")
             self.verify(found, population)
             node.skip(*(name for name in protocols if name != protocol))
             if self.text and np.any(np.asarray(source.std)):
@@ -309,7 +310,8 @@ class _Importer:
         choice = syns.find("INIT013")
         self.model = DoubleExponential if choice and choice.integer("model_choice", below=2) else Kinetic
         for index in range(syns.integer("n_syns") if "n_syns" in syns else 0):
-            node, name = syns.group(f"syn{index}"), f"syn{index}"
+            node = syns.group(f"syn{index}")
+            name = f"syn{index}"
             with _blame(node):
                 pathway = self.connection(node, name) if "INIT006" in node else self.poisson_input(node, name)
                 if pathway is None:
@@ -402,13 +404,12 @@ class _Importer:
         if (population := self.target(found, "pop_ind", name)) is None:
             return None
         if "INIT005" in node:
-            factor, neurons = (
-                self.series(found, "rate_ext_t"),
-                found.vector("neurons", population.size, "neuron"),
-            )
+            factor = self.series(found, "rate_ext_t")
+            neurons = found.vector("neurons", population.size, "neuron")
             rate: Any = 1.0
         else:
-            factor, neurons = (self.series(found, "rate_ext_on") != 0) * 1.0, np.ones(population.size)
+            factor = (self.series(found, "rate_ext_on") != 0) * 1.0
+            neurons = np.ones(population.size)
             rate = found.vector("rate_ext_neuron", population.size, "neuron")
         steady = (factor == factor[0]).all()
         source = population.add_poisson_input(

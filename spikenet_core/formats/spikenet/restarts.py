@@ -21,7 +21,8 @@ _RULES = {
 
 def as_input(root: Node) -> Node:
     """Whatever the simulator lost in writing the file is refused by name, or left out as it is there."""
-    net, config = root.group("Net"), Node(root.where)
+    net = root.group("Net")
+    config = Node(root.where)
     dt_ms = net.number("dt")
     config.put("Net/INIT001", net.where, N=net.vector("N_array"))
     config.put("Net/INIT002", net.where, dt=dt_ms, step_tot=net.integer("step_tot"))
@@ -133,7 +134,8 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
     for name, population in case.populations.items():
         if population.neuron.is_input:
             continue
-        old, names = root.group(f"pops/{name}"), {"ready_step": "ref_step_left", "I_leak": "I_leak"}
+        old = root.group(f"pops/{name}")
+        names = {"ready_step": "ref_step_left", "I_leak": "I_leak"}
         names |= {"g_K": "g_K"} if population.adaptation else {}
         case.initial_state[name] = _arrays(old, names, population.size)
         if _has_values(old, "I_ext_mean") or _has_values(old, "g_ext_mean"):

@@ -94,12 +94,15 @@ def _population_values(population: Population, seed: int) -> dict[str, float]:
 
 
 def _pathway_values(case: Case, post: Population, pathway: Connection | PoissonInput) -> dict[str, float]:
-    index, synapse = list(case.populations).index, pathway.synapse
+    index = list(case.populations).index
+    synapse = pathway.synapse
     assert isinstance(synapse, ConductanceSynapse)
     if isinstance(pathway, Connection):
-        pre, seed = index(pathway.pre), 0
+        pre = index(pathway.pre)
+        seed = 0
     else:
-        pre, seed = -1 - as_array(pathway.rate_hz).ndim, case.seed if pathway.seed is None else pathway.seed
+        pre = -1 - as_array(pathway.rate_hz).ndim
+        seed = case.seed if pathway.seed is None else pathway.seed
     values = {
         "pop_ind_pre": pre,
         "pop_ind_post": index(post.name),
@@ -174,7 +177,8 @@ def _post_index(node: Node, n_populations: int) -> int:
 
 
 def _spikes(node: Node, size: int, n_steps: int) -> dict[str, Stored]:
-    counts, neurons = node.vector("num_spikes_pop", n_steps, "step"), node.vector("spike_hist_tot")
+    counts = node.vector("num_spikes_pop", n_steps, "step")
+    neurons = node.vector("spike_hist_tot")
     if not ((counts >= 0) & (counts == np.floor(counts))).all() or counts.sum() != neurons.size:
         raise node.error(
             f"it lists {neurons.size} spikes, but the counts per step add up to {counts.sum():.12g}."

@@ -67,7 +67,8 @@ def add_spikes(node: Node, folder: Path, population: Population, dt_ms: float) -
         raise file.error("x and y must be whole numbers, and t finite.")
     if times.size < 2 or np.any(np.diff(times) < 0):
         raise file.error("t must have two events or more, in ascending order.")
-    neurons, size = x + width * y, min(width * height, population.size)
+    neurons = x + width * y
+    size = min(width * height, population.size)
     if (wrong := np.flatnonzero((neurons < 0) | (neurons >= size))).size:
         k = wrong[0]
         raise file.error(

@@ -72,7 +72,8 @@ def _key(node: Node) -> tuple[int, int, int]:
 
 def _find_problems(exporter: Exporter) -> None:
     case, config = exporter.case, exporter.config
-    populations, pathways = config.put("pops").groups.values(), _pathways(config)
+    populations = config.put("pops").groups.values()
+    pathways = _pathways(config)
     owners = [
         *(f"population {name!r}" for name in case.populations),
         *(repr(name) for name in exporter.pathway_names),
@@ -141,7 +142,8 @@ def _write_outline(out: BlockWriter, config: Node) -> None:
 
 def _write_variable(out: BlockWriter, name: str, value: Any) -> None:
     """ReadYG evaluates the name as Matlab code, and takes a value for text only if the name has `comment`."""
-    name, text = re.sub(r"\W", "_", name, flags=re.ASCII), pairs.format_value(value).lstrip("> ")
+    name = re.sub(r"\W", "_", name, flags=re.ASCII)
+    text = pairs.format_value(value).lstrip("> ")
     name = name if name[:1].isalpha() else f"x{name}"
     if isinstance(pairs.parse_value(name, text), str):
         out.block(VARIABLE, f"{name if 'comment' in name else f'{name}_comment'},", f"{text},")

@@ -58,7 +58,8 @@ class InputReader:
     """Puts the blocks of an input into the tree that an HDF5 input would give."""
 
     def __init__(self, path: Path, blocks: list[Block]) -> None:
-        self.config, self.blocks = Node(str(path)), blocks
+        self.config = Node(str(path))
+        self.blocks = blocks
         self.syns = self.config.put("syns", str(path), n_syns=0)
         self.pathways: list[tuple[tuple[int, int, int], Node]] = []
         self.variables: dict[str, Any] = {}

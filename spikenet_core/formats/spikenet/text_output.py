@@ -40,7 +40,8 @@ def _statistics(node: Node, names: tuple[str, ...], size: int) -> list[Any]:
 
 
 def write_output(recording: Recording, case: Case, path: Path) -> None:
-    root, provenance = result_tree(recording, case), recording.provenance
+    root = result_tree(recording, case)
+    provenance = recording.provenance
     with contextlib.ExitStack() as files:
         out = BlockWriter(files.enter_context(atomic_text(path)), exact=False)
         out.block("KILL002", root.groups["run_away_killed"].values["step"])
@@ -144,7 +145,9 @@ def _side_name(block: Block) -> str:
 
 class _OutputReader:
     def __init__(self, path: Path, inputs: InputReader) -> None:
-        self.path, self.inputs, self.root = path, inputs, Node(str(path))
+        self.path = path
+        self.inputs = inputs
+        self.root = Node(str(path))
         self.root.put("run_away_killed", str(path), step=-1)
         self.n_steps = inputs.n_steps
 
@@ -207,10 +210,8 @@ class _OutputReader:
         """Also the POPD006 of 1 June 2016, which is one segment in time of the same layout."""
         _, fields, _ = self.population(block, "neurons", *["steps"] * (block.tag == "POPD006"))
         names = [name.strip() for name in block.line("the variables' names").removesuffix(",").split(",")]
-        samples, n_neurons = (
-            self.root.put(f"samples_{self.inputs.index(fields)}", block.where),
-            fields.integer("neurons", 1),
-        )
+        samples = self.root.put(f"samples_{self.inputs.index(fields)}", block.where)
+        n_neurons = fields.integer("neurons", 1)
         lines = block.rest()
         by_step = block.tag == "POPD006" and (
             not lines or lines[0].removesuffix(",").count(",") == len(names) - 1

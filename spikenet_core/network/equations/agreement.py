@@ -31,7 +31,9 @@ def dynamics_of(population: Population, connections: Iterable[Connection], dt_ms
 
 
 def check_ends(connection: Connection, populations: Mapping[str, Population], scope: Scope) -> None:
-    pre, post, synapse = populations[connection.pre], populations[connection.post], connection.synapse
+    pre = populations[connection.pre]
+    post = populations[connection.post]
+    synapse = connection.synapse
     if isinstance(synapse, SynapseEquations):
         with scope.blamed():
             synapse.rule(scope.dt_ms, *(dynamics_of(p, [connection], scope.dt_ms) for p in (pre, post)))
@@ -77,10 +79,8 @@ def _require_variable(population: Population, name: str, scope: Scope) -> None:
 def _require_current(population: Population, scope: Scope, needs_potential: bool) -> None:
     if isinstance(population.neuron, LIF) or not isinstance(population.neuron, Membrane):
         return
-    dynamics, whose = (
-        population.neuron.dynamics(scope.dt_ms),
-        f"the equations of population {population.name!r}",
-    )
+    dynamics = population.neuron.dynamics(scope.dt_ms)
+    whose = f"the equations of population {population.name!r}"
     if not leaves_of("current", *dynamics.update.values()):
         raise scope.error(
             f"it gives a current, but {whose} do not use I, so it would have no effect. "

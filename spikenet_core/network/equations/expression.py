@@ -50,7 +50,9 @@ class Expression:
     __slots__ = ("arguments", "kind", "value")
 
     def __init__(self, kind: str, arguments: tuple["Expression", ...] = (), value: Any = None) -> None:
-        self.kind, self.arguments, self.value = kind, arguments, value
+        self.kind = kind
+        self.arguments = arguments
+        self.value = value
 
     @property
     def is_constant(self) -> bool:
@@ -163,7 +165,8 @@ def rewritten(
     done: dict[Expression, Expression] | None = None,
 ) -> list[Expression]:
     """With each part put through `change`, after its arguments have been. `done` has what parts have become."""
-    roots, new = list(roots), {} if done is None else done
+    roots = list(roots)
+    new = {} if done is None else done
     for node in walk(roots):
         if node in new:
             continue

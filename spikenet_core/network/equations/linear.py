@@ -74,13 +74,15 @@ class LinearSystem:
         """P and Q, such that a step takes x to P x + Q rest. Time constants may be equal, or infinite."""
         from scipy.linalg import expm
 
-        n, place = len(self.variables), {name: k for k, name in enumerate(self.variables)}
+        n = len(self.variables)
+        place = {name: k for k, name in enumerate(self.variables)}
         entries = np.column_stack(np.broadcast_arrays(np.zeros(1), *(e.value for e in self.matrix.values())))
         distinct, which = np.unique(entries, axis=0, return_inverse=True)
         joined = np.zeros((len(distinct), 2 * n, 2 * n))
         joined[:, :n, n:], leads_to = np.eye(n), np.eye(n, dtype=bool)
         for k, (x, y) in enumerate(self.matrix, 1):
-            joined[:, place[x], place[y]], leads_to[place[x], place[y]] = distinct[:, k], True
+            joined[:, place[x], place[y]] = distinct[:, k]
+            leads_to[place[x], place[y]] = True
         with np.errstate(all="ignore"):
             solution = expm(joined * dt_ms)
         pairs = np.argwhere(np.linalg.matrix_power(leads_to, n))

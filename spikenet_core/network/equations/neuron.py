@@ -64,7 +64,8 @@ class Equations(Membrane):
         ]
 
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
-        definitions, reset = parse_equations(self.equations), parse_statements(self.reset or "", "reset")
+        definitions = parse_equations(self.equations)
+        reset = parse_statements(self.reset or "", "reset")
         naming.require_own_names(definitions, self.parameters)
         for definition in definitions:
             if definition.is_event_driven:
@@ -88,7 +89,8 @@ class Equations(Membrane):
         }
         held = frozenset(name for name, each in derivatives.items() if each.is_held)
         lines = {name: each.line for name, each in derivatives.items()}
-        at_spikes, threshold = names | {"xi": normal(-1)}, number(False)
+        at_spikes = names | {"xi": normal(-1)}
+        threshold = number(False)
         if self.threshold:
             line, condition = parse_condition(self.threshold, "threshold")
             if line.text in own:

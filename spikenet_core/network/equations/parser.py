@@ -11,7 +11,10 @@ from typing import NamedTuple
 from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network.equations.expression import Expression, apply, number, walk, where
 
-MAX_CHARACTERS, MAX_LINE, MAX_DEPTH, MAX_OPERATIONS = 20_000, 1_000, 100, 2_000
+MAX_CHARACTERS = 20_000
+MAX_LINE = 1_000
+MAX_DEPTH = 100
+MAX_OPERATIONS = 2_000
 _OF_ONE = ("exp", "exprel", "log", "sqrt", "abs", "sin", "cos", "tanh", "cosh", "sinh", "int")
 FUNCTIONS = (*_OF_ONE, "clip", "min", "max")
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}

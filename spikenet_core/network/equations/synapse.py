@@ -125,7 +125,9 @@ class SynapseEquations(Synapse):
         naming.require_variables(self.initial, derivatives, self.parameters)
         initial = {name: self.initial.get(name, 0.0) for name in derivatives if name != "weight"}
         initial |= {name: value for name, value in self.parameters.items() if name in self.assigned()}
-        names, writable, guards = {"t": STEP * parameter(dt_ms)}, Names(), Names()
+        names = {"t": STEP * parameter(dt_ms)}
+        writable = Names()
+        guards = Names()
         for side, neuron in zip(SIDES, (pre, post), strict=True):
             if neuron is not None:
                 names |= _seen_from_synapse(neuron, side)
@@ -185,7 +187,8 @@ def _at_the_event(slopes: Names, lines: Mapping[str, Line], dt_ms: float) -> Nam
         for other in leaves_of("variable", slope)
     ):
         return _coupled(slopes, lines, dt_ms, steps) | {LAST_STEP: STEP}
-    now, elapsed = {}, steps * parameter(dt_ms)
+    now = {}
+    elapsed = steps * parameter(dt_ms)
     for name, slope in slopes.items():
         if (terms := own_coefficient(name, slope)) is None:
             raise lines[name].error("a synapse needs linear equations.")

@@ -57,7 +57,8 @@ class GivenDegrees(WiringRule):
             raise scope.error("common_neighbours is for the wiring of a population onto itself.")
         expect(out_degree.sum(), scope)
         require_memory(20 * pre.size * post.size, f"{', '.join(scope.path)}: weighing all pairs of neurons")
-        remoteness, rng = self._remoteness(pre, post, scope), scope.rng("wiring")
+        remoteness = self._remoteness(pre, post, scope)
+        rng = scope.rng("wiring")
         if skips_self:
             np.fill_diagonal(remoteness, np.inf)
         edges = _one_pass(remoteness, out_degree, in_degree, rng)
@@ -76,7 +77,8 @@ class GivenDegrees(WiringRule):
         if self.length is None:
             return remoteness
         length = scope.number("length", self.length, POSITIVE)
-        sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        sources = positions_of(pre, scope)
+        targets = positions_of(post, scope)
         check_torus(self.torus, sources, targets, scope)
         for first in range(0, pre.size, 4):
             lengths = distances(sources[first : first + 4, None], targets, self.torus) / length
@@ -104,10 +106,12 @@ def _one_pass(
     # By the unfilled in-degree. A target that is full is taken only if no open one is left.
     r = np.arange(unfilled.max() + 1.0)
     reluctances = (1 / np.maximum(np.where(r > 4, r, (r / 4) ** 6), 1e-15)).astype(np.float32)
-    reluctance, ends = reluctances[unfilled], np.cumsum(out_degree)
+    reluctance = reluctances[unfilled]
+    ends = np.cumsum(out_degree)
     targets = np.empty(ends[-1], np.int32)
     for source in rng.permutation(np.flatnonzero(out_degree)).tolist():
-        keys, count = 1 - rng.random(n_post, np.float32), out_degree[source]
+        keys = 1 - rng.random(n_post, np.float32)
+        count = out_degree[source]
         keys *= remoteness[source]
         keys *= reluctance
         chosen = np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1])
@@ -145,7 +149,8 @@ def hybrid_degrees(
             f"hybrid_degrees needs a mean from 0 to {size - 1} (it is {mean:g}), a broad_share from 0 to 1, "
             "a spread that is not negative, and a correlation from 0 to below 1."
         )
-    variance, poisson_cdf = math.log1p(spread**2), pdtr(np.arange(size), mean)
+    variance = math.log1p(spread**2)
+    poisson_cdf = pdtr(np.arange(size), mean)
 
     def pairs(shaped: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """From two normal samples with just this correlation, which spares drawing until one fits."""

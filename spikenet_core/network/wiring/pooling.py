@@ -10,7 +10,10 @@ from spikenet_core.network.population import Population
 from spikenet_core.network.wiring.base import Edges
 from spikenet_core.network.wiring.weights import WeightRule
 
-_POOLS, _CUTS, _DRAWS, _TOLERANCE = 10, 4, 50, 0.1
+_POOLS = 10
+_CUTS = 4
+_DRAWS = 50
+_TOLERANCE = 0.1
 _STRATA = 64
 
 
@@ -34,7 +37,8 @@ class InversePooling(WeightRule):
         scope.require_type("distribution", self.distribution, Distribution, "LogNormal(0.004, 0.002)")
         if self.by_common_neighbours and pre is not post:
             raise scope.error("by_common_neighbours is for the wiring of a population onto itself.")
-        target, rng = np.asarray(edges.target), scope.rng("weight")
+        target = np.asarray(edges.target)
+        rng = scope.rng("weight")
         if not target.size:
             return np.empty(0)
         degrees = np.bincount(target, minlength=post.size)
@@ -56,11 +60,14 @@ class InversePooling(WeightRule):
         """In order of target. Neurons are served from the lowest and the highest in-degree inwards."""
         rising = np.argsort(degrees, kind="stable")[np.count_nonzero(degrees == 0) :]
         waiting = np.column_stack([rising, rising[::-1]]).ravel()[: rising.size].tolist()
-        dealt, ends = np.empty(degrees.sum()), np.cumsum(degrees)
-        left, error = np.empty(0), 0.0
+        dealt = np.empty(degrees.sum())
+        ends = np.cumsum(degrees)
+        left = np.empty(0)
+        error = 0.0
         for _ in range(_POOLS):
             fresh = self.distribution.draw(rng, int(1.01 * degrees[waiting].sum()) + _STRATA)
-            pool, unserved = _Pool(np.concatenate([left, fresh]), rng), []
+            pool = _Pool(np.concatenate([left, fresh]), rng)
+            unserved = []
             for neuron in waiting:
                 if (hand := pool.deal(degrees[neuron], totals[neuron], error)) is None:
                     unserved.append(neuron)
@@ -84,7 +91,8 @@ class _Pool:
 
     def __init__(self, values: np.ndarray, rng: np.random.Generator) -> None:
         strata = [rng.permutation(stratum) for stratum in np.array_split(np.sort(values), _STRATA)]
-        self._values, self._rng = np.concatenate(strata), rng
+        self._values = np.concatenate(strata)
+        self._rng = rng
         self._sums = np.concatenate([[0], np.cumsum(self._values)])
         self._stops = np.cumsum([len(stratum) for stratum in strata])
         self._next = np.concatenate([[0], self._stops[:-1]])
@@ -103,13 +111,12 @@ class _Pool:
         A hand is preferred whose error makes up for those before it.
         """
         left = self._stops - self._next
-        counts_below, sums_below = (
-            np.cumsum(left),
-            np.cumsum(self._sums[self._stops] - self._sums[self._next]),
-        )
+        counts_below = np.cumsum(left)
+        sums_below = np.cumsum(self._sums[self._stops] - self._sums[self._next])
         counts_above = counts_below[-1] - counts_below
         with np.errstate(divide="ignore", invalid="ignore"):
-            lower, upper = sums_below / counts_below, (sums_below[-1] - sums_below) / counts_above
+            lower = sums_below / counts_below
+            upper = (sums_below[-1] - sums_below) / counts_above
             wanted_below = np.rint((count * upper - total) / (upper - lower))
         is_possible = (wanted_below >= np.maximum(0, count - counts_above)) & (
             wanted_below <= np.minimum(count, counts_below)

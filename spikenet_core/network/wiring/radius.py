@@ -36,7 +36,8 @@ class WithinRadius(PiecewiseRule):
 
     def _positions(self, pre: Population, post: Population, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
         scope.number("radius", self.radius, NOT_NEGATIVE)
-        sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        sources = positions_of(pre, scope)
+        targets = positions_of(post, scope)
         check_torus(self.torus, sources, targets, scope)
         if self.torus is None:
             return sources, targets

@@ -90,11 +90,13 @@ class DistanceDependent(PiecewiseRule):
     max_distance: float = math.inf
 
     def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
-        sources, targets = positions_of(pre, scope), positions_of(post, scope)
+        sources = positions_of(pre, scope)
+        targets = positions_of(post, scope)
         self._check(scope)
         check_torus(self.torus, sources, targets, scope)
         if self.torus is not None:
-            sources, targets = sources % self.torus, targets % self.torus
+            sources = sources % self.torus
+            targets = targets % self.torus
         peak = 1.0 if self.peak is None else self.peak
         if self.out_degree is not None:
             require_few_enough(pre.size * min(self.out_degree, post.size), scope)
@@ -184,7 +186,9 @@ class _CellSampler:
         self.side = max(1, int(min(extent / width, math.sqrt(len(targets) / 2))))
         self.width = extent / self.side
         self.pre, self.post = (_Cells(points, corner, self.width, self.side) for points in (sources, targets))
-        self.torus, self.probability, self.rng = torus, probability, rng
+        self.torus = torus
+        self.probability = probability
+        self.rng = rng
 
     def pairs(self, tail: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Cell by cell where the probability may exceed `tail`, then the far tail."""
@@ -212,10 +216,12 @@ class _CellSampler:
             np.pad(values.reshape(self.side, -1), margin, "wrap" if self.torus else "constant").ravel()
             for values in (self.post.count, self.post.first)
         )
-        occupied, stride = np.flatnonzero(self.pre.count), self.side + 2 * margin
+        occupied = np.flatnonzero(self.pre.count)
+        stride = self.side + 2 * margin
         x, y = np.divmod(occupied, self.side)
         places = (x + margin) * stride + y + margin
-        own_counts, own_firsts = self.pre.count[occupied], self.pre.first[occupied]
+        own_counts = self.pre.count[occupied]
+        own_firsts = self.pre.first[occupied]
         for (dx, dy), bound in zip(offsets, bounds, strict=True):
             n_targets = counts.take(reached := places + (dx * stride + dy))
             ends = np.cumsum(sizes := own_counts * n_targets)

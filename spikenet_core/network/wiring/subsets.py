@@ -45,7 +45,8 @@ def _choose_again(
     chosen: np.ndarray, chooser: np.ndarray, pool: np.ndarray, scope: Scope, is_once: bool
 ) -> None:
     """For each neuron that has chosen itself, so that its number of synapses stays."""
-    rng, order = scope.rng("wiring again"), np.argsort(chooser, kind="stable")
+    rng = scope.rng("wiring again")
+    order = np.argsort(chooser, kind="stable")
     in_order = chooser[order]
     for k in np.flatnonzero(chosen == chooser):
         own = order[slice(*np.searchsorted(in_order, [chooser[k], chooser[k] + 1]))] if is_once else [k]

@@ -87,7 +87,8 @@ def _choosing(choosers: int, pool: int, degree: int, not_self: bool, scope: Scop
 
 
 def _chosen(choosers: int, pool: int, degree: int, not_self: bool, scope: Scope) -> Pairs:
-    rng, per_batch = scope.rng("wiring"), PIECE // (degree + 1) + 1
+    rng = scope.rng("wiring")
+    per_batch = PIECE // (degree + 1) + 1
     for first in range(0, choosers, per_batch):
         chosen = np.empty((min(per_batch, choosers - first), degree), np.int32)
         for row in chosen:
@@ -108,7 +109,8 @@ class FixedTotal(PiecewiseRule):
     autapses: bool = False
 
     def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
-        count, not_self = scope.count("count", self.count), pre is post and not self.autapses
+        count = scope.count("count", self.count)
+        not_self = pre is post and not self.autapses
         if count and post.size == not_self:
             raise scope.error("a lone neuron can connect only to itself, which needs autapses=True.")
         require_few_enough(count, scope)
@@ -117,10 +119,8 @@ class FixedTotal(PiecewiseRule):
 
 def _scattered(n_pre: int, n_post: int, count: int, not_self: bool, scope: Scope) -> Pairs:
     rng = scope.rng("wiring")
-    per_source, per_batch = (
-        rng.multinomial(count, np.full(n_pre, 1 / n_pre)),
-        PIECE * n_pre // (count + 1) + 1,
-    )
+    per_source = rng.multinomial(count, np.full(n_pre, 1 / n_pre))
+    per_batch = PIECE * n_pre // (count + 1) + 1
     for first in range(0, n_pre, per_batch):
         counts = per_source[first : first + per_batch]
         source = np.repeat(np.arange(first, first + counts.size, dtype=np.int32), counts)

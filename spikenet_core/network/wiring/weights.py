@@ -65,16 +65,20 @@ def weighted(
     scope: Scope,
 ) -> Edges:
     """With the weights and delays that `Case.connect` was given, as values that nobody else holds."""
-    source, target = np.asarray(edges.source), np.asarray(edges.target)
+    source = np.asarray(edges.source)
+    target = np.asarray(edges.target)
     if isinstance(weight, WeightRule | OfDistance) or isinstance(delay_ms, OfDistance):
-        source, target = scope.indices("source", source, pre.size), scope.indices("target", target, post.size)
+        source = scope.indices("source", source, pre.size)
+        target = scope.indices("target", target, post.size)
         if source.size != target.size:
             raise scope.error(f"there are {source.size} sources but {target.size} targets.")
 
     def values_of(name: str, given: Values | OfDistance | None) -> Values | None:
         if not isinstance(given, OfDistance):
             return own_copy(getattr(edges, name) if given is None else given)
-        sources, targets, values = positions_of(pre, scope), positions_of(post, scope), np.empty(source.size)
+        sources = positions_of(pre, scope)
+        targets = positions_of(post, scope)
+        values = np.empty(source.size)
         for rows in row_slices(values):
             values[rows] = distances(sources[source[rows]], targets[target[rows]], torus)
         return of_distance(name, given, values, scope)

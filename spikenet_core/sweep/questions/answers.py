@@ -108,7 +108,8 @@ def boundary_table(sweep: Sweep, refinement: Refinement) -> pd.DataFrame:
     rows = []
     for each in refinement.crossings():
         own = {str(status.dims[axis.number]): each.point[axis.name] for axis in settings.axes}
-        values, along = other_values(sweep, settings, each.place) | own, list(own)[each.along]
+        values = other_values(sweep, settings, each.place) | own
+        along = list(own)[each.along]
         rows.append(
             [
                 *map(values.get, axes),
@@ -173,10 +174,8 @@ class FitResult:
             return (
                 f"Each of the {len(self.points)} points has failed, been killed, or given NaN for a target."
             )
-        targets, point = (
-            self.targets(),
-            ", ".join(f"{name} = {v:.6g}" for name, v in self.points[self.best].items()),
-        )
+        targets = self.targets()
+        point = ", ".join(f"{name} = {v:.6g}" for name, v in self.points[self.best].items())
         met = f"meets {sum(row['is_met'] for row in targets)} of {len(targets)} targets"
         fresh = (
             f", and {sum(row['fresh_seeds']['is_met'] for row in targets)} on fresh seeds"

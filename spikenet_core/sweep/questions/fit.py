@@ -76,7 +76,8 @@ def search(
         if not (new := proposals[key][: settings.points - len(points)]):
             break
         outcomes += ask(number, new)
-        points, number = points + new, number + 1
+        points = points + new
+        number = number + 1
         if all(set(outcome.statuses) == {"failed"} for outcome in outcomes):
             break  # the fault is not in the parameters
     misfits = settings.misfits(outcomes)

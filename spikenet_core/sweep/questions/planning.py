@@ -24,7 +24,9 @@ MakeRuns = Callable[[dict[str, Any], tuple[int, ...], range], list[Run]]
 
 
 def plan_refinement(grid: Plan, settings: Refine, make_runs: MakeRuns) -> Plan:
-    runs, added, trials = list(grid.runs), list[Point](), range(grid.trials)
+    runs = list(grid.runs)
+    added = list[Point]()
+    trials = range(grid.trials)
 
     def ask(number: int, points: list[tuple[tuple[int, ...], Point]]) -> list[Outcome]:
         first = len(runs) if number else 0
@@ -43,7 +45,10 @@ def plan_refinement(grid: Plan, settings: Refine, make_runs: MakeRuns) -> Plan:
 
 
 def plan_fit(empty: Plan, settings: Fit, make_runs: MakeRuns) -> Plan:
-    runs, points, checked, proposals = list[Run](), list[Point](), list[Point](), {}
+    runs = list[Run]()
+    points = list[Point]()
+    checked = list[Point]()
+    proposals = {}
     with contextlib.suppress(SpikeNetError):
         proposals = load_plan(empty.folder / "plan.json").proposals
 
@@ -58,7 +63,8 @@ def plan_fit(empty: Plan, settings: Fit, make_runs: MakeRuns) -> Plan:
 
     def search_and_check() -> None:
         if (best := fit.search(settings, ask, proposals)) is not None and settings.checks:
-            fresh, number = range(empty.trials, empty.trials + settings.checks), runs[-1].round + 1
+            fresh = range(empty.trials, empty.trials + settings.checks)
+            number = runs[-1].round + 1
             runs.extend(
                 replace(run, round=number, added=0) for run in make_runs(points[best], (best,), fresh)
             )
@@ -90,7 +96,8 @@ def _outcomes(plan: Plan, runs: list[Run], measures: list[Measure], is_first: bo
     states = [state_of(folder, plan.analysis) for folder in folders]
     if not {*FINISHED, "failed"}.issuperset(states):
         raise NotDoneError
-    values, offered = np.full((len(runs), len(measures)), np.nan), set[str]()
+    values = np.full((len(runs), len(measures)), np.nan)
+    offered = set[str]()
     for row, folder, state in zip(values, folders, states, strict=True):
         if state in FINISHED and measures:
             file = AnalysisFile(folder / store.ANALYSIS)

@@ -29,12 +29,14 @@ def propose(
     The optimisers work on shares from 0 to 1 of each range.
     """
     shares = np.array([[each.share_of(point[each.name]) for each in ranges] for point in points])
-    is_good, seed = ~np.isnan(residuals).any(axis=1), derive_seed(seed, "fit", len(points)) % 2**32
+    is_good = ~np.isnan(residuals).any(axis=1)
+    seed = derive_seed(seed, "fit", len(points)) % 2**32
     candidates = _evenly(len(ranges), seed)
     if is_good.any():
         steps = _newton_steps(shares[is_good], residuals[is_good])
         candidates = itertools.chain(itertools.islice(steps, batch // 2), _of_optuna(shares, residuals, seed))
-    wanted, new = batch if points else 2 * batch, list[Point]()
+    wanted = batch if points else 2 * batch
+    new = list[Point]()
     for candidate in itertools.islice(candidates, _TRIES_PER_POINT * wanted):
         point = {
             each.name: _rounded(each, float(share)) for each, share in zip(ranges, candidate, strict=True)
@@ -77,7 +79,8 @@ def _of_optuna(shares: np.ndarray, residuals: np.ndarray, seed: int) -> Iterator
         )
     study = optuna.create_study(sampler=sampler)
     for row, loss in zip(shares, (residuals**2).sum(axis=1), strict=True):
-        params, value = dict(zip(space, row.tolist(), strict=True)), np.inf if np.isnan(loss) else loss
+        params = dict(zip(space, row.tolist(), strict=True))
+        value = np.inf if np.isnan(loss) else loss
         study.add_trial(optuna.trial.create_trial(params=params, distributions=dict(space), value=value))
     while True:
         asked = study.ask(dict(space)).params
@@ -91,7 +94,8 @@ def _newton_steps(shares: np.ndarray, residuals: np.ndarray) -> Iterator[np.ndar
     """
     from scipy.optimize import lsq_linear
 
-    dimensions, order = shares.shape[1], np.argsort((residuals**2).sum(axis=1), kind="stable")
+    dimensions = shares.shape[1]
+    order = np.argsort((residuals**2).sum(axis=1), kind="stable")
     if len(shares) <= dimensions:
         return
     for start, count in itertools.product(order[:8], (dimensions + 2, 4 * dimensions + 2)):

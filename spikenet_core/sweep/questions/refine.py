@@ -80,7 +80,9 @@ class State(NamedTuple):
 
 class Refinement:
     def __init__(self, settings: Refine) -> None:
-        self.settings, self._finest, self._n_other = settings, 1 << settings.rounds, len(settings.other_axes)
+        self.settings = settings
+        self._finest = 1 << settings.rounds
+        self._n_other = len(settings.other_axes)
         self._orders = [np.argsort(axis.values).tolist() for axis in settings.axes]
         self.states: dict[Place, State] = {}
         self.asked: list[Place] = []
@@ -137,7 +139,8 @@ class Refinement:
 
     def _places_in(self, cell: Cell, count: int) -> Iterator[Place]:
         """The first `count` along each side, half a cell apart."""
-        other, corner = cell.corner[: self._n_other], cell.corner[self._n_other :]
+        other = cell.corner[: self._n_other]
+        corner = cell.corner[self._n_other :]
         sides = [[start + k * cell.size // 2 for k in range(count)] for start in corner]
         return ((*other, *steps) for steps in itertools.product(*sides))
 
@@ -162,7 +165,8 @@ class Refinement:
         """On the sides of the cells, in order of place."""
         found = []
         for along in range(len(self.settings.axes)):
-            k, lines = self._n_other + along, defaultdict(list)
+            k = self._n_other + along
+            lines = defaultdict(list)
             for place in sorted(self.states):
                 lines[place[:k] + place[k + 1 :]].append(place)
             for a, b in itertools.chain.from_iterable(map(itertools.pairwise, lines.values())):
@@ -175,23 +179,26 @@ class Refinement:
         return sorted(found, key=lambda crossing: crossing.place)
 
     def _crossing(self, a: Place, b: Place, along: int) -> Crossing | None:
-        first, second, level, axis = (
-            self.states[a],
-            self.states[b],
-            self.settings.level,
-            self.settings.axes[along],
-        )
+        first = self.states[a]
+        second = self.states[b]
+        level = self.settings.level
+        axis = self.settings.axes[along]
         if (first.mean > level) != (second.mean > level) and not math.isnan(first.mean + second.mean):
-            of, rise = str(self.settings.variable), second.mean - first.mean
+            of = str(self.settings.variable)
+            rise = second.mean - first.mean
             share = (level - first.mean) / rise if math.isfinite(rise) else 0.5
             # Trial by trial, since paired trials err together.
             error = _standard_error((1 - share) * first.values + share * second.values) / abs(rise)
             confidence = _sureness(first, level) * _sureness(second, level)
         elif first.status != second.status:
-            of, share, error, confidence = "status", 0.5, math.nan, math.nan
+            of = "status"
+            share = 0.5
+            error = math.nan
+            confidence = math.nan
         else:
             return None
-        low, high = self.point_at(a)[axis.name], self.point_at(b)[axis.name]
+        low = self.point_at(a)[axis.name]
+        high = self.point_at(b)[axis.name]
         value = between(low, high, share, axis.log)
         span = abs(value * math.log(high / low)) if axis.log else high - low
         place = tuple(start + share * (stop - start) for start, stop in zip(a, b, strict=True))
@@ -212,7 +219,8 @@ class Refinement:
         flat = [crossing for crossing in crossings if crossing.along < 2]
         if len(self.settings.axes) < 2 or not flat:
             return []
-        places, pairs = np.array([crossing.place for crossing in flat]), set()
+        places = np.array([crossing.place for crossing in flat])
+        pairs = set()
         extents = np.arange(places.shape[1]) >= self._n_other
         for corner, size in self.cells:
             inside = np.flatnonzero(

@@ -8,7 +8,9 @@ from spikenet_core.formats.stamp import stamp
 from spikenet_core.network.seeds import generator
 from spikenet_core.sweep.questions.settings import Saltelli
 
-CONFIDENCE, RESAMPLES, LEAST_GROUPS = 0.95, 1000, 4
+CONFIDENCE = 0.95
+RESAMPLES = 1000
+LEAST_GROUPS = 4
 _ORDERS = {
     "first_order": "share of the variance from this parameter alone",
     "total_order": "the same with its interactions",
@@ -19,7 +21,8 @@ def sensitivity(
     dataset: xr.Dataset, settings: Saltelli, results: list[str], is_quiet: bool = False
 ) -> xr.Dataset:
     """Of each result's mean over the trials. A group of points counts only if all of them have that result."""
-    status, count = dataset["status"], len(settings.parameters)
+    status = dataset["status"]
+    count = len(settings.parameters)
     others = [dim for dim in status.dims if dim not in (settings.axis, "trial")]
     like = xr.broadcast(status.isel(trial=0, drop=True), dataset["population"])[0]
     means = [
@@ -32,7 +35,8 @@ def sensitivity(
     ]
     values = np.array([mean.values for mean in means], float)
     values = values.reshape(*values.shape[:-1], status.sizes[settings.axis] // (count + 2), count + 2)
-    found, groups = np.full((*values.shape[:-2], 3, 2, count), np.nan), np.zeros(values.shape[:-2], int)
+    found = np.full((*values.shape[:-2], 3, 2, count), np.nan)
+    groups = np.zeros(values.shape[:-2], int)
     for place in np.ndindex(groups.shape):
         whole = values[place][~np.isnan(values[place]).any(axis=1)]
         groups[place] = len(whole)
@@ -78,7 +82,9 @@ def _warn_of_gaps(results: list[str], groups: np.ndarray, n_groups: int) -> None
 def _with_interval(groups: np.ndarray) -> np.ndarray:
     """The indices, and the percentiles of those from groups drawn again with replacement."""
     centred = groups - groups[:, [0, -1]].mean()
-    a, b, mixed = centred[:, :1], centred[:, -1:], centred[:, 1:-1]
+    a = centred[:, :1]
+    b = centred[:, -1:]
+    mixed = centred[:, 1:-1]
     terms = np.hstack([(a + b) / 2, (a**2 + b**2) / 2, b * (mixed - a), mixed - a, (a - mixed) ** 2 / 2])
     draws = generator(0, "bootstrap").multinomial(
         len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES
@@ -92,6 +98,7 @@ def _with_interval(groups: np.ndarray) -> np.ndarray:
 
 def _indices(means: np.ndarray) -> np.ndarray:
     """Saltelli's (2010) estimator of the first order, and Jansen's of the total, for each row of the terms' means."""
-    centre, square = means[:, :1], means[:, 1:2]
+    centre = means[:, :1]
+    square = means[:, 1:2]
     products, changes, halved_squares = np.split(means[:, 2:], 3, axis=1)
     return np.stack([products - centre * changes, halved_squares], axis=1) / (square - centre**2)[:, None]

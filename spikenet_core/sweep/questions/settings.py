@@ -141,10 +141,8 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
 
 def _target(entry: Entry, folder: Path, analysis: AnalysisPlan) -> Target:
     keys = entry.mapping(["variable", "population", "value", "from", "from_population", "tolerance"])
-    variable, population = (
-        _required(keys, "variable", entry, "rate_hz").as_type(str),
-        _text(keys, "population"),
-    )
+    variable = _required(keys, "variable", entry, "rate_hz").as_type(str)
+    population = _text(keys, "population")
     if ("value" in keys) == ("from" in keys) or ("from_population" in keys and "from" not in keys):
         raise entry.error(f"the target {variable} needs either a `value`, or an analysis to take it `from`.")
     if "value" in keys:
@@ -188,10 +186,8 @@ def _measured(entry: Entry, folder: Path, measure: Measure, analysis: AnalysisPl
 
 def _warn_of_other_settings(path: Path, recorded: str, analysis: AnalysisPlan) -> None:
     """Of the built-in analyses. A user's own are named by paths, which may differ."""
-    theirs, ours = (
-        json.loads(recorded),
-        json.loads(to_json(analysis.settings)),
-    )
+    theirs = json.loads(recorded)
+    ours = json.loads(to_json(analysis.settings))
     names = [name for name in ours | theirs if not is_reference(name)]
     if other := [name for name in names if (ours.get(name) or None) != (theirs.get(name) or None)]:
         warn(
