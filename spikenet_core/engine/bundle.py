@@ -9,6 +9,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
 
@@ -16,7 +18,7 @@ _WORD = ir.IntType(64)
 
 
 class BundleType(types.Type):
-    def __init__(self, title: str, fields: dict[str, Any]) -> None:
+    def __init__(self, title: str, fields: dict[str, types.Type]) -> None:
         self.fields = fields
         super().__init__(name=title)
 
@@ -40,7 +42,8 @@ class Bundle:
         assert all(array.flags.c_contiguous for array in flat)
         self._table = np.array([word for a in flat for word in (a.ctypes.data, *a.shape)], np.uint64)
         self.address = self._table.ctypes.data
-        if (key := (type(arrays), *((array.dtype, array.ndim) for array in flat))) not in self._types:
+        key = (type(arrays), *((array.dtype, array.ndim) for array in flat))
+        if key not in self._types:
             self._types[key] = _type_of(arrays)
         self._numba_type_ = self._types[key]
 
@@ -49,7 +52,7 @@ def _flattened(value: Any) -> list[np.ndarray]:
     return [array for part in value for array in _flattened(part)] if isinstance(value, tuple) else [value]
 
 
-def _type_of(value: Any) -> Any:
+def _type_of(value: Any) -> types.Type:
     if not isinstance(value, tuple):
         return numba.typeof(value)
     named: Any = value
@@ -58,12 +61,12 @@ def _type_of(value: Any) -> Any:
 
 @register_model(BundleType)
 class _BundleModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: BundleType) -> None:
+    def __init__(self, manager: DataModelManager, kind: BundleType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
 @unbox(BundleType)
-def _unbox(kind: BundleType, value: Any, c: Any) -> Any:
+def _unbox(kind: BundleType, value: ir.Value, c: Any) -> NativeValue:
     address = c.pyapi.object_getattr_string(value, "address")
     word = c.pyapi.long_as_ulonglong(address)
     c.pyapi.decref(address)
@@ -74,12 +77,14 @@ def _unbox(kind: BundleType, value: Any, c: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = BundleType
 
-    def generic_resolve(self, kind: BundleType, name: str) -> Any:
+    def generic_resolve(self, kind: BundleType, name: str) -> types.Type | None:
         return kind.fields.get(name)
 
 
 @lower_getattr_generic(BundleType)
-def _field(context: Any, builder: Any, kind: BundleType, table: Any, name: str) -> Any:
+def _field(
+    context: BaseContext, builder: ir.IRBuilder, kind: BundleType, table: ir.Value, name: str
+) -> ir.Value:
     own = kind.fields[name]
     start = builder.gep(table, [_WORD(kind.offset_of(name))], inbounds=True)
     if isinstance(own, BundleType):

@@ -146,27 +146,28 @@ class Simulation:
         new = self.recording()
         for (owner, name), stream in self._streams.items():
             first_dim = new[owner].variable(name).dims[0]
-            before = old[owner].stored.get(name) if owner in old else None
-            if before is not None and first_dim == "sample" and not _same_samples(old[owner], new[owner]):
-                before = None
-            if before is not None and first_dim == "snapshot" and not _same_synapses(old[owner], new[owner]):
-                before = None
-            if first_dim == "centre" and not {"V_centre", "I_centre"} & {*new[owner]} <= {*old[owner]}:
-                before = None
+            before = None
+            if owner in old and _is_recorded_alike(old[owner], new[owner], first_dim):
+                before = old[owner].stored.get(name)
             if before is None or before.shape[1:] != stream.row_shape:
                 blank = np.array(np.nan if stream.dtype.kind == "f" else 0, stream.dtype)
-                before = np.broadcast_to(blank, (self.step * (first_dim == "step"), *stream.row_shape))
+                n_rows = self.step if first_dim == "step" else 0
+                before = np.broadcast_to(blank, (n_rows, *stream.row_shape))
             for rows in row_slices(before):
                 stream.append(before[rows])
 
 
-def _same_samples(old: Group, new: Group) -> bool:
-    wanted = {name for name in new if new.variable(name).dims[0] == "sample"}
-    return wanted <= set(old) and np.array_equal(old.get("sampled_neuron", ()), new.get("sampled_neuron", ()))
-
-
-def _same_synapses(old: Group, new: Group) -> bool:
-    return np.array_equal(old.get("sampled_synapse", ()), new.get("sampled_synapse", ()))
+def _is_recorded_alike(old: Group, new: Group, dim: str) -> bool:
+    """Whether the variables along `dim` can go on where they were. They share their times, so all can or none."""
+    if dim == "sample":
+        wanted = {name for name in new if new.variable(name).dims[0] == "sample"}
+        has_same_neurons = np.array_equal(old.get("sampled_neuron", ()), new.get("sampled_neuron", ()))
+        return wanted <= set(old) and has_same_neurons
+    if dim == "snapshot":
+        return np.array_equal(old.get("sampled_synapse", ()), new.get("sampled_synapse", ()))
+    if dim == "centre":
+        return all(name in old for name in ("V_centre", "I_centre") if name in new)
+    return True
 
 
 def _require_same_network(case: Case, start: Checkpoint) -> None:

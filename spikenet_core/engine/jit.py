@@ -24,6 +24,7 @@ import platformdirs
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 
 from spikenet_core.engine.bundle import Bundle
 from spikenet_core.engine.simd import Emitter, primitive
@@ -63,10 +64,11 @@ def on_demand(function: Function) -> Function:
     name that the linker knows. While that is 0, they call Python to fill it.
     """
     name = f"{function.__module__}.{function.__name__}"
-    _ON_DEMAND[name] = _Compiled(function, no_cpython_wrapper=True), (word := ctypes.c_void_p())
+    word = ctypes.c_void_p()
+    _ON_DEMAND[name] = _Compiled(function, no_cpython_wrapper=True), word
     llvmlite.binding.add_symbol(name, ctypes.addressof(word))
 
-    def call(e: Emitter, *values: Any) -> None:
+    def call(e: Emitter, *values: ir.Value) -> None:
         kinds = tuple(map(numba.types.unliteral, e.types))
         builder = e.builder
         convention = e.context.call_conv
@@ -83,7 +85,7 @@ def on_demand(function: Function) -> Function:
     return cast(Function, primitive(functools.wraps(function)(lambda *kinds: numba.types.none))(call))
 
 
-def _fill(name: str, kinds: tuple[Any, ...]) -> None:
+def _fill(name: str, kinds: tuple[numba.types.Type, ...]) -> None:
     compiled, word = _ON_DEMAND[name]
     compiled.prepare(kinds)
     found = compiled.dispatcher.overloads[kinds]
@@ -91,11 +93,12 @@ def _fill(name: str, kinds: tuple[Any, ...]) -> None:
 
 
 @primitive(lambda address: numba.types.none)
-def call_python(e: Emitter, address: Any) -> None:
+def call_python(e: Emitter, address: ir.Value) -> None:
     """Call the Python object with this `id`. What it raises ends the kernel."""
 
     def borrowed(python: Any) -> Any:
-        python.incref(function := e.builder.inttoptr(address, python.pyobj))
+        function = e.builder.inttoptr(address, python.pyobj)
+        python.incref(function)
         return function
 
     _call_with_gil(e, borrowed)
@@ -104,7 +107,8 @@ def call_python(e: Emitter, address: Any) -> None:
 def _call_with_gil(e: Emitter, get: Callable[[Any], Any]) -> None:
     python = e.context.get_python_api(e.builder)
     held = python.gil_ensure()
-    result = python.call_function_objargs(function := get(python), [])
+    function = get(python)
+    result = python.call_function_objargs(function, [])
     python.decref(function)
     python.decref(result)
     python.gil_release(held)
@@ -126,7 +130,7 @@ class _Compiled:
             numba.config.CACHE_DIR = usual
         self.is_ready = False
 
-    def prepare(self, types: tuple[Any, ...]) -> None:
+    def prepare(self, types: tuple[numba.types.Type, ...]) -> None:
         with _ONE_THREAD, _lock(self._folder, self._name):
             if not self.is_ready:
                 _compile(self.dispatcher, types)
@@ -135,7 +139,7 @@ class _Compiled:
                 self.is_ready = True
 
 
-def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
+def _compile(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> None:
     try:
         if not _load(dispatcher, types):
             dispatcher.compile(types)
@@ -147,13 +151,13 @@ def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
             raise
 
 
-def _load(dispatcher: Any, types: tuple[Any, ...]) -> bool:
+def _load(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> bool:
     """Take a kernel from the cache without importing the compiler, which saves 0.5 s and 50 MB a process.
 
     Our kernels call nothing in numba's runtime, so they can do without. This goes past numba's public
     interface, so a version that has not been tried takes the usual way.
     """
-    load = getattr(dispatcher._cache, "_load_overload", None)
+    load = getattr(getattr(dispatcher, "_cache", None), "_load_overload", None)
     if load is None or numba.version_info.short not in _QUICK_LOADING:
         return False
     with global_compiler_lock:

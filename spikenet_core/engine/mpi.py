@@ -60,18 +60,20 @@ class MpiRanks(Ranks):
         _wait(self._world.Ibarrier())
         return self._world.bcast(value)
 
-    def postman(self, mail: Callable[[], np.ndarray], starts: np.ndarray) -> Callable[[], None]:
-        """No rank knows how long the others' letters are. So each sends more than is usual, and seldom again."""
+    def exchanger(self, message_words: Callable[[], np.ndarray], starts: np.ndarray) -> Callable[[], None]:
+        """No rank knows how long the others' messages are. So each sends more than is usual, and seldom again."""
         places = starts.copy()
-        rooms = np.diff(places, append=mail().size)
+        rooms = np.diff(places, append=message_words().size)
         counts = np.ones_like(places)
 
         def send(words: np.ndarray) -> None:
             _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, [words, counts, places, self._mpi.INT32_T]))
 
         def exchange() -> None:
-            send(words := mail())
-            if ((lengths := words[places] + 1) > counts).any():
+            words = message_words()
+            send(words)
+            lengths = words[places] + 1
+            if (lengths > counts).any():
                 counts[:] = np.clip(2 * lengths, 1, rooms)
                 send(words)
 
@@ -103,7 +105,8 @@ def _wait(request: Any) -> None:
     """MPI's own waiting would not let another rank have the core."""
     tries = 0
     while not request.Test():
-        if (tries := tries + 1) < 20_000:
+        tries += 1
+        if tries < 20_000:
             os.sched_yield()
         else:
             time.sleep(2e-4)
@@ -134,7 +137,7 @@ def _serve(ranks: MpiRanks) -> NoReturn:
 
     follower = Follower(ranks)
     try:
-        while order := ranks.from_lead(tuple[Any, ...]):
+        while order := ranks.from_lead(lambda: ()):
             follower.carry_out(*order)
     except BaseException as error:
         time.sleep(1)  # if the lead has met the same error, it is the one to say so

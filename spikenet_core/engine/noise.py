@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.jit import inline
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import LANES, Vec, at, bits, load, put, reinterpret, splat, sqrt, store, where
 from spikenet_core.engine.vector_math import ONE_BITS, exp, log, sin_cos
 from spikenet_core.network.seeds import seed_sequence

@@ -33,8 +33,10 @@ class Ranks:
         """For the lead. The others carry this out, while it does its own share inside."""
         return contextlib.nullcontext()
 
-    def postman(self, mail: Callable[[], np.ndarray], starts: np.ndarray) -> Callable[[], None] | None:
-        """What brings each rank's letter, a count and then so many words, to the same place in the others' mail."""
+    def exchanger(
+        self, message_words: Callable[[], np.ndarray], starts: np.ndarray
+    ) -> Callable[[], None] | None:
+        """What brings each rank's message, a count and then so many words, to the same place in the others' memory."""
         return None
 
 

@@ -6,29 +6,33 @@ Indices are never wrapped around, and are checked when NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
 LONG_RUN = 4 * LANES
 Vec: TypeAlias = Any
+"""A vector in a kernel. Only numba knows its type, which is `Vector`."""
 _INT = ir.IntType(32)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(name=f"Vector({dtype})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
+    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
 
 
@@ -46,7 +50,9 @@ def primitive(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]
         type_callable(name)(lambda _: result)
 
         @lower_builtin(name, types.VarArg(types.Any))
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def lower(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+        ) -> ir.Value:
             value = emit(Emitter(context, builder, signature), *values)
             return context.get_dummy_value() if value is None else value
 
@@ -58,14 +64,14 @@ def primitive(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]
 class Emitter:
     """What a primitive needs to write its instructions."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any) -> None:
+    def __init__(self, context: BaseContext, builder: ir.IRBuilder, signature: Signature) -> None:
         self.context, self.builder = context, builder
         self.types, self.result = signature.args, signature.return_type
 
-    def cast(self, k: int, value: Any, dtype: Any) -> Any:
+    def cast(self, k: int, value: ir.Value, dtype: types.Type) -> ir.Value:
         return self.context.cast(self.builder, value, self.types[k], dtype)
 
-    def vector(self, k: int, value: Any, dtype: Any, lanes: int = LANES) -> Any:
+    def vector(self, k: int, value: ir.Value, dtype: types.Type, lanes: int = LANES) -> ir.Value:
         """Argument `k` as a vector; a lone number is repeated."""
         if isinstance(self.types[k], Vector):
             return value
@@ -73,10 +79,10 @@ class Emitter:
         empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
         return self.shuffle(self.builder.insert_element(empty, value, _INT(0)), empty, [0] * lanes)
 
-    def shuffle(self, a: Any, b: Any, order: Any) -> Any:
+    def shuffle(self, a: ir.Value, b: ir.Value, order: Sequence[int]) -> ir.Value:
         return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
 
-    def pointer(self, array: Any, index: Any, lanes: int = 0, k: int = 0) -> Any:
+    def pointer(self, array: ir.Value, index: ir.Value, lanes: int = 0, k: int = 0) -> ir.Value:
         """The address of `array[index]` (arguments `k` and the next), for a scalar or for `lanes` elements."""
         kind = self.types[k]
         if kind.ndim != 1 or kind.layout != "C":
@@ -92,35 +98,35 @@ class Emitter:
         element = self.context.get_data_type(kind.dtype)
         return self.builder.bitcast(address, ir.VectorType(element, lanes).as_pointer())
 
-    def call(self, name: str, returns: Any, *arguments: Any) -> Any:
+    def call(self, name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
         kind = ir.FunctionType(returns, [argument.type for argument in arguments])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
 
 @primitive(lambda array, index: Vector(array.dtype))
-def load(e: Emitter, array: Any, index: Any) -> Any:
+def load(e: Emitter, array: ir.Value, index: ir.Value) -> ir.Value:
     """`array[index : index + 8]`"""
     return e.builder.load(e.pointer(array, index, LANES), align=1)
 
 
 @primitive(lambda array, index, value: types.none)
-def store(e: Emitter, array: Any, index: Any, value: Any) -> None:
+def store(e: Emitter, array: ir.Value, index: ir.Value, value: ir.Value) -> None:
     e.builder.store(e.vector(2, value, e.types[0].dtype), e.pointer(array, index, LANES), align=1)
 
 
 @primitive(lambda array, index: array.dtype)
-def at(e: Emitter, array: Any, index: Any) -> Any:
+def at(e: Emitter, array: ir.Value, index: ir.Value) -> ir.Value:
     """`array[index]`, without the test for a negative index."""
     return e.builder.load(e.pointer(array, index))
 
 
 @primitive(lambda array, index, value: types.none)
-def put(e: Emitter, array: Any, index: Any, value: Any) -> None:
+def put(e: Emitter, array: ir.Value, index: ir.Value, value: ir.Value) -> None:
     e.builder.store(e.cast(2, value, e.types[0].dtype), e.pointer(array, index))
 
 
 @primitive(lambda array, index, offsets: Vector(array.dtype))
-def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
+def gather(e: Emitter, array: ir.Value, index: ir.Value, offsets: ir.Value) -> ir.Value:
     """`array[index + offsets]`, for a vector of offsets that are not negative."""
     builder = e.builder
     first = e.cast(1, index, types.intp)
@@ -132,7 +138,7 @@ def gather(e: Emitter, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @primitive(lambda address, size, kind: types.Array(kind.instance_type, 1, "C"))
-def array_at(e: Emitter, address: Any, size: Any, kind: Any) -> Any:
+def array_at(e: Emitter, address: ir.Value, size: ir.Value, kind: ir.Value) -> ir.Value:
     """An array that Python keeps alive."""
     array = e.context.make_array(e.result)(e.context, e.builder)
     width = size.type(e.context.get_abi_sizeof(array.data.type.pointee))
@@ -142,7 +148,7 @@ def array_at(e: Emitter, address: Any, size: Any, kind: Any) -> Any:
 
 
 @primitive(lambda array, index: types.none)
-def prefetch(e: Emitter, array: Any, index: Any) -> None:
+def prefetch(e: Emitter, array: ir.Value, index: ir.Value) -> None:
     """Start fetching `array[index]`, which need not exist."""
     struct = e.context.make_array(e.types[0])(e.context, e.builder, array)
     address = e.builder.bitcast(e.builder.gep(struct.data, [e.cast(1, index, types.intp)]), cgutils.voidptr_t)
@@ -150,7 +156,9 @@ def prefetch(e: Emitter, array: Any, index: Any) -> None:
 
 
 @primitive(lambda array, index, source, place, a, b: types.none)
-def add_pair(e: Emitter, array: Any, index: Any, source: Any, place: Any, a: Any, b: Any) -> None:
+def add_pair(
+    e: Emitter, array: ir.Value, index: ir.Value, source: ir.Value, place: ir.Value, a: ir.Value, b: ir.Value
+) -> None:
     """`array[index : index + 2] += source[place : place + 2] * (a, b)`, with one store."""
     address = e.pointer(array, index, 2)
     builder = e.builder
@@ -160,7 +168,7 @@ def add_pair(e: Emitter, array: Any, index: Any, source: Any, place: Any, a: Any
 
 
 def _run_length_up_to(most: int) -> Any:
-    def run_length(e: Emitter, array: Any, index: Any, value: Any) -> Any:
+    def run_length(e: Emitter, array: ir.Value, index: ir.Value, value: ir.Value) -> ir.Value:
         """How many elements from `index` on equal `value`, up to `most`. That many must exist."""
         elements = e.builder.load(e.pointer(array, index, most), align=1)
         differ = e.builder.icmp_unsigned("!=", elements, e.vector(2, value, e.types[0].dtype, most))
@@ -175,50 +183,50 @@ long_run_length = _run_length_up_to(LONG_RUN)
 
 
 @primitive(lambda a, b: a)
-def zip_low(e: Emitter, a: Any, b: Any) -> Any:
+def zip_low(e: Emitter, a: ir.Value, b: ir.Value) -> ir.Value:
     """a[0], b[0], a[1], b[1], ... of the vectors' first halves."""
     return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES)])
 
 
 @primitive(lambda a, b: a)
-def zip_high(e: Emitter, a: Any, b: Any) -> Any:
+def zip_high(e: Emitter, a: ir.Value, b: ir.Value) -> ir.Value:
     return e.shuffle(a, b, [k // 2 + k % 2 * LANES for k in range(LANES, 2 * LANES)])
 
 
 @primitive(lambda value: Vector(types.unliteral(value)))
-def splat(e: Emitter, value: Any) -> Any:
+def splat(e: Emitter, value: ir.Value) -> ir.Value:
     return e.vector(0, value, e.result.dtype)
 
 
 @primitive(lambda: Vector(types.int64))
-def lane_numbers(e: Emitter) -> Any:
+def lane_numbers(e: Emitter) -> ir.Value:
     return ir.Constant(ir.VectorType(ir.IntType(64), LANES), list(range(LANES)))
 
 
 @primitive(lambda mask, a, b: a if isinstance(a, Vector) else b)
-def where(e: Emitter, mask: Any, a: Any, b: Any) -> Any:
+def where(e: Emitter, mask: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
     return e.builder.select(mask, e.vector(1, a, e.result.dtype), e.vector(2, b, e.result.dtype))
 
 
 @primitive(lambda mask: types.int64)
-def bits(e: Emitter, mask: Any) -> Any:
+def bits(e: Emitter, mask: ir.Value) -> ir.Value:
     """A mask as an integer whose bit k is lane k."""
     return e.builder.zext(e.builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
 @primitive(lambda number: types.int64)
-def count_bits(e: Emitter, number: Any) -> Any:
+def count_bits(e: Emitter, number: ir.Value) -> ir.Value:
     return e.builder.ctpop(number)
 
 
 @primitive(lambda number: types.int64)
-def lowest_bit(e: Emitter, number: Any) -> Any:
+def lowest_bit(e: Emitter, number: ir.Value) -> ir.Value:
     """The position of the lowest bit that is set."""
     return e.builder.cttz(number, ir.IntType(1)(1))
 
 
 @primitive(lambda vector: types.float64)
-def total(e: Emitter, vector: Any) -> Any:
+def total(e: Emitter, vector: ir.Value) -> ir.Value:
     """The sum of the lanes, in a fixed order."""
     for half in (4, 2, 1):
         halves = (e.shuffle(vector, vector, range(first, first + half)) for first in (0, half))
@@ -227,7 +235,7 @@ def total(e: Emitter, vector: Any) -> Any:
 
 
 @primitive(lambda vector: Vector(types.float64))
-def to_float(e: Emitter, vector: Any) -> Any:
+def to_float(e: Emitter, vector: ir.Value) -> ir.Value:
     """Of counts below 2³¹, for which the signed conversion will do. It is the quicker."""
     if e.types[0].dtype.bitwidth < 32:
         vector = e.builder.zext(vector, ir.VectorType(_INT, LANES))
@@ -235,18 +243,18 @@ def to_float(e: Emitter, vector: Any) -> Any:
 
 
 @primitive(lambda vector: Vector(types.uint32))
-def to_count(e: Emitter, vector: Any) -> Any:
+def to_count(e: Emitter, vector: ir.Value) -> ir.Value:
     return e.builder.fptosi(vector, e.context.get_value_type(e.result))
 
 
 @primitive(lambda vector: Vector(types.uint64 if vector.dtype == types.float64 else types.float64))
-def reinterpret(e: Emitter, vector: Any) -> Any:
+def reinterpret(e: Emitter, vector: ir.Value) -> ir.Value:
     """The bits of floats as unsigned integers, or the reverse."""
     return e.builder.bitcast(vector, e.context.get_value_type(e.result))
 
 
 def _llvm_function(name: str) -> Any:
-    def emit(e: Emitter, vector: Any) -> Any:
+    def emit(e: Emitter, vector: ir.Value) -> ir.Value:
         return e.call(f"llvm.{name}.v{LANES}f64", vector.type, vector)
 
     return primitive(lambda vector: vector)(emit)
@@ -256,15 +264,17 @@ sqrt, fabs, floor = (_llvm_function(name) for name in ("sqrt", "fabs", "floor"))
 
 
 def _define_operator(function: Any, for_floats: str, for_integers: str) -> None:
-    compares = for_floats[:1] in tuple("<>=")
+    compares = for_floats.startswith(("<", ">", "="))
 
-    def result(a: Any, b: Any) -> Any:
+    def result(a: types.Type, b: types.Type) -> types.Type | None:
         vectors = {operand for operand in (a, b) if isinstance(operand, Vector)}
         if len(vectors) != 1:
             return None
         return Vector(types.boolean) if compares else vectors.pop()
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         e = Emitter(context, builder, signature)
         dtype = next(operand.dtype for operand in e.types if isinstance(operand, Vector))
         a, b = (e.vector(k, value, dtype) for k, value in enumerate(values))

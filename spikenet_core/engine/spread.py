@@ -54,7 +54,8 @@ class Follower:
         if method != "begin":
             getattr(self._engine, method)(*arguments)
             return
-        self._engine, (packed, stepwise) = None, arguments
+        self._engine = None  # which frees the last network before the next is built
+        packed, stepwise = arguments
         case, start, retimed = pickle.loads(packed)
         for connection in case.connections.values():
             if connection.recipe is not None:
@@ -106,15 +107,22 @@ class _Relayed(Recipe):
 def _relaying(case: Case, ranks: Ranks) -> Case:
     connections = dict(case.connections)
     none = np.empty(0, np.int32)
-    for name, c in connections.items():
-        if c.lattice is None:
-            recipe = _Relayed(c.as_recipe(case.populations[c.pre].size, case.populations[c.post].size), ranks)
-            connections[name] = replace(c, source=none, target=none, weight=0.0, delay_ms=0.0, recipe=recipe)
+    for name, connection in connections.items():
+        if connection.lattice is None:
+            recipe = _Relayed(
+                connection.as_recipe(
+                    case.populations[connection.pre].size, case.populations[connection.post].size
+                ),
+                ranks,
+            )
+            connections[name] = replace(
+                connection, source=none, target=none, weight=0.0, delay_ms=0.0, recipe=recipe
+            )
     return replace(case, connections=connections, attachments={}, parameters={}, provenance={})
 
 
 def _without_recordings(start: Checkpoint, case: Case) -> Checkpoint:
-    """But for the spikes that a runaway killer goes by."""
+    """The checkpoint without its recording, except for the spikes that a runaway killer goes by."""
     past = start.recording
     watched = {
         name: Group(group.size, {"spike_step": group["spike_step"]})

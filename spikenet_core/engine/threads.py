@@ -4,20 +4,20 @@ import os
 import platform
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 
-from spikenet_core.engine.arena import aligned_zeros
 from spikenet_core.engine.jit import inline
+from spikenet_core.engine.memory import aligned_zeros
 from spikenet_core.engine.simd import Emitter, primitive
 from spikenet_core.machine import available_cores
 
 MIN_NEURONS_PER_THREAD = 8_000
 """With fewer, waiting at the barriers costs more than the second thread gains."""
 
+# The words of a team's array. The first is written often, and so has a cache line to itself.
 _ARRIVED = 0
 _ROUND = 16
 _ABANDONED = 17
@@ -59,12 +59,12 @@ def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> list[int
 
 
 @primitive(lambda array, index, amount: types.int64)
-def _atomic_add(e: Emitter, array: Any, index: Any, amount: Any) -> Any:
+def _atomic_add(e: Emitter, array: ir.Value, index: ir.Value, amount: ir.Value) -> ir.Value:
     return e.builder.atomic_rmw("add", e.pointer(array, index), e.cast(2, amount, types.int64), "acq_rel")
 
 
 @primitive(lambda array, index: types.int64)
-def _atomic_load(e: Emitter, array: Any, index: Any) -> Any:
+def _atomic_load(e: Emitter, array: ir.Value, index: ir.Value) -> ir.Value:
     return e.builder.load_atomic(e.pointer(array, index), "acquire", 8)
 
 

@@ -46,8 +46,16 @@ def _of_pieces(pieces: Iterable[Sequence[np.ndarray]], count: int) -> np.ndarray
 
 def describe_wiring(case: Case) -> Callable[[], State]:
     """Arrays are read now, since they may change. A recipe cannot, and is drawn only if its checksums are asked for."""
-    known = {name: _described(c) for name, c in case.connections.items() if c.recipe is None}
-    recipes = {name: c.recipe for name, c in case.connections.items() if c.recipe is not None}
+    known = {
+        name: _described(connection)
+        for name, connection in case.connections.items()
+        if connection.recipe is None
+    }
+    recipes = {
+        name: connection.recipe
+        for name, connection in case.connections.items()
+        if connection.recipe is not None
+    }
     return functools.cache(lambda: known | {name: _of_recipe(recipe) for name, recipe in recipes.items()})
 
 
@@ -63,16 +71,16 @@ def _of_recipe(recipe: Recipe) -> dict[str, np.ndarray]:
     }
 
 
-def _described(c: Connection) -> dict[str, np.ndarray]:
+def _described(connection: Connection) -> dict[str, np.ndarray]:
     """A lattice that has been listed since is known only by its number of synapses."""
-    if (lattice := c.lattice) is None:
-        wiring = {"wiring_checksum": _checksums(c.source, c.target)}
+    if (lattice := connection.lattice) is None:
+        wiring = {"wiring_checksum": _checksums(connection.source, connection.target)}
     else:
         wiring = {"lattice_checksum": _checksums(lattice.source_sites, lattice.target_sites, lattice.offsets)}
-    delays = as_array((lattice or c).delay_ms)
+    delays = as_array((lattice or connection).delay_ms)
     if lattice is not None and np.unique(delays).size == 1:
         delays = delays[:1]
-    return wiring | {"synapse_count": np.array([c.size]), "delay_checksum": _checksums(delays)}
+    return wiring | {"synapse_count": np.array([connection.size]), "delay_checksum": _checksums(delays)}
 
 
 def describe_starts(case: Case) -> State:

@@ -13,7 +13,7 @@ from scipy import stats
 import spikenet_core as sn
 from spikenet_core import models
 from spikenet_core.engine import noise, vector_math
-from spikenet_core.engine.arena import BLOCK
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import load, store
 
 

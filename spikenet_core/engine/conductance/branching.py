@@ -12,12 +12,14 @@ import numpy as np
 
 from spikenet_core.engine.conductance.kinetics import Kinetics
 from spikenet_core.engine.conductance.synapses import Synapses
-from spikenet_core.engine.conductance.tables import END_OF_ROW, NEVER, Late, Net, Pulse, Tile
+from spikenet_core.engine.conductance.tables import END_OF_ROW, NEVER, Late, Net, Pulse, TargetRange
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Connection, SynapseEquations
 
 Saved = dict[str, np.ndarray]
 _NO_EVENTS = np.empty((0, len(Late.__annotations__)))
+_STEP, _TARGET, _SYNAPSE = map(list(Late.__annotations__).index, ("step", "target", "synapse"))
+"""Columns of saved events."""
 
 
 def describe_pulses(saved: Saved, pulses: np.ndarray, kinetics: Kinetics, step: int) -> None:
@@ -73,36 +75,40 @@ class Flight(NamedTuple):
         return cls(*map(np.concatenate, zip(none, *flights, strict=True)))
 
 
-class Wires(NamedTuple):
+class LocalConnection(NamedTuple):
     """What this process has of a connection."""
 
     synapses: Synapses
-    tiles: list[tuple[Net, Tile]]
+    target_ranges: list[tuple[Net, TargetRange]]
 
     def reached_by(self, pulses: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """By tile, for each synapse from each pulse's source: the pulse's number, the slot, the target."""
-        for net, tile in self.tiles:
-            first, stop = (net.indices[tile.rows + pulses["source"] + k] - k for k in (0, 1))
-            if tile.sites >= 0:  # sources share their rows
+        """By target range, for each synapse from each pulse's source: the pulse's number, its position, its target."""
+        for net, target_range in self.target_ranges:
+            rows = target_range.rows + pulses["source"]
+            first = net.indices[rows]
+            stop = net.indices[rows + 1] - 1  # without the dummy that ends the row
+            if target_range.sites >= 0:  # sources share their rows
                 starts, which = np.unique(first, return_inverse=True)
                 ends = [k + np.argmax(self.synapses.delays[k:] == END_OF_ROW) for k in starts]
                 stop = np.array(ends, np.int64)[which]
             pulse = np.repeat(np.arange(len(pulses)), stop - first)
-            slot = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
-            if tile.sites < 0:
-                yield pulse, slot, self.synapses.targets[slot].astype(np.int64) + tile.first
+            position = np.arange(pulse.size) + (stop - np.cumsum(stop - first))[pulse]
+            if target_range.sites < 0:
+                yield pulse, position, self.synapses.targets[position].astype(np.int64) + target_range.first
                 continue
-            origins = tile.sites + net.indices[tile.origins + pulses["source"]]
-            target = net.sites[origins[pulse] + net.sites[tile.offsets + slot]].astype(np.int64)
-            yield pulse[target >= 0], slot[target >= 0], target[target >= 0]
+            origins = target_range.sites + net.indices[target_range.origins + pulses["source"]]
+            target = net.sites[origins[pulse] + net.sites[target_range.offsets + position]].astype(np.int64)
+            yield pulse[target >= 0], position[target >= 0], target[target >= 0]
 
 
-def synapses_in_flight(wires: Wires, pulses: np.ndarray, kinetics: Kinetics, step: int) -> Flight:
-    laid, flights = wires.synapses, []
-    for pulse, slot, target in wires.reached_by(pulses):
+def synapses_in_flight(local: LocalConnection, pulses: np.ndarray, kinetics: Kinetics, step: int) -> Flight:
+    synapses, flights = local.synapses, []
+    for pulse, position, target in local.reached_by(pulses):
         b = kinetics.q * (kinetics.s_limit - pulses["s"][pulse])
         age = step - pulses["start"][pulse]
-        flights.append(Flight(target, laid.weights_at(slot, target), b, age, laid.delays_at(slot)))
+        flights.append(
+            Flight(target, synapses.weights_at(position, target), b, age, synapses.delays_at(position))
+        )
     return Flight.joined(flights)
 
 
@@ -110,8 +116,9 @@ def describe_flight(saved: Saved, flight: Flight, kinetics: Kinetics) -> None:
     """Add what has yet to arrive to a connection's saved state, in an order that does not depend on the threads."""
     if kinetics.steps:  # the fast delivery keeps its weights multiplied by this
         flight = flight._replace(weight=flight.weight / kinetics.a)
+    is_to_come = flight.age < flight.delay + max(kinetics.steps, 1)
     order = np.argsort(flight.target, kind="stable")
-    order = order[(flight.age < flight.delay + max(kinetics.steps, 1))[order]]
+    order = order[is_to_come[order]]
     saved |= {f"flight_{name}": values[order] for name, values in flight._asdict().items()}
 
 
@@ -132,35 +139,40 @@ class LateArrivals:
 
     def deliver(self, sums: list[np.ndarray], kinetics: Kinetics, step: int) -> int:
         """Add those of this step to each part's sums, before it begins. Returns the step of the next."""
-        _, target, weight = self.rows[self.rows[:, 0] == step].T
+        steps, targets, weights = self.rows.T
+        target, weight = targets[steps == step], weights[steps == step]
         for own in sums:
             np.add.at(own.reshape(-1, 2), target.astype(int), weight[:, None] / kinetics.scale_before(step))
-        self.rows = self.rows[self.rows[:, 0] > step]
-        return int(self.rows[:, 0].min(initial=NEVER))
+        self.rows = self.rows[steps > step]
+        return int(steps[steps > step].min(initial=NEVER))
 
 
-def events_to_come(wires: Wires, pulses: np.ndarray, step: int) -> Saved:
+def events_to_come(local: LocalConnection, pulses: np.ndarray, step: int) -> Saved:
     """Rows of `Late`'s fields, but with the case's numbers for the synapses.
 
     "events" are those that the spikes in flight have yet to cause. "late_events" are left from an earlier branch.
     """
-    laid = wires.synapses
+    synapses = local.synapses
     found = {key: [_NO_EVENTS] for key in ("events", "late_events")}
-    for pulse, slot, target in wires.reached_by(pulses):
-        due = pulses["start"][pulse] + laid.delays_at(slot)
-        pulse, slot, target, due = (column[due >= step] for column in (pulse, slot, target, due))
+    for pulse, position, target in local.reached_by(pulses):
+        due = pulses["start"][pulse] + synapses.delays_at(position)
+        pulse, position, target, due = (column[due >= step] for column in (pulse, position, target, due))
         found["events"].append(
-            np.column_stack([due, pulses["source"][pulse], target, slot, laid.weights_at(slot, target)])
+            np.column_stack(
+                [due, pulses["source"][pulse], target, position, synapses.weights_at(position, target)]
+            )
         )
-    for net, tile in wires.tiles:
-        left = net.late[max(tile.next_late, 0) : max(tile.stop_late, 0)]
+    for net, target_range in local.target_ranges:
+        left = net.late[max(target_range.next_late, 0) : max(target_range.stop_late, 0)]
         found["late_events"].append(np.column_stack([left[name] for name in Late.__annotations__]))
     events = {key: np.concatenate(rows) for key, rows in found.items()}
-    order = np.argsort(laid.slots)
-    for _, _, _, synapse, _ in (rows.T for rows in events.values()):
-        synapse[:] = (
-            laid.numbers[order[np.searchsorted(laid.slots, synapse, sorter=order)]] if order.size else 0
-        )
+    order = np.argsort(synapses.positions)
+    for rows in events.values():
+        if order.size:
+            found_at = order[np.searchsorted(synapses.positions, rows[:, _SYNAPSE], sorter=order)]
+            rows[:, _SYNAPSE] = synapses.numbers[found_at]
+        else:  # only synapses that learn are told apart
+            rows[:, _SYNAPSE] = 0
     return events
 
 
@@ -169,20 +181,23 @@ def describe_events(saved: Saved, pulses: np.ndarray, of_ranks: list[Saved], lea
     saved |= {f"pulse_{name}": pulses[name].copy() for name in ("source", "start", "s")}
     for key in ("events", "late_events"):
         events = np.concatenate([_NO_EVENTS, *(each[key] for each in of_ranks)])
-        due, _, target, _, _ = events.T
-        saved[key] = events[np.lexsort((target, due))]
+        saved[key] = events[np.lexsort((events[:, _TARGET], events[:, _STEP]))]
     if learns:
         saved["has_rule"] = np.ones(1, int)
 
 
-def late_events(saved: Saved, laid: Synapses, is_retimed: bool) -> np.ndarray:
-    """Rows of `Late`, in order of step. Those onto another rank's neurons have no true slot."""
-    rows = np.concatenate([saved["late_events"], *([saved["events"]] if is_retimed else [])])
+def late_events(saved: Saved, synapses: Synapses, is_retimed: bool) -> np.ndarray:
+    """Rows of `Late`, in order of step. Those onto another rank's neurons have no true position."""
+    rows = saved["late_events"]
+    if is_retimed:
+        rows = np.concatenate([rows, saved["events"]])
     late = np.empty(len(rows), Late.dtype)
     for name, column in zip(Late.__annotations__, rows.T, strict=True):
         late[name] = column
-    if laid.slots.size:
-        late["synapse"] = laid.slots.take(np.searchsorted(laid.numbers, late["synapse"]), mode="clip")
+    if synapses.positions.size:
+        late["synapse"] = synapses.positions.take(
+            np.searchsorted(synapses.numbers, late["synapse"]), mode="clip"
+        )
     return late[np.argsort(late["step"], kind="stable")]
 
 
@@ -193,17 +208,20 @@ def rebuild_sums(sums: np.ndarray, saved: Saved, flight: Flight, kinetics: Kinet
         pairs *= saved["sums_scale"] / scale
         return
     since = flight.age - flight.delay
-    target, weight, b, since = (x[(since > 0) & (since <= kinetics.steps)] for x in (*flight[:3], since))
+    is_acting = (since > 0) & (since <= kinetics.steps)
+    target, weight, b, since = (x[is_acting] for x in (flight.target, flight.weight, flight.b, since))
     A = np.bincount(target, weight, len(pairs))
     B = np.bincount(target, weight * b / kinetics.a * kinetics.r**since, len(pairs)) / scale[1]
     # If nothing has changed, B differs by rounding alone. Keeping the saved bits makes the run identical.
     rounding = 1e-10 * np.abs(flight.weight).max(initial=0) * kinetics.q / kinetics.a / scale[1]
-    if not (np.array_equal(A, pairs[:, 0]) and np.allclose(B, pairs[:, 1], 1e-10, rounding or 1e300)):
-        pairs[:, 0], pairs[:, 1] = A, B
+    saved_A, saved_B = pairs.T
+    if not (np.array_equal(A, saved_A) and np.allclose(B, saved_B, rtol=1e-10, atol=rounding or 1e300)):
+        saved_A[:] = A
+        saved_B[:] = B
 
 
 def fill_queue(queue: np.ndarray, saved: Saved, flight: Flight, kinetics: Kinetics) -> None:
-    """Fill (slot, target) with what has been released and has yet to arrive; slot 0 is due first."""
+    """Fill (step, target) with what has been released and has yet to arrive. The first row is due first."""
     if "queue" in saved:
         queue.ravel()[: saved["queue"].size] = saved["queue"]
         return

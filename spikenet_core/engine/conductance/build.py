@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance.build_connections import ConnectionBuilder
 from spikenet_core.engine.conductance.build_inputs import (
     add_adaptation,
@@ -20,6 +19,7 @@ from spikenet_core.engine.conductance.build_probes import add_recordings
 from spikenet_core.engine.conductance.layout import Fields, Layout
 from spikenet_core.engine.conductance.split import Split
 from spikenet_core.engine.conductance.tables import LONGEST_WINDOW
+from spikenet_core.engine.memory import padded
 from spikenet_core.engine.ranks import Ranks
 from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name
@@ -34,7 +34,7 @@ class Built(NamedTuple):
     connections: ConnectionBuilder
     membranes: dict[str, Membrane]
     names: list[str]
-    """Of the populations."""
+    """The populations' names, in the order of their rows."""
     window: int
     """The most steps that the parts run between two exchanges of spikes."""
 
@@ -62,16 +62,16 @@ def lay_out(
                 connections.add_events(connection)
                 continue
             # What is queued cannot be turned back into pulses, so a stepwise connection stays so.
-            slots = len(saved.get(name, {}).get("queue", ())) // padded(population.size)
+            queue_steps = len(saved.get(name, {}).get("queue", ())) // padded(population.size)
             if name in retimed and len(delays := saved[name].get("flight_delay", ())):
-                slots = int(np.max(delays)) + 1  # the spikes in flight keep their delays, in a queue
-            connections.add_conductances(connection, stepwise or slots > 0, slots)
+                queue_steps = int(np.max(delays)) + 1  # the spikes in flight keep their delays, in a queue
+            connections.add_conductances(connection, stepwise or queue_steps > 0, queue_steps)
             pathways[name] = connection
         if population.name in membranes:
             row |= _membrane_fields(layout, membranes[population.name], pathways)
         layout.populations.append(row)
     require_memory(8 * layout.state.size, "The state of the neurons, with what is queued for them,")
-    least = [laid.min_delay for laid in connections.synapses.values()]
+    least = [synapses.min_delay for synapses in connections.synapses.values()]
     window = min([LONGEST_WINDOW - 1, *least]) + 1 if split.n_parts > 1 else 1
     _add_room(layout, connections, [membranes.get(name) for name in case.populations], window)
     return Built(layout, connections, membranes, list(case.populations), window)

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance import build_lattices, tables
 from spikenet_core.engine.conductance.build_events import RuleBuilder
 from spikenet_core.engine.conductance.build_membrane import Membrane
@@ -16,9 +15,10 @@ from spikenet_core.engine.conductance.build_probes import moments_over_time
 from spikenet_core.engine.conductance.covariance import add_covariance
 from spikenet_core.engine.conductance.kinetics import Kinetics
 from spikenet_core.engine.conductance.layout import Fields, Layout, Samples
-from spikenet_core.engine.conductance.synapses import Sorter, Synapses, tiles_onto
+from spikenet_core.engine.conductance.synapses import Sorter, Synapses, target_ranges_onto
 from spikenet_core.engine.conductance.terms import Term, gain_of, synaptic_term
 from spikenet_core.engine.generated.routine import Place, load
+from spikenet_core.engine.memory import padded
 from spikenet_core.engine.ranks import Ranks
 from spikenet_core.engine.simd import LANES
 from spikenet_core.network import (
@@ -44,26 +44,26 @@ class ConnectionBuilder:
         self._sizes = {name: p.size for name, p in case.populations.items()}
         self.names: list[str] = []
         self.rows: list[Fields] = []
-        self.tiles: list[Fields] = []
+        self.target_ranges: list[Fields] = []
         self.synapses: dict[str, Synapses] = {}
         self.kinetics: dict[str, Kinetics] = {}
         """Of the connections that have conductances. The others act by events."""
         self.learning: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         """The sources and targets of the connections that learn. Only the lead rank keeps them."""
-        self.ledger_size = 0
+        self.arrival_log_size = 0
 
     def add_events(self, connection: Connection) -> None:
         name, synapse = connection.name, connection.synapse
         row = {"has_ring": True, "is_event": True, "pulse_steps": 0}
         if isinstance(synapse, SynapseEquations):
-            self._add_tiles(connection, None, learns=True, has_incoming=bool(synapse.on_post))
+            self._add_target_ranges(connection, None, learns=True, has_incoming=bool(synapse.on_post))
             ends = {"pre": self._membranes.get(connection.pre), "post": self._membranes.get(connection.post)}
             row |= RuleBuilder(self.layout, name, ends, self.synapses[name]).fields(synapse)
             recorded = ["weight", "weight_history"] if connection.weight_history else ["weight"]
             self.layout.described[name] = {key: VARIABLES[key]._replace(units="1") for key in recorded}
         else:
             assert isinstance(synapse, Jump)
-            sorter = self._add_tiles(connection, None, learns=False, has_incoming=False)
+            sorter = self._add_target_ranges(connection, None, learns=False, has_incoming=False)
             row |= self._membranes[connection.post].jump_fields(synapse.variable)
             row |= self._counting(connection, sorter)
         self._add_row(connection, row)
@@ -75,16 +75,16 @@ class ConnectionBuilder:
 
     def _counting(self, connection: Connection, sorter: Sorter) -> Fields:
         """Counting pays once there is an arrival for every second target. The counts have 16 bits."""
-        laid = self.synapses[connection.name]
+        synapses = self.synapses[connection.name]
         n_pairs = self._sizes[connection.pre] * self._sizes[connection.post]
-        if laid.has_weights or laid.min_delay < laid.max_delay or not laid.size:
+        if synapses.has_weights or synapses.min_delay < synapses.max_delay or not synapses.size:
             return {}
-        if laid.size >= 1 << 16 and max(self._ranks.share([sorter.most_onto_one(laid)])) >= 1 << 16:
+        if synapses.size >= 1 << 16 and max(self._ranks.share([sorter.most_onto_one(synapses)])) >= 1 << 16:
             return {}
-        return {"least_counted": math.ceil(n_pairs / laid.size / 2)}
+        return {"least_counted": math.ceil(n_pairs / synapses.size / 2)}
 
-    def add_conductances(self, connection: Connection, stepwise: bool, least_slots: int) -> None:
-        """A queue gets at least `least_slots` steps."""
+    def add_conductances(self, connection: Connection, stepwise: bool, least_queue_steps: int) -> None:
+        """A queue gets at least `least_queue_steps` steps."""
         layout = self.layout
         name = connection.name
         synapse = connection.synapse
@@ -97,12 +97,16 @@ class ConnectionBuilder:
             kinetics.suits_fast_delivery and not (stepwise or connection.plasticity)
         )
         if connection.lattice is not None:
-            tiles = tiles_onto(post, layout.split)
-            self.synapses[name] = build_lattices.lay_out(layout, connection.lattice, tiles)
-            self.tiles += [tile | {"connection": len(self.rows)} for tile in tiles]
+            target_ranges = target_ranges_onto(post, layout.split)
+            self.synapses[name] = build_lattices.lay_out(layout, connection.lattice, target_ranges)
+            self.target_ranges += [
+                target_range | {"connection": len(self.rows)} for target_range in target_ranges
+            ]
         else:
             learns = connection.rule(InhibitorySTDP) is not None
-            self._add_tiles(connection, kinetics if fast else None, learns=learns, has_incoming=learns)
+            self._add_target_ranges(
+                connection, kinetics if fast else None, learns=learns, has_incoming=learns
+            )
         row: Fields = {
             "has_ring": fast,
             "is_event": False,
@@ -119,14 +123,14 @@ class ConnectionBuilder:
             }
             term = self._from_sums(name, post, kinetics, synapse, row["sums"])
         else:
-            slots = max(self.synapses[name].max_delay + 1, least_slots)
+            queue_steps = max(self.synapses[name].max_delay + 1, least_queue_steps)
             stride = padded(n_post)
             row |= {
-                "queue": layout.add_per_neuron(post, (name, "queue"), rows=slots),
-                "slots": slots,
+                "queue": layout.add_per_neuron(post, (name, "queue"), rows=queue_steps),
+                "queue_steps": queue_steps,
                 "stride": stride,
             }
-            due = Place("state", row["queue"], period=slots, stride=stride)
+            due = Place("state", row["queue"], period=queue_steps, stride=stride)
             term = synaptic_term(layout, name, post, synapse, parameter(gain_of(layout, synapse)) * load(due))
             term.stores.append((due, number(0.0)))
         if not fast or (kinetics.steps and (connection.statistics or connection.covariance)):
@@ -222,40 +226,42 @@ class ConnectionBuilder:
             }
         return row
 
-    def _add_tiles(
+    def _add_target_ranges(
         self, connection: Connection, pulses: Kinetics | None, *, learns: bool, has_incoming: bool
     ) -> Sorter:
         layout, n_pre = self.layout, self._sizes[connection.pre]
         recipe = connection.as_recipe(n_pre, self._sizes[connection.post])
-        tiles = tiles_onto(connection.post, layout.split)
+        target_ranges = target_ranges_onto(connection.post, layout.split)
         factor = pulses.a if pulses and pulses.steps else None
-        sorter = Sorter(recipe, tiles, layout.dt_ms, factor=factor, learns=learns)
-        laid = self.synapses[connection.name] = sorter.lay_out()
+        sorter = Sorter(recipe, target_ranges, layout.dt_ms, factor=factor, learns=learns)
+        synapses = self.synapses[connection.name] = sorter.lay_out()
         if learns:
             self.learning[connection.name] = joined(pair for pair in recipe.wiring() if not self._ranks.rank)
         first_row = layout.indices.array(sorter.rows)
-        incoming = self._incoming(sorter, laid, recipe.sizes[1]) if has_incoming else None
-        for k, tile in enumerate(tiles):
-            tile |= {"connection": len(self.rows), "rows": first_row + k * n_pre}
+        incoming = self._incoming(sorter, synapses, recipe.sizes[1]) if has_incoming else None
+        for k, target_range in enumerate(target_ranges):
+            target_range |= {"connection": len(self.rows), "rows": first_row + k * n_pre}
             if pulses is not None:
-                tile |= self._ledger(int(sorter.rows[(k + 1) * n_pre] - sorter.rows[k * n_pre]), pulses.steps)
+                target_range |= self._arrival_log(
+                    int(sorter.rows[(k + 1) * n_pre] - sorter.rows[k * n_pre]), pulses.steps
+                )
             if incoming is not None:
-                tile["incoming"] = incoming + tile["first"]
-        self.tiles += tiles
+                target_range["incoming"] = incoming + target_range["first"]
+        self.target_ranges += target_ranges
         return sorter
 
-    def _ledger(self, n_synapses: int, pulse_steps: int) -> Fields:
+    def _arrival_log(self, n_synapses: int, pulse_steps: int) -> Fields:
         """Pages that hold nothing yet, so that pulses from before a checkpoint are looked up."""
         entries = max(n_synapses // tables.SYNAPSES_PER_ENTRY, min(n_synapses, tables.LEAST_ENTRIES))
         pages, size = (pulse_steps, padded(entries // pulse_steps + 1)) if pulse_steps else (1, tables.BATCH)
-        first = self.ledger_size
-        self.ledger_size = self.ledger_size + pages * (size + LANES)
-        return {"ledger": first, "page_size": size, "page_lengths": self.layout.indices.add(pages, -1)}
+        first = self.arrival_log_size
+        self.arrival_log_size += pages * (size + LANES)
+        return {"first_page": first, "page_size": size, "page_lengths": self.layout.indices.add(pages, -1)}
 
-    def _incoming(self, sorter: Sorter, laid: Synapses, n_post: int) -> int:
+    def _incoming(self, sorter: Sorter, synapses: Synapses, n_post: int) -> int:
         """Pairs of (synapse, source) in order of target, and where each target's begin."""
-        source, target = sorter.ends_of(laid, laid.slots)
+        source, target = sorter.ends_of(synapses, synapses.positions)
         order = np.argsort(target, kind="stable")
-        pairs = self.layout.indices.array(np.column_stack([laid.slots[order], source[order]]))
+        pairs = self.layout.indices.array(np.column_stack([synapses.positions[order], source[order]]))
         counts = np.bincount(target, minlength=n_post)
         return self.layout.indices.array(pairs + 2 * np.concatenate([[0], np.cumsum(counts)]))

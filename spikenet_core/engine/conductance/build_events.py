@@ -16,23 +16,26 @@ _INDEX: dict[str, Index] = {"pre": "source", "post": "neuron"}
 
 
 class RuleBuilder:
-    """For `SynapseEquations`."""
+    """Lays out the variables of a connection of `SynapseEquations`, and compiles its statements."""
 
-    def __init__(self, layout: Layout, name: str, ends: dict[str, Membrane | None], laid: Synapses) -> None:
+    def __init__(
+        self, layout: Layout, name: str, ends: dict[str, Membrane | None], synapses: Synapses
+    ) -> None:
         self._layout = layout
         self._name = name
         self._ends = ends
-        self._laid = laid
+        self._synapses = synapses
         self._variables = {"weight": Place(f"weights of {name}", 0, "synapse")}
 
     def fields(self, synapse: SynapseEquations) -> Fields:
         layout = self._layout
         rule = synapse.rule(layout.dt_ms, *(end.dynamics if end else None for end in self._ends.values()))
         has_equations = LAST_STEP in rule.on_pre or LAST_STEP in rule.on_post
-        for name, start in (
-            rule.initial | ({LAST_STEP: float(layout.first_step)} if has_equations else {})
-        ).items():
-            values = self._in_order(as_array(start, self._laid.size))
+        initial = dict(rule.initial)
+        if has_equations:
+            initial[LAST_STEP] = float(layout.first_step)
+        for name, start in initial.items():
+            values = self._in_order(as_array(start, self._synapses.size))
             offset = layout.synapse_state.add(values.size, values, (self._name, f"synapse_{name}"))
             self._variables[name] = Place("synapse_state", offset, "synapse")
         return {"on_pre": self._routine(rule.on_pre), "on_post": self._routine(rule.on_post)}
@@ -40,8 +43,10 @@ class RuleBuilder:
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         if not values.ndim:
             return values
-        ordered = np.full(self._laid.slots.max(initial=-1) + 1, values[0] if values.size else 0, values.dtype)
-        ordered[self._laid.slots] = values[self._laid.numbers]
+        ordered = np.full(
+            self._synapses.positions.max(initial=-1) + 1, values[0] if values.size else 0, values.dtype
+        )
+        ordered[self._synapses.positions] = values[self._synapses.numbers]
         return ordered
 
     def _of_neuron(self, side: str, name: str | None) -> Place:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from spikenet_core.engine import noise
-from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance import tables
 from spikenet_core.engine.conductance.build_membrane import Membrane
 from spikenet_core.engine.conductance.layout import Fields, Layout
 from spikenet_core.engine.conductance.terms import Term, V, gain_of, synaptic_term
 from spikenet_core.engine.generated.routine import Place, load
+from spikenet_core.engine.memory import padded
 from spikenet_core.network import LIF, Adaptation, ConductanceInput, FrameInput, Jump, PoissonInput
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import Values, as_array
@@ -149,7 +149,7 @@ def add_frame_input(layout: Layout, owner: str, cells: Membrane, source: FrameIn
 
 
 def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> Fields:
-    """Gives the fields by which a spike raises it."""
+    """Add the potassium current. Returns the fields of the population's row by which a spike raises it."""
 
     def decay_of(tau_K: Values) -> Expression:
         return parameter(np.exp(-layout.dt_ms / as_array(tau_K)))
@@ -157,7 +157,8 @@ def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> F
     name, window = cells.population.name, adaptation.window
     place = Place("state", layout.add_per_neuron(name, (name, "g_K")))
     row = {"g_K": place.offset, "dg_K": layout.constants.parameter(as_array(adaptation.dg_K))}
-    decays = [decay := decay_of(adaptation.tau_K)]
+    decay = decay_of(adaptation.tau_K)
+    decays = [decay]
     if window is not None:
         start, stop = (to_steps(time_ms, layout.dt_ms) for time_ms in (window.start_ms, window.stop_ms))
         row |= {
@@ -165,8 +166,9 @@ def add_adaptation(layout: Layout, cells: Membrane, adaptation: Adaptation) -> F
             "window_start": start,
             "window_stop": stop,
         }
-        decays.append(decay_of(window.tau_K))
-        decay = where((parameter(start) <= STEP) & (parameter(stop) > STEP), decays[1], decay)
+        window_decay = decay_of(window.tau_K)
+        decays.append(window_decay)
+        decay = where((parameter(start) <= STEP) & (parameter(stop) > STEP), window_decay, decay)
     g = load(place) * decay
     is_usual = _is_shared(adaptation.V_K, *(each.value for each in decays))
     current = g * (parameter(adaptation.V_K) - V)

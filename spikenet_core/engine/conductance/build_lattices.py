@@ -15,8 +15,8 @@ _PERIOD = 2
 and leaves out the offsets that can meet no target from there."""
 
 
-def lay_out(layout: Layout, lattice: Lattice, tiles: list[Fields]) -> Synapses:
-    """Adds their fields to the `tiles`."""
+def lay_out(layout: Layout, lattice: Lattice, target_ranges: list[Fields]) -> Synapses:
+    """Adds their fields to the `target_ranges`."""
     delay = to_step_array(lattice.delay_ms, layout.dt_ms).astype(np.uint16)
     side = lattice.side
     period = 1 if lattice.side % _PERIOD else _PERIOD
@@ -38,9 +38,9 @@ def lay_out(layout: Layout, lattice: Lattice, tiles: list[Fields]) -> Synapses:
         "origins": layout.indices.array((source_y + margin) * width + source_x + margin),
         "offsets": layout.sites.array(np.append(dy * width + dx, 0)[synapses]),
     }
-    for tile in tiles:
-        is_own = (tile["first"] <= sites) & (sites < tile["stop"])
-        tile |= shared | {"sites": layout.sites.array(np.where(is_own, sites, -1))}
+    for target_range in target_ranges:
+        is_own = (target_range["first"] <= sites) & (sites < target_range["stop"])
+        target_range |= shared | {"sites": layout.sites.array(np.where(is_own, sites, -1))}
     return Synapses(
         np.empty(0, np.uint16),
         np.append(lattice.weight, 0)[synapses],

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance import tables
 from spikenet_core.engine.conductance.layout import Fields, Layout
 from spikenet_core.engine.conductance.terms import Term, in_order_of_lif
 from spikenet_core.engine.generated.routine import ROWS, Place, has_come, load
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.network import LIF, Population, RandomV
 from spikenet_core.network.clock import to_step_array
 from spikenet_core.network.component import as_array

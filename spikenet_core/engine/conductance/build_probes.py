@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, padded
 from spikenet_core.engine.conductance.build_membrane import Membrane, Stores
 from spikenet_core.engine.conductance.covariance import add_covariance
 from spikenet_core.engine.conductance.layout import Fields, Layout, Samples
 from spikenet_core.engine.conductance.split import n_blocks
 from spikenet_core.engine.conductance.terms import V, sum_of
 from spikenet_core.engine.generated.routine import Place, load
+from spikenet_core.engine.memory import BLOCK, padded
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.dynamics import CURRENT, STEP
@@ -23,7 +23,7 @@ _SUMMED = ("I_AMPA", "I_GABA", "I_NMDA", "I_ext")
 
 
 def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:
-    """Of a population, and of the connections and inputs onto it. Gives the fields of its row."""
+    """Add the recordings of a population, and of the connections and inputs onto it. Returns fields of its row."""
     population = cells.population
     name = cells.population.name
     size = cells.size
@@ -60,7 +60,8 @@ def add_recordings(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]
 
 
 def _stored_in_row(cells: Membrane, stores: Stores, value: Expression) -> int:
-    stores.append((row := cells.new_row(), value))
+    row = cells.new_row()
+    stores.append((row, value))
     return row.offset // BLOCK
 
 
@@ -95,7 +96,7 @@ def _add_probe(
             "column": column,
             "count": neurons.size,
             "neurons": layout.indices.array(neurons[order]),
-            "slots": layout.indices.array(order),
+            "columns": layout.indices.array(order),
             "bounds": layout.indices.array(
                 np.searchsorted(neurons[order], np.arange(n_blocks(cells.size) + 1) * BLOCK)
             ),

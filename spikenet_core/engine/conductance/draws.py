@@ -1,7 +1,6 @@
 """Random and time-varying input to one block of neurons. Each draw fills a row of the workspace."""
 
 from spikenet_core.engine import noise
-from spikenet_core.engine.arena import BLOCK, parameter
 from spikenet_core.engine.conductance.tables import (
     FRAMES,
     NORMAL,
@@ -13,15 +12,16 @@ from spikenet_core.engine.conductance.tables import (
     Workspace,
 )
 from spikenet_core.engine.jit import inline, on_demand
+from spikenet_core.engine.memory import BLOCK, parameter
 from spikenet_core.engine.simd import LANES, load, splat, store, to_count, to_float, where
 
 
 @inline
-def update_tables(net: Net, row: int) -> None:
+def update_tables(net: Net, chunk_step: int) -> None:
     """Rebuild the Poisson tables whose rate has changed."""
     for draw in net.draws:
         if draw.table >= 0:
-            mean = net.constants[draw.mean >> 1] * net.drive[row, draw.mean_column]
+            mean = net.constants[draw.mean >> 1] * net.drive[chunk_step, draw.mean_column]
             if mean != draw.table_mean:
                 _build_table(net, draw, mean)
 
@@ -34,26 +34,26 @@ def _build_table(net: Net, draw: Draw, mean: float) -> None:
 
 @inline
 def fill(
-    net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int, row: int
+    net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int, chunk_step: int
 ) -> None:
     generators = draw.generators + block.index * noise.WORDS
     if draw.kind == POISSON:
         if draw.table >= 0:
             _look_up_counts(net, work, draw, block, generators)
         else:
-            _work_out_counts(net, work, draw, block, generators, row)
+            _work_out_counts(net, work, draw, block, generators, chunk_step)
         if draw.jumped >= 0:
             _jump(net, work, draw, population, block, t)
         return
     if draw.kind == FRAMES:
-        frame = draw.mean + int(net.drive[row, draw.mean_column]) + block.first
+        frame = draw.mean + int(net.drive[chunk_step, draw.mean_column]) + block.first
         for i in range(0, block.count, LANES):
             store(work.rows, draw.row * BLOCK + i, load(net.constants, frame + i))
         return
     if draw.generators >= 0:
         _draw_normals(net, work, draw, block, generators)
     if draw.kind != NORMAL:
-        _scale_normals(net, work, draw, block, row)
+        _scale_normals(net, work, draw, block, chunk_step)
 
 
 @on_demand
@@ -71,13 +71,15 @@ def _look_up_counts(net: Net, work: Workspace, draw: Draw, block: Block, generat
 
 
 @on_demand
-def _work_out_counts(net: Net, work: Workspace, draw: Draw, block: Block, generators: int, row: int) -> None:
+def _work_out_counts(
+    net: Net, work: Workspace, draw: Draw, block: Block, generators: int, chunk_step: int
+) -> None:
     """For rates that differ between neurons."""
     counts = work.row_counts[2 * draw.row * BLOCK :]
     count = block.count
     for piece in range(draw.pieces):
         noise.fill_bits(net.generators, generators, work.words, count)
-        factor = net.drive[row, draw.mean_column] / draw.pieces
+        factor = net.drive[chunk_step, draw.mean_column] / draw.pieces
         for i in range(0, count, LANES):
             mean = parameter(net.constants, draw.mean, block.first + i) * factor
             drawn = to_count(noise.poisson_counts(noise.uniform(load(work.words, i)), mean))
@@ -100,7 +102,7 @@ def _jump(net: Net, work: Workspace, draw: Draw, population: Population, block: 
 
 
 @on_demand
-def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, row: int) -> None:
+def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, chunk_step: int) -> None:
     """mean × its factor + std × its factor × the normal values in the scratch row."""
     rows = work.rows
     constants = net.constants
@@ -111,14 +113,14 @@ def _scale_normals(net: Net, work: Workspace, draw: Draw, block: Block, row: int
     groups = draw.groups
     own = draw.row * BLOCK
     is_noisy = draw.generators >= 0
-    mean_factor = splat(net.drive[row, draw.mean_column])
-    std_factor = splat(net.drive[row, draw.std_column])
+    mean_factor = splat(net.drive[chunk_step, draw.mean_column])
+    std_factor = splat(net.drive[chunk_step, draw.std_column])
     if groups >= 0:
         for i in range(count + -count % LANES):
             group = net.indices[groups + first + i]
-            rows[own + i] = net.drive[row, draw.mean_column + group]
+            rows[own + i] = net.drive[chunk_step, draw.mean_column + group]
             if is_noisy:
-                rows[i] *= net.drive[row, draw.std_column + group]
+                rows[i] *= net.drive[chunk_step, draw.std_column + group]
         std_factor = splat(1.0)
     for i in range(0, count, LANES):
         value = parameter(constants, mean, first + i) * (load(rows, own + i) if groups >= 0 else mean_factor)

@@ -22,7 +22,7 @@ from spikenet_core.network.clock import to_ms
 
 
 class Report(NamedTuple):
-    """Of one part, on one chunk."""
+    """What one part has to say about one chunk."""
 
     stop: int
     error: SimulationError | None
@@ -57,9 +57,9 @@ class ConductanceEngine:
         }
         self._parts = make_parts(built)
         net = self._parts[0].net
-        sides = net.mail.reshape(2, -1)
-        self._postman = ranks.postman(lambda: sides[int(net.status[0].side > 0)], net.letters["first"])
-        net.status["postman"] = 0 if self._postman is None else id(self._postman)
+        sides = net.message_words.reshape(2, -1)
+        self._exchanger = ranks.exchanger(lambda: sides[int(net.status[0].side > 0)], net.messages["first"])
+        net.status["exchanger"] = 0 if self._exchanger is None else id(self._exchanger)
         self._saving = Saving(self._parts, built, ranks)
         if start is not None:
             self._saving.restore(case, start, retimed)
@@ -82,8 +82,9 @@ class ConductanceEngine:
         for report in sorted(reports, key=lambda report: report.stop):
             if report.error is not None:
                 raise report.error
-        rows = self._rows(reports, first, stops[0]) | snapshots if reports else {}
-        return Chunk(stops[0], bool(self._parts[0].net.status[0].is_killed), rows)
+        stop = stops[0]  # which is the same in all parts, unless one has failed
+        rows = self._rows(reports, first, stop) | snapshots if reports else {}
+        return Chunk(stop, bool(self._parts[0].net.status[0].is_killed), rows)
 
     def _snapshots(self, first: int, stop: int) -> tuple[Outputs, int]:
         """Weights are read between chunks. So this gives those before step `first`, and where the chunk must end."""
@@ -143,7 +144,8 @@ class ConductanceEngine:
                 is_wrong = ~np.isfinite(values)
                 for block in net.blocks[population.first_block : population.stop_block]:
                     is_wrong[net.indices[block.crossed : block.crossed + block.n_crossed]] = False
-                for neuron in np.flatnonzero(is_wrong)[:1]:
+                if is_wrong.any():
+                    neuron = is_wrong.argmax()
                     return SimulationError(
                         f"By {to_ms(step + 1, dt_ms):g} ms, {variable} of neuron {neuron} of population {name!r} had "
                         f"become {values[neuron]}. Check its equations and their units, or make dt_ms smaller."
@@ -165,7 +167,8 @@ class ConductanceEngine:
         for name, ends in self._learning.items():
             outputs[name, "source"], outputs[name, "target"] = ends
             weights = outputs[name, "weight"] = learned[name]["weight"]
-            for k in np.flatnonzero(~np.isfinite(weights))[:1]:
+            if not np.isfinite(weights).all():
+                k = np.isfinite(weights).argmin()
                 raise SimulationError(
                     f"The weight of synapse {k} of connection {name!r} has become {weights[k]}. Check its statements."
                 )

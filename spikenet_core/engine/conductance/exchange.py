@@ -1,8 +1,8 @@
 """Passing spikes between the threads or ranks of one network. Nothing else passes between them.
 
 A spike does nothing to other neurons before the least delay is over. So each part runs a window of steps
-by itself, and then sends the spikes of that window in one letter: a count of words, and three words for each spike.
-Threads read each other's letters where they are. They write on alternate sides, so they wait once for each window.
+by itself, and then sends the spikes of that window in one message: a count of words, and three words for each spike.
+Threads read each other's messages where they are. They write on alternate sides, so they wait once for each window.
 """
 
 import numpy as np
@@ -36,42 +36,42 @@ def last_of_window(net: Net, first: int, stop: int) -> int:
 
 
 @inline
-def begin_letter(net: Net) -> None:
+def begin_message(net: Net) -> None:
     status = net.status[0]
     status.side = status.side_size - status.side
-    status.next_word = status.side + net.letters[status.part].first + 1
+    status.next_word = status.side + net.messages[status.part].first + 1
 
 
 @inline
 def write(net: Net, t: int, population: int, neuron: int) -> None:
     word = net.status[0].next_word
-    put(net.mail, word, t)
-    put(net.mail, word + 1, population)
-    put(net.mail, word + 2, neuron)
+    put(net.message_words, word, t)
+    put(net.message_words, word + 1, population)
+    put(net.message_words, word + 2, neuron)
     net.status[0].next_word = word + WORDS
 
 
 @inline
 def neuron_at(net: Net, word: int) -> int:
-    return at(net.mail, word + 2)
+    return at(net.message_words, word + 2)
 
 
 @inline
-def swap_letters(net: Net, team: np.ndarray, has_failed: bool) -> bool:
+def swap_messages(net: Net, team: np.ndarray, has_failed: bool) -> bool:
     """False if any part has failed."""
     status = net.status[0]
-    own = status.side + net.letters[status.part].first
-    net.mail[own] = GIVEN_UP if has_failed else status.next_word - own - 1
-    if status.postman:
-        call_python(status.postman)
+    own = status.side + net.messages[status.part].first
+    net.message_words[own] = GIVEN_UP if has_failed else status.next_word - own - 1
+    if status.exchanger:
+        call_python(status.exchanger)
     elif not meet(team):
         return False
-    for letter in net.letters:
-        count = net.mail[status.side + letter.first]
+    for message in net.messages:
+        count = net.message_words[status.side + message.first]
         if count == GIVEN_UP:
             return False
-        letter.next_word = status.side + letter.first + 1
-        letter.stop_word = letter.next_word + count
+        message.next_word = status.side + message.first + 1
+        message.stop_word = message.next_word + count
     return True
 
 
@@ -81,14 +81,18 @@ def read(net: Net, t: int, p: int) -> None:
     population, n_spikes = net.populations[p], net.status[0].n_spikes
     population.first_spike = n_spikes
     for part in range(population.first_part, population.stop_part):
-        letter = net.letters[np.uint64(part)]
-        word = letter.next_word
-        while word < letter.stop_word and at(net.mail, word) == t and at(net.mail, word + 1) == p:
+        message = net.messages[np.uint64(part)]
+        word = message.next_word
+        while (
+            word < message.stop_word
+            and at(net.message_words, word) == t
+            and at(net.message_words, word + 1) == p
+        ):
             spike = net.spikes[np.uint64(n_spikes)]
             spike.step = t
             spike.population = p
             spike.neuron = neuron_at(net, word)
             n_spikes = n_spikes + 1
             word = word + WORDS
-        letter.next_word = word
+        message.next_word = word
     population.stop_spike = net.status[0].n_spikes = n_spikes

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.engine.arena import Arena
 from spikenet_core.engine.conductance.routines import Routines
 from spikenet_core.engine.conductance.split import Split
+from spikenet_core.engine.memory import PackedArrays
 from spikenet_core.engine.noise import WORDS, seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
@@ -39,7 +39,7 @@ class Samples(NamedTuple):
 
 @dataclass
 class Layout:
-    """Rows for the tables, and the arenas that they point into."""
+    """Rows for the tables, and the packed arrays that they point into."""
 
     dt_ms: float
     n_steps: int
@@ -47,16 +47,16 @@ class Layout:
     seed: int
     split: Split
     decay_before_current: bool
-    constants: Arena = field(default_factory=lambda: Arena(np.float64))
-    indices: Arena = field(default_factory=lambda: Arena(np.int64))
-    state: Arena = field(default_factory=lambda: Arena(np.float64))
-    synapse_state: Arena = field(default_factory=lambda: Arena(np.float64))
-    outer_state: Arena = field(default_factory=lambda: Arena(np.float64))
+    constants: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
+    indices: PackedArrays = field(default_factory=lambda: PackedArrays(np.int64))
+    state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
+    synapse_state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
+    outer_state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
     """What is kept between chunks, and that no kernel sees."""
-    sites: Arena = field(default_factory=lambda: Arena(np.int32))
-    counters: Arena = field(default_factory=lambda: Arena(np.int32))
-    generators: Arena = field(default_factory=lambda: Arena(np.uint64))
-    poisson_tables: Arena = field(default_factory=lambda: Arena(np.uint32))
+    sites: PackedArrays = field(default_factory=lambda: PackedArrays(np.int32))
+    counters: PackedArrays = field(default_factory=lambda: PackedArrays(np.int32))
+    generators: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint64))
+    poisson_tables: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint32))
     populations: list[Fields] = field(default_factory=list)
     blocks: list[Fields] = field(default_factory=list)
     draws: list[Fields] = field(default_factory=list)

@@ -5,35 +5,35 @@ Sums over neurons are left per block, for `build_probes` to add up in a fixed or
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance.routines import run
 from spikenet_core.engine.conductance.tables import Block, Net, Population, Statistic, Workspace
 from spikenet_core.engine.jit import on_demand
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import LANES, at, lane_numbers, load, put, splat, total, where
 
 
 @on_demand
-def sample(net: Net, work: Workspace, population: Population, block: Block, t: int, row: int) -> None:
+def sample(net: Net, work: Workspace, population: Population, block: Block, t: int, chunk_step: int) -> None:
     """The values are worked out only for the vectors that hold a sampled neuron."""
-    indices, series = net.indices, net.series[row]
+    indices, series = net.indices, net.series[chunk_step]
     for number in range(population.first_probe, population.stop_probe):
         probe = net.probes[np.uint64(number)]
         done = -1
-        if not net.drive[row, probe.flag_column]:
+        if not net.drive[chunk_step, probe.flag_column]:
             continue
         for k in range(at(indices, probe.bounds + block.index), at(indices, probe.bounds + block.index + 1)):
             i = at(indices, probe.neurons + k) - block.first
             if i & -LANES != done:
                 done = i & -LANES
                 run(net, work, population.sample, block.first, done + LANES, done, t)
-            column = probe.column + at(indices, probe.slots + k)
+            column = probe.column + at(indices, probe.columns + k)
             for v in range(probe.n_variables):
                 put(series, column + v * probe.count, at(work.rows, at(indices, probe.rows + v) * BLOCK + i))
 
 
 @on_demand
 def statistics(
-    net: Net, work: Workspace, statistic: Statistic, population: Population, block: Block, row: int
+    net: Net, work: Workspace, statistic: Statistic, population: Population, block: Block, chunk_step: int
 ) -> None:
     """The block's mean, and its summed squared deviation."""
     values = (
@@ -54,12 +54,12 @@ def statistics(
         squares = squares + deviation * deviation
     excess = total(sums) / count
     column = statistic.column + 2 * block.index
-    net.series[row, column] = first + excess
-    net.series[row, column + 1] = total(squares) - excess * excess * count
+    net.series[chunk_step, column] = first + excess
+    net.series[chunk_step, column + 1] = total(squares) - excess * excess * count
 
 
 @on_demand
-def local_field(net: Net, work: Workspace, population: Population, block: Block, row: int) -> None:
+def local_field(net: Net, work: Workspace, population: Population, block: Block, chunk_step: int) -> None:
     for electrode in range(population.lfp_count):
         weights = (
             population.lfp_weights + electrode * (population.size + -population.size % LANES) + block.first
@@ -71,4 +71,4 @@ def local_field(net: Net, work: Workspace, population: Population, block: Block,
             )
             field += load(net.constants, weights + i) * currents
         column = population.lfp_column + block.index * population.lfp_count + electrode
-        net.series[row, column] = total(field)
+        net.series[chunk_step, column] = total(field)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, Views, aligned_zeros, padded
 from spikenet_core.engine.conductance import exchange, tables
 from spikenet_core.engine.conductance.build import Built
+from spikenet_core.engine.memory import BLOCK, Views, aligned_zeros, padded
 from spikenet_core.engine.rows import table, zeros
 
 BUFFER_BYTES = 1 << 21
@@ -14,7 +14,7 @@ NO_PULSES = np.empty(0, tables.Pulse.dtype)
 
 
 class Memories(NamedTuple):
-    """Those of which each part has its own. They have places for all neurons, and it uses those of its own."""
+    """The arrays of which each part has a copy. A copy has room for all neurons, but the part uses only its own."""
 
     state: np.ndarray
     counters: np.ndarray
@@ -23,7 +23,7 @@ class Memories(NamedTuple):
 
 
 def make_parts(built: Built) -> list["Part"]:
-    """Those of this process."""
+    """Allocate the memory that `built` describes, for each part that this process runs."""
     layout, connections = built.layout, built.connections
     n_neurons = sum(row["size"] for row in layout.populations)
     columns = layout.drive_columns + layout.series_owners.size + len(layout.populations)
@@ -33,7 +33,7 @@ def make_parts(built: Built) -> list["Part"]:
         np.diff(layout.split.bounds(name)) * (row["most_spikes"] // row["size"]) * exchange.WORDS
         for name, row in zip(built.names, layout.populations, strict=True)
     )
-    # Each letter starts on a cache line of its own.
+    # Each message starts on a cache line of its own.
     ends = np.cumsum([0, *(padded(1 + length, 32) for length in np.atleast_1d(lengths))])
     constants = layout.constants.allocate()[0]
     synapse_state = layout.synapse_state.allocate()[0]
@@ -44,17 +44,17 @@ def make_parts(built: Built) -> list["Part"]:
         "sites": layout.sites.allocate()[0],
         "probes": table(tables.Probe, layout.probes),
         "statistics": table(tables.Statistic, layout.statistics),
-        "ledger_targets": aligned_zeros(connections.ledger_size, np.uint16),
-        "ledger_amounts": aligned_zeros(2 * connections.ledger_size, np.float64),
+        "arrival_log_targets": aligned_zeros(connections.arrival_log_size, np.uint16),
+        "arrival_log_amounts": aligned_zeros(2 * connections.arrival_log_size, np.float64),
         "drive": np.ones((steps, layout.drive_columns)),
-        "mail": aligned_zeros(2 * ends[-1], np.int32),
+        "message_words": aligned_zeros(2 * ends[-1], np.int32),
     }
     of_routines = {"constants": constants, "synapse_state": synapse_state}
-    of_routines |= {f"weights of {name}": laid.weights for name, laid in connections.synapses.items()}
-    arenas = [getattr(layout, name) for name in Memories._fields]
+    of_routines |= {f"weights of {name}": synapses.weights for name, synapses in connections.synapses.items()}
+    packed = [getattr(layout, name) for name in Memories._fields]
     n_rows = max((cells.n_rows for cells in built.membranes.values()), default=tables.FIRST_FREE_ROW)
     parts = []
-    copies = zip(*(arena.allocate(len(layout.split.local)) for arena in arenas), strict=True)
+    copies = zip(*(arrays.allocate(len(layout.split.local)) for arrays in packed), strict=True)
     for number, own in zip(layout.split.local, map(Memories._make, copies), strict=True):
         status = {"part": number, "window": built.window, "side_size": ends[-1]}
         net = tables.Net(
@@ -62,14 +62,16 @@ def make_parts(built: Built) -> list["Part"]:
             blocks=table(tables.Block, (row for row in layout.blocks if row["part"] == number)),
             draws=table(tables.Draw, layout.draws),
             connections=table(tables.Connection, connections.rows),
-            tiles=table(tables.Tile, (row for row in connections.tiles if row["part"] == number)),
+            target_ranges=table(
+                tables.TargetRange, (row for row in connections.target_ranges if row["part"] == number)
+            ),
             routines=layout.routines.allocate(of_routines | own._asdict()),
             pulses=zeros(tables.Pulse, 0),
             cursors=zeros(tables.Cursor, 0),
             late=zeros(tables.Late, 0),
             series=np.zeros((steps, layout.series_owners.size)),
             refractory=np.zeros((steps, len(layout.populations)), np.int32),
-            letters=table(tables.Letter, ({"first": first} for first in ends[:-1])),
+            messages=table(tables.Message, ({"first": first} for first in ends[:-1])),
             spikes=zeros(tables.Spike, 2 * most_spikes + min(BUFFER_BYTES // 12, steps * n_neurons)),
             status=table(tables.Status, [dict.fromkeys(tables.Status.__annotations__, 0) | status]),
             **own._asdict(),
@@ -77,11 +79,16 @@ def make_parts(built: Built) -> list["Part"]:
         )
         views = {
             key: view
-            for arena, memory in zip(arenas, own, strict=True)
-            for key, view in arena.views_in(memory).items()
+            for arrays, memory in zip(packed, own, strict=True)
+            for key, view in arrays.views_in(memory).items()
         }
         parts.append(
-            Part(net, _workspace(n_rows, padded(min(n_neurons, tables.MAX_TILE))), views, connections.names)
+            Part(
+                net,
+                _workspace(n_rows, padded(min(n_neurons, tables.MAX_TARGET_RANGE))),
+                views,
+                connections.names,
+            )
         )
     return parts
 
@@ -127,8 +134,11 @@ class Part:
 
     def begin_chunk(self) -> None:
         self.net.status["n_spikes"] = 0
-        c = self.net.connections
-        if (c["has_ring"] * (c["tail"] - c["head"] + c["most_pulses"]) > c["pulse_mask"] + 1).any():
+        connections = self.net.connections
+        needed = np.where(
+            connections["has_ring"], connections["tail"] - connections["head"] + connections["most_pulses"], 0
+        )
+        if (needed > connections["pulse_mask"] + 1).any():
             self.place_pulses(self.pulses_in_flight())
 
     def pulses_in_flight(self) -> list[np.ndarray]:
@@ -139,19 +149,23 @@ class Part:
 
     def place_pulses(self, in_flight: list[np.ndarray]) -> None:
         """Give each connection a ring with room for its pulses and for all that a window can add."""
-        c, tiles = self.net.connections, self.net.tiles
+        connections, target_ranges = self.net.connections, self.net.target_ranges
         counts = np.array([len(pulses) for pulses in in_flight], np.int64)
-        needed = np.where(c["has_ring"], 2 * counts + c["most_pulses"], 0)
+        needed = np.where(connections["has_ring"], 2 * counts + connections["most_pulses"], 0)
         sizes = np.array([1 << int(n).bit_length() for n in needed], np.int64)
-        c["first_pulse"] = np.cumsum(sizes) - sizes
-        c["pulse_mask"] = sizes - 1
-        c["head"], c["tail"] = 0, counts
-        c["first_ending"] = c["stop_ending"] = c["first_arriving"] = c["stop_arriving"] = 0
-        c["n_waiting"] = [np.sum(self.views.get((name, "pulses_waiting"), 0)) for name in self._connections]
-        cursors = sizes[tiles["connection"]]
-        tiles["cursors"] = np.cumsum(cursors) - cursors
+        connections["first_pulse"] = np.cumsum(sizes) - sizes
+        connections["pulse_mask"] = sizes - 1
+        connections["head"], connections["tail"] = 0, counts
+        connections["first_ending"] = connections["stop_ending"] = connections[
+            "first_arriving"
+        ] = connections["stop_arriving"] = 0
+        connections["n_waiting"] = [
+            np.sum(self.views.get((name, "pulses_waiting"), 0)) for name in self._connections
+        ]
+        cursors = sizes[target_ranges["connection"]]
+        target_ranges["cursors"] = np.cumsum(cursors) - cursors
         rings = zeros(tables.Pulse, sizes.sum())
-        for first, pulses in zip(c["first_pulse"], in_flight, strict=True):
+        for first, pulses in zip(connections["first_pulse"], in_flight, strict=True):
             rings[first : first + len(pulses)] = pulses
         self.net = self.net._replace(pulses=rings, cursors=zeros(tables.Cursor, cursors.sum()))
 
@@ -159,10 +173,13 @@ class Part:
         """By the number of their connection. It keeps those onto its own neurons."""
         kept = [np.empty(0, tables.Late.dtype)]
         count = 0
-        for tile in self.net.tiles:
-            events = late.get(tile.connection, kept[0])
-            kept.append(events[(tile.first <= events["target"]) & (events["target"] < tile.stop)])
-            tile.next_late = count
-            tile.stop_late = (count := count + len(kept[-1]))
+        for target_range in self.net.target_ranges:
+            events = late.get(target_range.connection, kept[0])
+            kept.append(
+                events[(target_range.first <= events["target"]) & (events["target"] < target_range.stop)]
+            )
+            target_range.next_late = count
+            count += len(kept[-1])
+            target_range.stop_late = count
         self.net = self.net._replace(late=zeros(tables.Late, count))
         self.net.late[:] = np.concatenate(kept)

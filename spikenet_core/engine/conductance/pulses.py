@@ -16,80 +16,94 @@ This module follows the pulses of the sources, and `arrivals` brings them to the
 
 import math
 
-from spikenet_core.engine.conductance.tables import Connection, Net, Population, Tile
+from spikenet_core.engine.conductance.tables import Connection, Net, Population, TargetRange
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.simd import LANES, lane_numbers, load, splat, store, where
 
 
 @inline
-def start(net: Net, c: Connection, t: int) -> None:
+def start(net: Net, connection: Connection, t: int) -> None:
     """Begin the pulses of this step, and forget the finished."""
-    pre = net.populations[c.pre]
-    if c.is_event:
+    pre = net.populations[connection.pre]
+    if connection.is_event:
         for k in range(pre.first_spike, pre.stop_spike):
-            _append(net, c, net.spikes[k].neuron, t, 0.0)
+            _append(net, connection, net.spikes[k].neuron, t, 0.0)
     else:
-        _begin_pulses(net, c, pre, t)
-    c.head = _first_since(net, c, c.head, t - c.max_delay - c.pulse_steps)
+        _begin_pulses(net, connection, pre, t)
+    connection.head = _first_since(
+        net, connection, connection.head, t - connection.max_delay - connection.pulse_steps
+    )
 
 
 @inline
-def find_due(net: Net, c: Connection, t: int) -> None:
+def find_due(net: Net, connection: Connection, t: int) -> None:
     """Find the pulses that arrive or end anywhere in this step."""
-    c.first_ending = _first_since(net, c, c.first_ending, t - c.max_delay - c.pulse_steps)
-    c.stop_ending = _first_since(net, c, c.stop_ending, t - c.min_delay - c.pulse_steps + 1)
-    c.first_arriving = _first_since(net, c, c.first_arriving, t - c.max_delay)
-    c.stop_arriving = _first_since(net, c, c.stop_arriving, t - c.min_delay + 1)
+    connection.first_ending = _first_since(
+        net, connection, connection.first_ending, t - connection.max_delay - connection.pulse_steps
+    )
+    connection.stop_ending = _first_since(
+        net, connection, connection.stop_ending, t - connection.min_delay - connection.pulse_steps + 1
+    )
+    connection.first_arriving = _first_since(
+        net, connection, connection.first_arriving, t - connection.max_delay
+    )
+    connection.stop_arriving = _first_since(
+        net, connection, connection.stop_arriving, t - connection.min_delay + 1
+    )
 
 
 @inline
-def _begin_pulses(net: Net, c: Connection, pre: Population, t: int) -> None:
-    if c.n_waiting:
-        for k in range(c.head, c.tail):
-            source = net.pulses[c.first_pulse + (k & c.pulse_mask)].source
-            if net.counters[c.waiting + source] and net.counters[c.pulse_end + source] <= t:
-                net.counters[c.waiting + source] -= 1
-                c.n_waiting -= 1
-                _begin_pulse(net, c, source, t)
+def _begin_pulses(net: Net, connection: Connection, pre: Population, t: int) -> None:
+    if connection.n_waiting:
+        for k in range(connection.head, connection.tail):
+            source = net.pulses[connection.first_pulse + (k & connection.pulse_mask)].source
+            if net.counters[connection.waiting + source] and net.counters[connection.pulse_end + source] <= t:
+                net.counters[connection.waiting + source] -= 1
+                connection.n_waiting -= 1
+                _begin_pulse(net, connection, source, t)
     for k in range(pre.first_spike, pre.stop_spike):
         source = net.spikes[k].neuron
-        if net.counters[c.pulse_end + source] > t:
-            net.counters[c.waiting + source] += 1
-            c.n_waiting += 1
+        if net.counters[connection.pulse_end + source] > t:
+            net.counters[connection.waiting + source] += 1
+            connection.n_waiting += 1
         else:
-            _begin_pulse(net, c, source, t)
+            _begin_pulse(net, connection, source, t)
 
 
 @inline
-def _first_since(net: Net, c: Connection, k: int, step: int) -> int:
+def _first_since(net: Net, connection: Connection, k: int, step: int) -> int:
     """The first pulse from `k` on that began at `step` or later."""
-    k = max(k, c.head)
-    while k < c.tail and net.pulses[c.first_pulse + (k & c.pulse_mask)].start < step:
+    k = max(k, connection.head)
+    while (
+        k < connection.tail and net.pulses[connection.first_pulse + (k & connection.pulse_mask)].start < step
+    ):
         k += 1
     return k
 
 
 @inline
-def _begin_pulse(net: Net, c: Connection, source: int, t: int) -> None:
-    s = net.state[c.s_end + source] * math.exp((net.counters[c.pulse_end + source] - t) * c.decay_rate)
-    net.state[c.s_end + source] = c.s_limit + (s - c.s_limit) * c.r_n
-    net.counters[c.pulse_end + source] = t + c.pulse_steps
-    _append(net, c, source, t, s)
+def _begin_pulse(net: Net, connection: Connection, source: int, t: int) -> None:
+    s = net.state[connection.s_end + source] * math.exp(
+        (net.counters[connection.pulse_end + source] - t) * connection.decay_rate
+    )
+    net.state[connection.s_end + source] = connection.s_limit + (s - connection.s_limit) * connection.r_n
+    net.counters[connection.pulse_end + source] = t + connection.pulse_steps
+    _append(net, connection, source, t, s)
 
 
 @inline
-def _append(net: Net, c: Connection, source: int, t: int, s: float) -> None:
-    pulse = net.pulses[c.first_pulse + (c.tail & c.pulse_mask)]
+def _append(net: Net, connection: Connection, source: int, t: int, s: float) -> None:
+    pulse = net.pulses[connection.first_pulse + (connection.tail & connection.pulse_mask)]
     pulse.source = source
     pulse.start = t
     pulse.s = s
-    c.tail += 1
+    connection.tail += 1
 
 
 @inline
-def rescale(net: Net, tile: Tile) -> None:
-    c = net.connections[tile.connection]
-    sums = c.sums
-    factors = where((lane_numbers() & 1) == 0, splat(c.a_period), c.b_period)
-    for i in range(sums + 2 * tile.first, sums + 2 * tile.stop, LANES):
+def rescale(net: Net, target_range: TargetRange) -> None:
+    connection = net.connections[target_range.connection]
+    sums = connection.sums
+    factors = where((lane_numbers() & 1) == 0, splat(connection.a_period), connection.b_period)
+    for i in range(sums + 2 * target_range.first, sums + 2 * target_range.stop, LANES):
         store(net.state, i, load(net.state, i) * factors)

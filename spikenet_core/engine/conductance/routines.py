@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spikenet_core.engine.arena import Arena
 from spikenet_core.engine.conductance.tables import Net, Routine, Workspace
 from spikenet_core.engine.generated.code import address_of, call
 from spikenet_core.engine.generated.routine import Entry, Index, Place, Stores, describe
 from spikenet_core.engine.jit import inline
+from spikenet_core.engine.memory import PackedArrays
 from spikenet_core.engine.rows import Table, table
 
 
 class Routines:
-    def __init__(self, constants: Arena) -> None:
+    def __init__(self, constants: PackedArrays) -> None:
         self._constants = constants
         self._rows: list[tuple[int, int]] = []
         self._entries: list[Entry] = []
@@ -24,7 +24,8 @@ class Routines:
     def _keep(self, index: Index, values: np.ndarray) -> tuple[Place, bool]:
         if id(values) not in self._kept:
             self._kept[id(values)] = values, self._constants.parameter(values if values.size else 0.0)
-        offset, varies = divmod(self._kept[id(values)][1], 2)
+        _, code = self._kept[id(values)]
+        offset, varies = divmod(code, 2)
         return Place("constants", offset), bool(varies)
 
     def add(self, stores: Stores, *, is_loop: bool = False, is_tailored: bool = False) -> int:

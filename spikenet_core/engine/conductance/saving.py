@@ -3,7 +3,7 @@
 import numpy as np
 
 from spikenet_core.engine.conductance import branching
-from spikenet_core.engine.conductance.branching import Flight, Saved, Wires
+from spikenet_core.engine.conductance.branching import Flight, LocalConnection, Saved
 from spikenet_core.engine.conductance.build import Built
 from spikenet_core.engine.conductance.part import NO_PULSES, Part
 from spikenet_core.engine.ranks import Ranks
@@ -30,7 +30,9 @@ class Saving:
 
     def deliver_late(self, first: int, stop: int) -> int:
         """Before a chunk. Returns where it must stop at the latest."""
-        for name, late in self._late_sums.items() if stop > first else ():
+        if stop <= first:
+            return stop
+        for name, late in self._late_sums.items():
             sums = [part.views[name, "sums"] for part in self._parts]
             stop = min(stop, late.deliver(sums, self._kinetics[name], first))
         return stop
@@ -49,20 +51,29 @@ class Saving:
 
     def learned(self, name: str) -> Saved:
         """The weights and the variables of a connection that learns, in the case's order."""
-        laid = self._synapses[name]
+        synapses = self._synapses[name]
         arrays = {key: view for (owner, key), view in self._synapse_views.items() if owner == name}
-        own = {key: values[laid.slots] for key, values in (arrays | {"weight": laid.weights}).items()}
-        found = self._ranks.gather([(laid.numbers, own)])
+        own = {
+            key: values[synapses.positions] for key, values in (arrays | {"weight": synapses.weights}).items()
+        }
+        found = self._ranks.gather([(synapses.numbers, own)])
+        if not found:  # this is not the lead
+            return {}
         whole = {}
-        for key in own if found else ():
-            whole[key] = np.empty(laid.size)
+        for key in own:
+            whole[key] = np.empty(synapses.size)
             for numbers, values in found:
                 whole[key][numbers] = values[key]
         return whole
 
-    def _wires(self, k: int) -> Wires:
-        tiles = [(part.net, tile) for part in self._parts for tile in part.net.tiles if tile.connection == k]
-        return Wires(self._synapses[self._names[k]], tiles)
+    def _local_connection(self, k: int) -> LocalConnection:
+        target_ranges = [
+            (part.net, target_range)
+            for part in self._parts
+            for target_range in part.net.target_ranges
+            if target_range.connection == k
+        ]
+        return LocalConnection(self._synapses[self._names[k]], target_ranges)
 
     def state(self, step: int) -> State:
         self.collect()
@@ -75,19 +86,21 @@ class Saving:
             saved = state.setdefault(name, {})
             saved["ends"] = np.array([row.pre, row.post])
             if row.is_event:
-                events = self._ranks.gather([branching.events_to_come(self._wires(k), pulses, step)])
+                events = self._ranks.gather(
+                    [branching.events_to_come(self._local_connection(k), pulses, step)]
+                )
                 branching.describe_events(saved, pulses, events, name in self._learning)
             elif row.has_ring:
                 kinetics = self._kinetics[name]
                 branching.describe_pulses(saved, pulses, kinetics, step)
                 flights = self._ranks.gather(
-                    [branching.synapses_in_flight(self._wires(k), pulses, kinetics, step)]
+                    [branching.synapses_in_flight(self._local_connection(k), pulses, kinetics, step)]
                 )
                 branching.describe_flight(saved, Flight.joined(flights), kinetics)
                 if name in self._late_sums:
                     saved["late_arrivals"] = self._late_sums[name].rows.copy()
             else:
-                # Rolled, so that slot 0 is due at `step` however many slots there are.
+                # Rolled, so that the first row is due at `step` however long the queue is.
                 saved["queue"] = np.roll(saved["queue"], -step * int(row.stride))
             if name in self._learning:
                 saved |= self.learned(name)
@@ -104,7 +117,7 @@ class Saving:
         for k, name in enumerate(self._names):
             row = first.net.connections[k]
             saved = start.state.get(name, {})
-            laid = self._synapses[name]
+            synapses = self._synapses[name]
             keeps_old_delays = name in retimed and ("flight_delay" in saved or bool(row.is_event))
             in_flight.append(
                 branching.saved_pulses(saved) if row.has_ring and not keeps_old_delays else NO_PULSES
@@ -112,17 +125,19 @@ class Saving:
             if not saved:
                 continue
             branching.require_compatible(
-                saved, case.connections[name], self._kinetics.get(name), (row.pre, row.post), laid.size
+                saved, case.connections[name], self._kinetics.get(name), (row.pre, row.post), synapses.size
             )
             if "weight" in saved and name in self._learning:
-                laid.weights[laid.slots] = saved["weight"][laid.numbers]
+                synapses.weights[synapses.positions] = saved["weight"][synapses.numbers]
             if row.is_event:
-                late[k] = branching.late_events(saved, laid, keeps_old_delays)
+                late[k] = branching.late_events(saved, synapses, keeps_old_delays)
             else:
                 self._restore_conductances(k, saved, keeps_old_delays, start.step)
         for (owner, name), view in self._synapse_views.items():
             if name in start.state.get(owner, {}):
-                view[self._synapses[owner].slots] = start.state[owner][name][self._synapses[owner].numbers]
+                view[self._synapses[owner].positions] = start.state[owner][name][
+                    self._synapses[owner].numbers
+                ]
         for part in self._parts:
             for key, view in part.views.items():
                 view[:] = self._views[key]
@@ -136,7 +151,9 @@ class Saving:
         if keeps_old_delays:
             flight = branching.saved_flight(saved)
         else:
-            own = branching.synapses_in_flight(self._wires(k), branching.saved_pulses(saved), kinetics, step)
+            own = branching.synapses_in_flight(
+                self._local_connection(k), branching.saved_pulses(saved), kinetics, step
+            )
             flight = Flight.joined(self._ranks.share([own]))
         late = branching.LateArrivals(saved, step, keeps_old_delays)
         if late.rows.size and not kinetics.steps:

@@ -1,16 +1,17 @@
-"""Put a connection's synapses in the order of delivery: by tile, then source, then delay.
+"""Put a connection's synapses in the order of delivery: by target range, then source, then delay.
 
-A row has the synapses from one source onto one tile, and ends with a dummy. Synapses come in pieces, twice: to be
-counted, and to be placed. `tile_of_block` is −1 for the targets of another rank. Arrays that are not kept are empty.
+A row has the synapses from one source onto one target range, and ends with a dummy. Synapses come in pieces, and
+they come twice: to be counted, and to be placed. `range_of_block` is −1 for the targets of another rank. Arrays that
+are not kept are empty.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.conductance.tables import END_OF_ROW
 from spikenet_core.engine.jit import kernel
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import at, put
 
 
@@ -23,12 +24,12 @@ class Columns(NamedTuple):
 
 
 @kernel
-def count(source: np.ndarray, target: np.ndarray, tile_of_block: np.ndarray, lengths: np.ndarray) -> None:
-    """Add to the `lengths` of the rows, by tile and source."""
+def count(source: np.ndarray, target: np.ndarray, range_of_block: np.ndarray, lengths: np.ndarray) -> None:
+    """Add to the `lengths` of the rows, by target range and source."""
     for k in range(source.size):
-        tile = at(tile_of_block, at(target, k) // BLOCK)
-        if tile >= 0:
-            lengths[np.uint64(tile), np.uint64(at(source, k))] += 1
+        target_range = at(range_of_block, at(target, k) // BLOCK)
+        if target_range >= 0:
+            lengths[np.uint64(target_range), np.uint64(at(source, k))] += 1
 
 
 @kernel
@@ -38,35 +39,35 @@ def place(
     weight: np.ndarray,
     delay: np.ndarray,
     first_number: int,
-    tile_of_block: np.ndarray,
-    tile_firsts: np.ndarray,
+    range_of_block: np.ndarray,
+    range_firsts: np.ndarray,
     ends: np.ndarray,
     into: Columns,
     factor: float,
     totals: np.ndarray,
 ) -> None:
     """Put each at the end of its row. `weight` may have one element for all. Each target sums them, times `factor`."""
-    each = -(weight.size > 1)
+    weight_mask = -(weight.size > 1)  # all bits, or none if there is one weight for all
     targets = into.targets
     weights = into.weights
     delays = into.delays
     numbers = into.numbers
     for k in range(source.size):
         neuron = at(target, k)
-        tile = at(tile_of_block, neuron // BLOCK)
-        if tile < 0:
+        target_range = at(range_of_block, neuron // BLOCK)
+        if target_range < 0:
             continue
-        slot = ends[np.uint64(tile), np.uint64(at(source, k))]
-        ends[np.uint64(tile), np.uint64(at(source, k))] = slot + 1
-        put(targets, slot, neuron - at(tile_firsts, tile))
+        position = ends[np.uint64(target_range), np.uint64(at(source, k))]
+        ends[np.uint64(target_range), np.uint64(at(source, k))] = position + 1
+        put(targets, position, neuron - at(range_firsts, target_range))
         if weights.size:
-            put(weights, slot, at(weight, k & each))
+            put(weights, position, at(weight, k & weight_mask))
         if delays.size:
-            put(delays, slot, at(delay, k))
+            put(delays, position, at(delay, k))
         if numbers.size:
-            put(numbers, slot, first_number + k)
+            put(numbers, position, first_number + k)
         if totals.size:
-            put(totals, neuron, at(totals, neuron) + factor * abs(at(weight, k & each)))
+            put(totals, neuron, at(totals, neuron) + factor * abs(at(weight, k & weight_mask)))
 
 
 @kernel
@@ -88,19 +89,19 @@ def sort_by_delay(rows: np.ndarray, kept: Columns, spare: Columns, counts: np.nd
                 put(spare.weights, k, at(kept.weights, first + k))
             if kept.numbers.size:
                 put(spare.numbers, k, at(kept.numbers, first + k))
-        slot = first
+        position = first
         for steps in range(least, most + 1):
-            slot += at(counts, steps)
-            put(counts, steps, slot - at(counts, steps))
-        put(kept.delays, slot, END_OF_ROW)
+            position += at(counts, steps)
+            put(counts, steps, position - at(counts, steps))
+        put(kept.delays, position, END_OF_ROW)
         for k in range(length):
-            slot = at(counts, at(spare.delays, k))
-            put(counts, at(spare.delays, k), slot + 1)
-            put(kept.delays, slot, at(spare.delays, k))
-            put(kept.targets, slot, at(spare.targets, k))
+            position = at(counts, at(spare.delays, k))
+            put(counts, at(spare.delays, k), position + 1)
+            put(kept.delays, position, at(spare.delays, k))
+            put(kept.targets, position, at(spare.targets, k))
             if kept.weights.size:
-                put(kept.weights, slot, at(spare.weights, k))
+                put(kept.weights, position, at(spare.weights, k))
             if kept.numbers.size:
-                put(kept.numbers, slot, at(spare.numbers, k))
+                put(kept.numbers, position, at(spare.numbers, k))
         for steps in range(least, most + 1):
             put(counts, steps, 0)

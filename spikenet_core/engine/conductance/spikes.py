@@ -3,7 +3,6 @@
 import math
 
 from spikenet_core.engine import noise
-from spikenet_core.engine.arena import BLOCK, parameter, parameter_of
 from spikenet_core.engine.conductance import exchange
 from spikenet_core.engine.conductance.tables import (
     MEMBRANE,
@@ -14,21 +13,22 @@ from spikenet_core.engine.conductance.tables import (
     Workspace,
 )
 from spikenet_core.engine.jit import inline, on_demand
+from spikenet_core.engine.memory import BLOCK, parameter, parameter_of
 from spikenet_core.engine.simd import LANES, bits, load, lowest_bit
 
 
 @inline
-def fire(net: Net, work: Workspace, p: int, t: int, row: int) -> bool:
+def fire(net: Net, work: Workspace, p: int, t: int, chunk_step: int) -> bool:
     """Write down this part's spikes of population `p`. False if one of its potentials is not finite."""
     population = net.populations[p]
     population.first_word = net.status[0].next_word
-    net.refractory[row, p] = 0
+    net.refractory[chunk_step, p] = 0
     if population.kind == POISSON_NEURON:
-        _fire_at_random(net, work, p, t, row)
-    elif population.kind == MEMBRANE and not _record_crossed(net, p, t, row):
+        _fire_at_random(net, work, p, t, chunk_step)
+    elif population.kind == MEMBRANE and not _record_crossed(net, p, t, chunk_step):
         return False
     if population.replay_count > 0:
-        _replay(net, p, t, row)
+        _replay(net, p, t, chunk_step)
     population.stop_word = net.status[0].next_word
     return True
 
@@ -49,32 +49,32 @@ def settle(net: Net, p: int, t: int) -> None:
 
 
 @inline
-def _record_crossed(net: Net, p: int, t: int, row: int) -> bool:
+def _record_crossed(net: Net, p: int, t: int, chunk_step: int) -> bool:
     population = net.populations[p]
     for b in range(population.first_block, population.stop_block):
         block = net.blocks[b]
-        net.refractory[row, p] += block.n_frozen
+        net.refractory[chunk_step, p] += block.n_frozen
         for k in range(block.n_crossed):
             i = net.indices[block.crossed + k]
             if population.needs_finite_V and not math.isfinite(net.state[population.V + i]):
                 return False
-            _record_and_rest(net, t, p, i, row)
+            _record_and_rest(net, t, p, i, chunk_step)
     return True
 
 
 @inline
-def _record_and_rest(net: Net, t: int, p: int, neuron: int, row: int) -> None:
+def _record_and_rest(net: Net, t: int, p: int, neuron: int, chunk_step: int) -> None:
     population = net.populations[p]
     steps = int(parameter_of(net.constants, population.refractory_steps, neuron))
     net.counters[population.ready + neuron] = min(t + max(steps, 1), NEVER)
-    net.refractory[row, p] += steps > 0
+    net.refractory[chunk_step, p] += steps > 0
     exchange.write(net, t, p, neuron)
 
 
 @on_demand
-def _fire_at_random(net: Net, work: Workspace, p: int, t: int, row: int) -> None:
+def _fire_at_random(net: Net, work: Workspace, p: int, t: int, chunk_step: int) -> None:
     population = net.populations[p]
-    factor = net.drive[row, population.rate_column]
+    factor = net.drive[chunk_step, population.rate_column]
     for first in range(population.first_neuron, population.stop_neuron, BLOCK):
         count = min(BLOCK, population.size - first)
         noise.fill_bits(
@@ -89,7 +89,7 @@ def _fire_at_random(net: Net, work: Workspace, p: int, t: int, row: int) -> None
 
 
 @on_demand
-def _replay(net: Net, p: int, t: int, row: int) -> None:
+def _replay(net: Net, p: int, t: int, chunk_step: int) -> None:
     population = net.populations[p]
     while population.replay_count and net.indices[population.replay_steps] == t:
         neuron = net.indices[population.replay_neurons]
@@ -97,7 +97,7 @@ def _replay(net: Net, p: int, t: int, row: int) -> None:
         if is_own and population.kind != MEMBRANE:
             exchange.write(net, t, p, neuron)
         elif is_own and net.counters[population.ready + neuron] <= t:
-            _record_and_rest(net, t, p, neuron, row)
+            _record_and_rest(net, t, p, neuron, chunk_step)
         population.replay_steps += 1
         population.replay_neurons += 1
         population.replay_count -= 1
@@ -116,10 +116,10 @@ def adapt(net: Net, population: Population, t: int) -> None:
 @inline
 def _watch_rate(net: Net, population: Population, t: int) -> None:
     """The history is a ring of counts, followed by their sum."""
-    slot = population.kill_history + t % population.kill_window
+    oldest = population.kill_history + t % population.kill_window
     total = population.kill_history + population.kill_window
     count = population.stop_spike - population.first_spike
-    net.state[total] += count - net.state[slot]
-    net.state[slot] = count
+    net.state[total] += count - net.state[oldest]
+    net.state[oldest] = count
     if t > population.kill_after and net.state[total] / population.kill_divisor >= population.kill_rate_hz:
         net.status[0].is_killed = 1

@@ -6,7 +6,7 @@ populations, and visits only the spikes that are on their way to those.
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, padded
+from spikenet_core.engine.memory import BLOCK, padded
 from spikenet_core.network import Case
 from spikenet_core.network.neurons import Membrane
 
@@ -20,7 +20,8 @@ def n_blocks(size: int) -> int:
 
 class Split:
     def __init__(self, case: Case, n_parts: int, local: range) -> None:
-        self.n_parts, self.local = n_parts, local
+        self.n_parts = n_parts
+        self.local = local
         """The parts of this process."""
         self._owners: dict[str, np.ndarray] = {}
         self._bounds = {name: np.array([0, p.size]) for name, p in case.populations.items()}
@@ -28,7 +29,10 @@ class Split:
             self._cut(case)
 
     def _cut(self, case: Case) -> None:
-        work = {name: float(p.size * isinstance(p.neuron, Membrane)) for name, p in case.populations.items()}
+        work = {
+            name: float(p.size if isinstance(p.neuron, Membrane) else 0)
+            for name, p in case.populations.items()
+        }
         for connection in case.connections.values():
             work[connection.post] += connection.expected_size / _SYNAPSES_PER_NEURON
         cuts = np.linspace(0, sum(work.values()) or 1, self.n_parts + 1)

@@ -6,8 +6,8 @@ for each of the first steps, of what reaches each target then. `sums` are a doub
 
 import numpy as np
 
-from spikenet_core.engine.arena import padded
 from spikenet_core.engine.conductance.kinetics import Kinetics
+from spikenet_core.engine.memory import padded
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Case, Checkpoint, DoubleExponential, Kinetic, Recording
 

@@ -29,24 +29,24 @@ def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) 
     is full, the run is killed, or a potential is not finite."""
     for block in net.blocks:
         membrane.find_crossings(net, work, block, first)
-    for tile in net.tiles:
-        if net.connections[tile.connection].has_ring:
-            arrivals.seek(net, tile, first)
-    begun = last = first - 1
+    for target_range in net.target_ranges:
+        if net.connections[target_range.connection].has_ring:
+            arrivals.seek(net, target_range, first)
+    begun = last = first - 1  # the first and the last step of the present window
     for t in range(first, stop):
         if t > last:
             if net.status[0].is_killed or not _has_room(net):
                 return t
             begun = t
             last = exchange.last_of_window(net, t, stop)
-            exchange.begin_letter(net)
-        has_failed = not _begin(net, work, t, t - first)
+            exchange.begin_message(net)
+        has_failed = not _fire(net, work, t, t - first)
         if has_failed or t == last:
-            if not exchange.swap_letters(net, team, has_failed):
+            if not exchange.swap_messages(net, team, has_failed):
                 return t
             for step in range(begun, t + 1):
                 _follow_sources(net, step, step - first)
-        _finish(net, work, t, t - first)
+        _deliver_and_advance(net, work, t, t - first)
     return stop
 
 
@@ -56,63 +56,69 @@ def _has_room(net: Net) -> bool:
     free = net.spikes.size - net.status[0].n_spikes
     for population in net.populations:
         free -= population.most_spikes
-    for c in net.connections:
-        if c.has_ring and c.tail - c.head + c.most_pulses > c.pulse_mask + 1:
+    for connection in net.connections:
+        if (
+            connection.has_ring
+            and connection.tail - connection.head + connection.most_pulses > connection.pulse_mask + 1
+        ):
             return False
     return free >= 0
 
 
 @inline
-def _begin(net: Net, work: Workspace, t: int, row: int) -> bool:
+def _fire(net: Net, work: Workspace, t: int, chunk_step: int) -> bool:
+    """Find this part's spikes of step `t`. Returns False if a potential is not finite."""
     for p in range(net.populations.size):
-        if not spikes.fire(net, work, p, t, row):
+        if not spikes.fire(net, work, p, t, chunk_step):
             return False
         if net.populations[p].shuffle_order >= 0:
-            membrane.shuffle(net, work, net.populations[p], t, row)
+            membrane.shuffle(net, work, net.populations[p], t, chunk_step)
     if t % PERIOD == 0:
-        for tile in net.tiles:
-            if net.connections[tile.connection].sums >= 0:
-                pulses.rescale(net, tile)
+        for target_range in net.target_ranges:
+            if net.connections[target_range.connection].sums >= 0:
+                pulses.rescale(net, target_range)
     return True
 
 
 @inline
-def _follow_sources(net: Net, t: int, row: int) -> None:
+def _follow_sources(net: Net, t: int, chunk_step: int) -> None:
+    """Take the spikes of all parts in step `t`, and advance what belongs to the sources of each connection."""
     for p in range(net.populations.size):
         spikes.settle(net, p, t)
     for connection in net.connections:
         if connection.has_ring:
             pulses.start(net, connection, t)
         if connection.s >= 0:
-            release.update(net, connection, t, row)
+            release.update(net, connection, t, chunk_step)
     if t % FLUSH_PERIOD == 0:
         _flush_tiny(net.state)
-    for tile in net.tiles:
-        if not net.connections[tile.connection].has_ring:
-            release.deliver(net, tile, t)
+    for target_range in net.target_ranges:
+        if not net.connections[target_range.connection].has_ring:
+            release.deliver(net, target_range, t)
 
 
 @inline
-def _finish(net: Net, work: Workspace, t: int, row: int) -> None:
+def _deliver_and_advance(net: Net, work: Workspace, t: int, chunk_step: int) -> None:
+    """Deliver what arrives in step `t`, and advance this part's neurons."""
     for population in net.populations:
         if population.g_K >= 0:
             spikes.adapt(net, population, t)
-    draws.update_tables(net, row)
-    for tile in net.tiles:
-        c = net.connections[tile.connection]
-        if c.has_ring:
-            pulses.find_due(net, c, t)
-            if c.is_event:
-                events.deliver(net, work, tile, t)
-            elif tile.sites >= 0:
-                lattices.deliver(net, tile, t)
+    draws.update_tables(net, chunk_step)
+    for target_range in net.target_ranges:
+        connection = net.connections[target_range.connection]
+        if connection.has_ring:
+            pulses.find_due(net, connection, t)
+            if connection.is_event:
+                events.deliver(net, work, target_range, t)
+            elif target_range.sites >= 0:
+                lattices.deliver(net, target_range, t)
             else:
-                arrivals.deliver(net, tile, t)
-    for tile in net.tiles:
-        if net.connections[tile.connection].on_post >= 0:
-            events.follow_targets(net, work, tile, t)
+                arrivals.deliver(net, target_range, t)
+    for target_range in net.target_ranges:
+        if net.connections[target_range.connection].on_post >= 0:
+            events.follow_targets(net, work, target_range, t)
     for block in net.blocks:
-        membrane.advance(net, work, block, t, row)
+        membrane.advance(net, work, block, t, chunk_step)
 
 
 @inline

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros
 from spikenet_core.engine.conductance import sorting
 from spikenet_core.engine.conductance.layout import Fields
 from spikenet_core.engine.conductance.split import Split
-from spikenet_core.engine.conductance.tables import END_OF_ROW, MAX_TILE
+from spikenet_core.engine.conductance.tables import END_OF_ROW, MAX_TARGET_RANGE
+from spikenet_core.engine.memory import BLOCK, aligned_zeros
 from spikenet_core.engine.simd import LONG_RUN
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import FINITE
@@ -21,21 +21,21 @@ _MOST_REPEATED = 1_000_000
 _NONE = np.empty(0, np.int64)
 
 
-def tiles_onto(population: str, split: Split) -> list[Fields]:
+def target_ranges_onto(population: str, split: Split) -> list[Fields]:
     bounds = split.bounds(population).tolist()
     return [
-        {"part": part, "first": first, "stop": min(first + MAX_TILE, bounds[part + 1])}
+        {"part": part, "first": first, "stop": min(first + MAX_TARGET_RANGE, bounds[part + 1])}
         for part in split.local
-        for first in range(bounds[part], bounds[part + 1], MAX_TILE)
+        for first in range(bounds[part], bounds[part + 1], MAX_TARGET_RANGE)
     ]
 
 
 @dataclass
 class Synapses:
-    """A synapse is known by its slot in these arrays."""
+    """A synapse is known by its position in these arrays."""
 
     targets: np.ndarray
-    """Counted from the tile's first."""
+    """Counted from the target range's first."""
     weights: np.ndarray
     """Unless `has_weights`, all synapses onto a neuron have the same one, and this is by neuron."""
     delays: np.ndarray
@@ -45,8 +45,8 @@ class Synapses:
     """This and the two delays are those of the whole connection, on all ranks."""
     min_delay: int
     max_delay: int
-    slots: np.ndarray = field(default_factory=_NONE.copy)
-    """Of a connection that learns, in the case's order."""
+    positions: np.ndarray = field(default_factory=_NONE.copy)
+    """Where the synapses of a connection that learns are, in the case's order."""
     numbers: np.ndarray = field(default_factory=_NONE.copy)
     """Those that the case gives them."""
 
@@ -57,12 +57,14 @@ class Synapses:
             row |= {name: getattr(self, name).ctypes.data, f"n_{name}": getattr(self, name).size}
         return row
 
-    def weights_at(self, slots: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return self.weights[slots if self.has_weights else targets]
+    def weights_at(self, positions: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        return self.weights[positions if self.has_weights else targets]
 
-    def delays_at(self, slots: np.ndarray) -> np.ndarray:
+    def delays_at(self, positions: np.ndarray) -> np.ndarray:
         return (
-            self.delays[slots].astype(np.int64) if self.delays.size else np.full(slots.size, self.min_delay)
+            self.delays[positions].astype(np.int64)
+            if self.delays.size
+            else np.full(positions.size, self.min_delay)
         )
 
 
@@ -70,17 +72,17 @@ class Sorter:
     """Lays a recipe out. With a `factor`, the weights are those of the fast delivery: see `_round_weights`."""
 
     def __init__(
-        self, recipe: Recipe, tiles: list[Fields], dt_ms: float, *, factor: float | None, learns: bool
+        self, recipe: Recipe, target_ranges: list[Fields], dt_ms: float, *, factor: float | None, learns: bool
     ) -> None:
         self._recipe = recipe
-        self._tiles = tiles
+        self._target_ranges = target_ranges
         self._dt_ms = dt_ms
         self._factor = factor
         n_pre, n_post = recipe.sizes
-        self._tile_of_block = np.full(n_post // BLOCK + 1, -1)
-        for k, tile in enumerate(tiles):
-            self._tile_of_block[tile["first"] // BLOCK : -(-tile["stop"] // BLOCK)] = k
-        self._firsts = np.array([tile["first"] for tile in tiles], np.int64)
+        self._range_of_block = np.full(n_post // BLOCK + 1, -1)
+        for k, target_range in enumerate(target_ranges):
+            self._range_of_block[target_range["first"] // BLOCK : -(-target_range["stop"] // BLOCK)] = k
+        self._firsts = np.array([target_range["first"] for target_range in target_ranges], np.int64)
         self._totals = np.zeros(n_post if factor else 0)
         self._lowest_weight, highest = recipe.span("weight", FINITE)
         self._has_weights = learns or self._lowest_weight != highest
@@ -88,14 +90,14 @@ class Sorter:
             self._has_weights = True
         self._has_delays = len({to_steps(ms, dt_ms) for ms in recipe.span("delay_ms", FINITE)}) > 1
         self._learns = learns
-        self.rows = np.zeros(len(tiles) * n_pre + 1, np.int64)
-        """The first slot of each, by tile and then source."""
+        self.rows = np.zeros(len(target_ranges) * n_pre + 1, np.int64)
+        """The first position of each, by target range and then source."""
 
     def lay_out(self) -> Synapses:
         to_count, to_place = self._recipe.wiring_twice()
-        lengths = np.ones((len(self._tiles), self._recipe.sizes[0]), np.int64)
+        lengths = np.ones((len(self._target_ranges), self._recipe.sizes[0]), np.int64)
         for source, target in to_count:
-            sorting.count(_read_only(source), _read_only(target), self._tile_of_block, lengths)
+            sorting.count(_read_only(source), _read_only(target), self._range_of_block, lengths)
         np.cumsum(lengths, out=self.rows[1:])
         columns = self._columns(int(self.rows[-1]))
         ends = self.rows[:-1].reshape(lengths.shape).copy()
@@ -114,36 +116,34 @@ class Sorter:
                 weight,
                 steps,
                 size,
-                self._tile_of_block,
+                self._range_of_block,
                 self._firsts,
                 ends,
                 columns,
                 4 * (self._factor or 0.0),
                 self._totals,
             )
-            size = size + source.size
+            size += source.size
             least = min(least, int(steps.min()))
             most = max(most, int(steps.max()))
         if self._has_delays:
             spare = self._columns(int(lengths.max(initial=0)))
             sorting.sort_by_delay(self.rows, columns, spare, np.zeros(END_OF_ROW, np.int64))
         weights = self._round_weights(columns)
-        laid = Synapses(columns.targets, weights, columns.delays, self._has_weights, size, least, most)
+        synapses = Synapses(columns.targets, weights, columns.delays, self._has_weights, size, least, most)
         if self._learns:
-            slots = np.flatnonzero(columns.numbers >= 0)
-            laid.slots = slots[np.argsort(columns.numbers[slots], kind="stable")]
-            laid.numbers = columns.numbers[laid.slots]
-        return laid
+            positions = np.flatnonzero(columns.numbers >= 0)
+            synapses.positions = positions[np.argsort(columns.numbers[positions], kind="stable")]
+            synapses.numbers = columns.numbers[synapses.positions]
+        return synapses
 
-    def _columns(self, n_slots: int) -> sorting.Columns:
-        kept = (
-            (True, np.uint16),
-            (self._has_weights, np.float64),
-            (self._has_delays, np.uint16),
-            (self._learns, np.int32),
-        )
+    def _columns(self, n_positions: int) -> sorting.Columns:
+        size = n_positions + LONG_RUN
         return sorting.Columns(
-            *(aligned_zeros(n_slots + LONG_RUN if is_kept else 0, dtype) for is_kept, dtype in kept)
+            targets=aligned_zeros(size, np.uint16),
+            weights=aligned_zeros(size if self._has_weights else 0, np.float64),
+            delays=aligned_zeros(size if self._has_delays else 0, np.uint16),
+            numbers=aligned_zeros(size if self._learns else 0, np.int32),
         )
 
     def _round_weights(self, columns: sorting.Columns) -> np.ndarray:
@@ -153,30 +153,37 @@ class Sorter:
         """
         n_pre, n_post = self._recipe.sizes
         if not self._has_weights:
-            # A vector of slots may reach into the next tile, whose targets are counted from another first.
+            # A vector of positions may reach into the next target range, whose targets are counted from another first.
             weights = np.full(2 * n_post, self._lowest_weight)
             if self._factor:
                 weights[:n_post] = self._lowest_weight * self._factor + self._totals - self._totals
             return weights
-        for tile, (first, stop) in zip(self._tiles, itertools.pairwise(self.rows[::n_pre]), strict=True):
-            for slots in (
-                slice(k, min(k + PIECE, stop)) for k in range(first, stop if self._factor else 0, PIECE)
-            ):
-                totals = self._totals[tile["first"] :].take(columns.targets[slots])
-                columns.weights[slots] = columns.weights[slots] * self._factor + totals - totals
+        if not self._factor:
+            return columns.weights
+        for target_range, (first, stop) in zip(
+            self._target_ranges, itertools.pairwise(self.rows[::n_pre]), strict=True
+        ):
+            for start in range(first, stop, PIECE):
+                positions = slice(start, min(start + PIECE, stop))
+                totals = self._totals[target_range["first"] :].take(columns.targets[positions])
+                columns.weights[positions] = columns.weights[positions] * self._factor + totals - totals
         return columns.weights
 
-    def ends_of(self, laid: Synapses, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def ends_of(self, synapses: Synapses, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sources and the targets."""
-        tile, source = np.divmod(np.searchsorted(self.rows, slots, side="right") - 1, self._recipe.sizes[0])
-        return source, self._firsts[tile] + laid.targets[slots]
+        target_range, source = np.divmod(
+            np.searchsorted(self.rows, positions, side="right") - 1, self._recipe.sizes[0]
+        )
+        return source, self._firsts[target_range] + synapses.targets[positions]
 
-    def most_onto_one(self, laid: Synapses) -> int:
-        """The highest number of slots onto one of this process's neurons, dummies aside."""
+    def most_onto_one(self, synapses: Synapses) -> int:
+        """The highest number of synapses onto one of this process's neurons."""
         n_pre, most = self._recipe.sizes[0], 0
         for first, stop in itertools.pairwise(self.rows[::n_pre]):
-            pieces = (laid.targets[k : min(k + PIECE, stop)] for k in range(first, stop, PIECE))
-            counts = functools.reduce(np.add, (np.bincount(piece, minlength=MAX_TILE) for piece in pieces))
+            pieces = (synapses.targets[k : min(k + PIECE, stop)] for k in range(first, stop, PIECE))
+            counts = functools.reduce(
+                np.add, (np.bincount(piece, minlength=MAX_TARGET_RANGE) for piece in pieces)
+            )
             counts[0] -= n_pre
             most = max(most, int(counts.max()))
         return most

@@ -1,7 +1,7 @@
 """The memory that the kernel works on.
 
 Integer fields are counts, numbers of rows in other tables, offsets into an array of `Net`, or parameter
-codes (see `Arena.parameter`). −1 means that the mechanism is off.
+codes (see `PackedArrays.parameter`). −1 means that the mechanism is off.
 """
 
 from typing import NamedTuple
@@ -28,11 +28,13 @@ END_OF_ROW = 65_535
 BATCH = 512
 """The fast delivery collects about this many synapses before it adds them."""
 SYNAPSES_PER_ENTRY = 32
-"""The ledger has an entry of 18 bytes for this many synapses. With pulses of 1 ms it lasts up to 30 Hz."""
+"""The arrival log has an entry of 18 bytes for this many synapses. With pulses of 1 ms it lasts up to 30 Hz."""
 CACHED_SYNAPSES = 1 << 18
 """A connection with no more stays in the processor's caches."""
 LEAST_ENTRIES = 1 << 14
-MAX_TILE = 65_536
+"""The arrival log of a small connection has at least this many entries, or one for each synapse."""
+MAX_TARGET_RANGE = 65_536
+"""Targets are counted from the first of their range, in 16 bits."""
 NEVER = 2**31 - 1
 
 
@@ -51,7 +53,7 @@ class Population(Row):
     stop_part: int
     first_neuron: int  # this part's
     stop_neuron: int
-    first_word: int  # their spikes of this step, in `Net.mail`
+    first_word: int  # their spikes of this step, in `Net.message_words`
     stop_word: int
     first_spike: int  # those of all parts, in the step that the sources have come to, in `Net.spikes`
     stop_spike: int
@@ -184,7 +186,7 @@ class Connection(Row):
     b_pulse: float
     # The step-by-step delivery
     queue: int
-    slots: int
+    queue_steps: int
     stride: int
     s: int
     steps_left: int
@@ -215,7 +217,7 @@ class Connection(Row):
     min_weight: float
 
 
-class Tile(Row):
+class TargetRange(Row):
     """The synapses of one connection onto a range of one part's targets."""
 
     connection: int
@@ -226,7 +228,7 @@ class Tile(Row):
     incoming: int  # the same for each target's pairs of (synapse, source)
     cursors: int
     seen: int
-    ledger: int
+    first_page: int  # where its pages begin; see `arrivals`
     page_size: int
     page_lengths: int
     next_late: int
@@ -244,7 +246,7 @@ class Probe(Row):
     column: int
     count: int
     neurons: int
-    slots: int
+    columns: int  # of each of `neurons`, counted from `column`
     bounds: int
     rows: int
     n_variables: int
@@ -264,7 +266,7 @@ class Pulse(Row, formats=NARROW):
 
 
 class Cursor(Row):
-    """How far a pulse has come among a tile's synapses."""
+    """How far a pulse has come among a target range's synapses."""
 
     arriving: int
     ending: int  # for events, the first of those that are due
@@ -290,8 +292,8 @@ class Spike(Row, formats=NARROW):
     neuron: int
 
 
-class Letter(Row):
-    """Where a part's is on each side of `Net.mail`, and how far it has been read."""
+class Message(Row):
+    """Where a part's message is on each side of `Net.message_words`, and how far it has been read."""
 
     first: int
     next_word: int
@@ -303,10 +305,10 @@ class Status(Row):
     n_spikes: int
     is_killed: int
     window: int  # in steps, at most
-    side: int  # of the mail: 0 or `side_size`
+    side: int  # of `Net.message_words`: 0 or `side_size`
     side_size: int
-    next_word: int  # of this part's letter
-    postman: int  # the `id` of what exchanges the letters between ranks, or 0
+    next_word: int  # of this part's message
+    exchanger: int  # the `id` of what exchanges the messages between ranks, or 0
 
 
 class Net(NamedTuple):
@@ -316,7 +318,7 @@ class Net(NamedTuple):
     blocks: Table[Block]  # this part's
     draws: Table[Draw]
     connections: Table[Connection]
-    tiles: Table[Tile]  # this part's
+    target_ranges: Table[TargetRange]  # this part's
     probes: Table[Probe]
     statistics: Table[Statistic]
     routines: Table[Routine]
@@ -328,15 +330,17 @@ class Net(NamedTuple):
     poisson_tables: np.ndarray  # uint32
     sites: np.ndarray  # int32: the maps and the offsets of lattices
     pulses: Table[Pulse]  # for each connection, a ring of those in flight
-    cursors: Table[Cursor]  # for each tile, the same ring
-    late: Table[Late]  # for each tile, in order of step
-    ledger_targets: np.ndarray  # uint16: for each tile, a page of arrivals for each step of a pulse
-    ledger_amounts: np.ndarray  # float64: their pairs of additions to A and B
+    cursors: Table[Cursor]  # for each target range, the same ring
+    late: Table[Late]  # for each target range, in order of step
+    arrival_log_targets: (
+        np.ndarray
+    )  # uint16: for each target range, a page of arrivals for each step of a pulse
+    arrival_log_amounts: np.ndarray  # float64: their pairs of additions to A and B
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings
     refractory: np.ndarray  # int32 (step of the chunk, population)
-    mail: np.ndarray  # int32
-    letters: Table[Letter]
+    message_words: np.ndarray  # int32
+    messages: Table[Message]
     spikes: Table[Spike]
     status: Table[Status]  # one row
 
@@ -350,4 +354,4 @@ class Workspace(NamedTuple):
     marks: np.ndarray  # its MARK_ROW as int64: a block's bits for "has crossed", then for "is free"
     words: np.ndarray  # uint64
     due: np.ndarray  # int64: places in a ring of pulses
-    arrivals: np.ndarray  # uint16, for each target of a tile; zeros between uses
+    arrivals: np.ndarray  # uint16, for each target of a target range; zeros between uses

@@ -54,13 +54,10 @@ def synaptic_term(
 ) -> Term:
     """In each step the conductance decays, and gains what arrives."""
     place = Place("state", layout.add_per_neuron(population, (owner, "g")))
-    g = open_g = (
-        parameter(math.exp(-layout.dt_ms / synapse.tau_decay) if decays else 0.0) * load(place) + arriving
-    )
-    if (
-        synapse.receptor == "NMDA"
-    ):  # the magnesium block, with V rounded to SpikeNet's grid of 0.1 mV from −81 mV
-        open_g = g / (
-            1.0 + 0.33 * apply("unfused_exp", -0.06 * (apply("floor", (V + 81.0) / 0.1 + 0.5) * 0.1 - 81.0))
-        )
+    decay = math.exp(-layout.dt_ms / synapse.tau_decay) if decays else 0.0
+    g = open_g = parameter(decay) * load(place) + arriving
+    if synapse.receptor == "NMDA":
+        # The magnesium block, with V rounded to SpikeNet's grid of 0.1 mV from −81 mV.
+        rounded_V = apply("floor", (V + 81.0) / 0.1 + 0.5) * 0.1 - 81.0
+        open_g = g / (1.0 + 0.33 * apply("unfused_exp", -0.06 * rounded_V))
     return Term(owner, f"I_{synapse.receptor}", open_g * (parameter(synapse.V_rev) - V), [(place, g)])

@@ -6,7 +6,6 @@ import hashlib
 import os
 import zlib
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding as llvm
 import numba
@@ -19,22 +18,27 @@ from spikenet_core.engine.generated.routine import Listing
 from spikenet_core.engine.jit import cache_folder
 from spikenet_core.engine.simd import Emitter, primitive
 
+_CHECKSUM_BYTES = 4
+
 
 @functools.cache
 def address_of(listing: Listing) -> int:
     """Of its code, which stays for as long as the process. That is a few kilobytes."""
     described = repr(listing._replace(shared=sorted(listing.shared)))  # type: ignore[arg-type]
     name = f"routine_{hashlib.sha256(described.encode()).hexdigest()[:32]}"
-    file = folder / f"{name}.o" if (folder := cache_folder()) else None
+    folder = cache_folder()
+    file = folder / f"{name}.o" if folder else None
     with global_compiler_lock:
-        if (code := _cached(file)) is None:
-            _keep(code := _compiled(name, listing), file)
+        code = _cached(file)
+        if code is None:
+            code = _compiled(name, listing)
+            _keep(code, file)
         _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
         _linker().finalize_object()
         return _linker().get_function_address(name)
 
 
-def _machine() -> Any:
+def _machine() -> llvm.TargetMachine:
     config = numba.config
     target = llvm.Target.from_triple(llvm.get_process_triple())
     features = (
@@ -45,7 +49,7 @@ def _machine() -> Any:
 
 
 @functools.cache
-def _linker() -> Any:
+def _linker() -> llvm.ExecutionEngine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
@@ -60,25 +64,31 @@ def _compiled(name: str, listing: Listing) -> bytes:
 
 
 def _checksum(code: bytes) -> bytes:
-    return zlib.crc32(code).to_bytes(4)
+    return zlib.crc32(code).to_bytes(_CHECKSUM_BYTES)
 
 
 def _cached(file: Path | None) -> bytes | None:
-    with contextlib.suppress(OSError):
-        if file is not None and (data := file.read_bytes())[4:] and data[:4] == _checksum(data[4:]):
-            return data[4:]
-    return None
+    """The code in this file, unless the file is missing or damaged."""
+    if file is None:
+        return None
+    try:
+        data = file.read_bytes()
+    except OSError:
+        return None
+    checksum, code = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+    return code if code and checksum == _checksum(code) else None
 
 
 def _keep(code: bytes, file: Path | None) -> None:
     if file is not None:
         with contextlib.suppress(OSError):
-            (temporary := file.with_suffix(f".{os.getpid()}")).write_bytes(_checksum(code) + code)
+            temporary = file.with_suffix(f".{os.getpid()}")
+            temporary.write_bytes(_checksum(code) + code)
             temporary.replace(file)
 
 
 @primitive(lambda code, table, rows, neuron, second, source, step: types.none)
-def call(e: Emitter, code: Any, table: Any, rows: Any, *numbers: Any) -> None:
+def call(e: Emitter, code: ir.Value, table: ir.Value, rows: ir.Value, *numbers: ir.Value) -> None:
     """Run a routine. `emit` says what the arguments are."""
     start = e.context.make_array(e.types[2])(e.context, e.builder, rows).data
     words = [e.cast(k, value, types.int64) for k, value in enumerate(numbers, 3)]

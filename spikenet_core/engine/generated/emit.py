@@ -11,11 +11,11 @@ from typing import Any
 
 from llvmlite import ir
 
-from spikenet_core.engine.arena import BLOCK
 from spikenet_core.engine.generated import elementary
 from spikenet_core.engine.generated.routine import Access, Index, Listing
 from spikenet_core.engine.generated.stages import split_into_stages
 from spikenet_core.engine.generated.values import FLOAT, WORD, Value, constant, shaped
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.expression import CONDITIONS
 
@@ -24,7 +24,7 @@ BYTE = ir.IntType(8)
 SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 6)
 
 
-def emit(module: Any, name: str, listing: Listing) -> None:
+def emit(module: ir.Module, name: str, listing: Listing) -> None:
     _Emitter(ir.Function(module, SIGNATURE, name), listing).write()
 
 
@@ -39,13 +39,13 @@ class _PlainStore(ir.StoreInstr):
 
 
 class _Emitter:
-    def __init__(self, function: Any, listing: Listing) -> None:
+    def __init__(self, function: ir.Function, listing: Listing) -> None:
         function.attributes.add("nounwind")
         self.listing = listing
         self.lanes = LANES if listing.is_loop else 1
         self.table, self.rows, self.first, self.second, source, self.step = function.args
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.indices: dict[Index, Any] = {"neuron": self.first, "synapse": self.second, "source": source}
+        self.indices: dict[Index, ir.Value] = {"neuron": self.first, "synapse": self.second, "source": source}
         self.in_block = WORD(0)
         self.values: dict[int, Any] = {}
         self.kept: dict[int, int] = {}
@@ -53,14 +53,14 @@ class _Emitter:
 
     def write(self) -> None:
         builder, steps = self.builder, self.listing.steps
-        accesses = [detail for kind, _, detail in steps if kind == "load"]
-        accesses += [detail[0] for kind, _, detail in steps if kind == "has_come"]
+        accesses = [step.detail for step in steps if step.kind == "load"]
+        accesses += [access for access, _ in (step.detail for step in steps if step.kind == "has_come")]
         accesses += [access for access, _ in self.listing.stores]
         self.starts = {access: self._start(access) for access in dict.fromkeys(accesses)}
-        self.parameters = {
-            k: (self._entry(steps[k][2][0]), self._entry(steps[k][2][0] + 1))
-            for k in sorted(self.listing.parameters)
-        }
+        self.parameters = {}
+        for k in sorted(self.listing.parameters):
+            entry, _, _ = steps[k].detail
+            self.parameters[k] = self._entry(entry), self._entry(entry + 1)
         for k, (kind, arguments, detail) in enumerate(steps):
             is_fixed = kind in ("number", "step") or (kind == "load" and detail.per == "fixed")
             if (
@@ -104,7 +104,7 @@ class _Emitter:
         builder.cbranch(builder.icmp_signed("<", following, self.second), loop, after)
         builder.position_at_end(after)
 
-    def _in_room(self, row: int) -> Any:
+    def _in_room(self, row: int) -> ir.Value:
         start = self.builder.add(self.room, WORD(8 * BLOCK * row))
         return self._pointer(start, self.in_block, 8, shaped(FLOAT, self.lanes))
 
@@ -119,19 +119,19 @@ class _Emitter:
             )
         return self.values[k]
 
-    def _pointer(self, start: Any, index: Any, size: int, kind: Any) -> Any:
+    def _pointer(self, start: ir.Value, index: ir.Value, size: int, kind: ir.Type) -> ir.Value:
         """To a `kind`, `index` times `size` bytes from the address `start`."""
         first = self.builder.inttoptr(start, BYTE.as_pointer())
         moved = self.builder.gep(first, [self.builder.mul(index, WORD(size))], inbounds=True)
         return self.builder.bitcast(moved, kind.as_pointer())
 
-    def _read(self, start: Any, index: Any, size: int, kind: Any) -> Any:
+    def _read(self, start: ir.Value, index: ir.Value, size: int, kind: ir.Type) -> ir.Value:
         return self.builder.load(self._pointer(start, index, size, kind), align=min(size, 8))
 
-    def _entry(self, number: int) -> Any:
+    def _entry(self, number: int) -> ir.Value:
         return self._read(self.table, WORD(number), 8, WORD)
 
-    def _start(self, access: Access) -> Any:
+    def _start(self, access: Access) -> ir.Value:
         builder = self.builder
         if access.is_row:
             return builder.add(self.rows, WORD(8 * access.entry))
@@ -142,17 +142,17 @@ class _Emitter:
         moved = builder.mul(builder.zext(phase, WORD), builder.mul(self._entry(access.entry + 2), WORD(8)))
         return builder.add(self._entry(access.entry), moved)
 
-    def _index(self, access: Access) -> Any:
+    def _index(self, access: Access) -> ir.Value:
         return self.in_block if access.is_row else self.indices[access.per]
 
-    def _spread(self, raw: Any) -> Any:
+    def _spread(self, raw: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return raw
         empty = ir.Constant(shaped(raw.type, self.lanes), ir.Undefined)
         first = self.builder.insert_element(empty, raw, HALF_WORD(0))
         return self.builder.shuffle_vector(first, empty, constant(HALF_WORD, 0, self.lanes))
 
-    def _load(self, access: Access) -> Any:
+    def _load(self, access: Access) -> ir.Value:
         start = self.starts[access]
         floats = shaped(FLOAT, self.lanes)
         if access.per == "fixed":
@@ -166,7 +166,7 @@ class _Emitter:
         whole = self._read(start, self._index(access), 4, shaped(HALF_WORD, self.lanes))
         return self.builder.sitofp(whole, floats) if access.form == "count" else whole
 
-    def _store(self, access: Access, raw: Any) -> None:
+    def _store(self, access: Access, raw: ir.Value) -> None:
         builder = self.builder
         index = self._index(access)
         size = 8
@@ -186,13 +186,13 @@ class _Emitter:
             return self._repeat(arguments, detail)
         if kind == "element":
             return arguments[0][detail]
-        if kind == "**" and (exponent := self.listing.steps[numbers[1]])[0] == "number":
-            return elementary.fixed_power(arguments[0], float.fromhex(exponent[2]))
+        if kind == "**" and (exponent := self.listing.steps[numbers[1]]).kind == "number":
+            return elementary.fixed_power(arguments[0], float.fromhex(exponent.detail))
         if kind in CONDITIONS and kind not in elementary.FUNCTIONS:
             return arguments[0].compare(kind, arguments[1])
         return elementary.FUNCTIONS[kind](*arguments)
 
-    def _wrap(self, raw: Any) -> Value:
+    def _wrap(self, raw: ir.Value) -> Value:
         return Value(self.builder, self.lanes, raw)
 
     def _leaf(self, k: int, kind: str, detail: Any) -> Value:
@@ -206,10 +206,12 @@ class _Emitter:
         if kind == "load":
             return self._wrap(self._load(detail))
         if kind == "has_come":
-            limit = self._spread(builder.trunc(builder.add(self.step, WORD(detail[1])), HALF_WORD))
-            return self._wrap(builder.icmp_signed("<=", self._load(detail[0]), limit))
+            access, steps_ahead = detail
+            limit = self._spread(builder.trunc(builder.add(self.step, WORD(steps_ahead)), HALF_WORD))
+            return self._wrap(builder.icmp_signed("<=", self._load(access), limit))
         assert kind == "parameter", kind
-        (start, mask), (_, index, is_condition) = self.parameters[k], detail
+        start, mask = self.parameters[k]
+        _, index, is_condition = detail
         if k in self.listing.shared:
             value = self._wrap(self._spread(self._read(start, WORD(0), 8, FLOAT)))
         else:

@@ -55,19 +55,28 @@ class Access(NamedTuple):
     """Of a fixed place that moves. It never changes, and the code is spared a division."""
 
 
+class Step(NamedTuple):
+    """One operation of a routine."""
+
+    kind: str
+    arguments: tuple[int, ...]
+    """The numbers of the earlier steps whose values it takes."""
+    detail: Any
+    """What else its kind needs, such as the `Access` of a load or the digits of a number."""
+
+
 class Listing(NamedTuple):
     """All that decides a routine's machine code."""
 
     is_loop: bool
-    steps: tuple[tuple[str, tuple[int, ...], Any], ...]
-    """Each has a kind, the numbers of the earlier steps that it takes, and a detail."""
+    steps: tuple[Step, ...]
     stores: tuple[tuple[Access, int], ...]
     shared: frozenset[int] = frozenset()
     """The parameters that the code takes to be the same for all. It tests the others as it runs."""
 
     @property
     def parameters(self) -> frozenset[int]:
-        return frozenset(k for k, step in enumerate(self.steps) if step[0] == "parameter")
+        return frozenset(k for k, step in enumerate(self.steps) if step.kind == "parameter")
 
 
 Entry = Place | int
@@ -96,7 +105,7 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
         return known[place]
 
     numbers: dict[Expression, int] = {}
-    steps: list[tuple[str, tuple[int, ...], Any]] = []
+    steps: list[Step] = []
     shared = set()
     for node in walk(value for _, value in stores):
         kind, detail = node.kind, node.value
@@ -114,8 +123,9 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
         elif kind == "load":
             detail = access(detail)
         elif kind == "has_come":
-            detail = access(detail[0]), detail[1]
+            place, steps_ahead = detail
+            detail = access(place), steps_ahead
         numbers[node] = len(steps)
-        steps.append((kind, tuple(numbers[each] for each in node.arguments), detail))
+        steps.append(Step(kind, tuple(numbers[each] for each in node.arguments), detail))
     stored = tuple((access(place), numbers[value]) for place, value in stores)
     return Listing(is_loop, tuple(steps), stored, frozenset(shared)), table

@@ -22,7 +22,7 @@ class Stage(NamedTuple):
 def split_into_stages(listing: Listing, done: set[int]) -> list[Stage]:
     """`done` are the steps that come before all loops."""
     steps = [k for k, (_, arguments, _) in enumerate(listing.steps) if arguments and k not in done]
-    ends = [place + 1 for place, k in enumerate(steps) if listing.steps[k][0] in _LONG]
+    ends = [place + 1 for place, k in enumerate(steps) if listing.steps[k].kind in _LONG]
     if not (listing.is_loop and _MOST_IN_ONE_LOOP < len(ends) < _MOST_STAGES):
         return [Stage(steps, {})]
     groups = [steps[first:stop] for first, stop in itertools.pairwise([0, *ends, len(steps)])]
@@ -39,7 +39,7 @@ def split_into_stages(listing: Listing, done: set[int]) -> list[Stage]:
         rows = {k: row for k, row in rows.items() if last_use[k] >= number}
         free = (row for row in itertools.count() if row not in rows.values())
         kept = {
-            k: next(free) for k in group if last_use[k] > number and listing.steps[k][0] not in CONDITIONS
+            k: next(free) for k in group if last_use[k] > number and listing.steps[k].kind not in CONDITIONS
         }
         stages.append(Stage(group, kept))
         rows |= kept

@@ -1,6 +1,6 @@
 """Numbers in generated code, with the usual operators. Each is a vector, or else a lone number."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -10,23 +10,23 @@ FLOAT = ir.DoubleType()
 WORD = ir.IntType(64)
 
 
-def shaped(element: Any, lanes: int) -> Any:
+def shaped(element: ir.Type, lanes: int) -> ir.Type:
     return ir.VectorType(element, lanes) if lanes > 1 else element
 
 
-def constant(element: Any, value: float, lanes: int) -> Any:
+def constant(element: ir.Type, value: float, lanes: int) -> ir.Constant:
     return ir.Constant(shaped(element, lanes), [element(value)] * lanes if lanes > 1 else value)
 
 
 class Value:
     """A float or a condition. Using an operator writes its instruction."""
 
-    def __init__(self, builder: Any, lanes: int, raw: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int, raw: ir.Value) -> None:
         self.builder = builder
         self.lanes = lanes
         self.raw = raw
 
-    def _new(self, raw: Any) -> "Value":
+    def _new(self, raw: ir.Value) -> "Value":
         return Value(self.builder, self.lanes, raw)
 
     def like(self, other: Operand) -> "Value":

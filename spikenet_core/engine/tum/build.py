@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros, padded
+from spikenet_core.engine.memory import BLOCK, aligned_zeros, padded
 from spikenet_core.engine.noise import seed_generators
 from spikenet_core.engine.rows import Table, table
 from spikenet_core.engine.simd import LANES
@@ -38,7 +38,11 @@ class Builder:
             self.spans[name] = slice(self.size, self.size + population.size)
             self.models[name] = copy.copy(population.neuron)
             self.size += padded(population.size, BLOCK)
-        values = [np.unique(as_array(_synapse(c).tau_I)) for c in case.connections.values() if c.size]
+        values = [
+            np.unique(as_array(_synapse(connection).tau_I))
+            for connection in case.connections.values()
+            if connection.size
+        ]
         self.tau_I = np.unique(np.concatenate(values)) if values else np.array([np.inf])
         if self.tau_I.size > MAX_TAU_I_VALUES or self.tau_I.size * self.size > tables.NEVER:
             raise CaseError(
@@ -77,37 +81,39 @@ class Builder:
             seed_generators(case.seed, 2 * padded(span.stop - span.start, BLOCK), name)
             for name, span in self.spans.items()
         ]
-        n = tables.Neurons(**arrays)._replace(
+        neurons = tables.Neurons(**arrays)._replace(
             currents=aligned_zeros(self.tau_I.size * self.size, float),
             decays=np.maximum(1 - case.dt_ms / self.tau_I, 1e-300),
             generators=np.concatenate(words),
         )
-        n.ready[:] = tables.NEVER
-        n.held_at[:] = np.nan
-        n.last_ms[:] = -100
-        n.before_ms[:] = -100
+        neurons.ready[:] = tables.NEVER
+        neurons.held_at[:] = np.nan
+        neurons.last_ms[:] = -100
+        neurons.before_ms[:] = -100
         for span, model in zip(self.spans.values(), self.models.values(), strict=True):
-            n.V[span] = model.V_REST
-            n.ready[span] = 0
-            n.inhibitory[span] = model.inhibitory
-            n.I_bg[span], n.V_rest[span] = model.drive(span.stop - span.start)
-            n.p_sp[span], n.V_reset[span] = (
-                as_array(model.p_sp),
-                n.V_rest[span] if model.perfect else model.V_RESET,
-            )
-            n.ids[span] = np.arange(span.start, span.stop) if model.ids is None else model.ids
-        return n
+            neurons.V[span] = model.V_REST
+            neurons.ready[span] = 0
+            neurons.inhibitory[span] = model.inhibitory
+            neurons.I_bg[span], neurons.V_rest[span] = model.drive(span.stop - span.start)
+            neurons.p_sp[span] = as_array(model.p_sp)
+            neurons.V_reset[span] = neurons.V_rest[span] if model.perfect else model.V_RESET
+            neurons.ids[span] = np.arange(span.start, span.stop) if model.ids is None else model.ids
+        return neurons
 
     def _sort(self, case: Case, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """Find `places` and `shares`, and return the rows and the delays."""
-        ends = np.cumsum([0, *(c.size for c in case.connections.values())])
+        ends = np.cumsum([0, *(connection.size for connection in case.connections.values())])
         keys = np.empty(ends[-1], np.int64)
-        for c, own in zip(case.connections.values(), np.split(keys, ends[1:-1]), strict=False):
+        for connection, own in zip(case.connections.values(), np.split(keys, ends[1:-1]), strict=False):
             for part in row_slices(own, 1 << 20):
-                thread = self.blocks["thread"][(c.target[part] + self.spans[c.post].start) // BLOCK]
-                steps = np.maximum(countdown_steps(as_array(c.delay_ms, c.size)[part], case.dt_ms), 1)
+                thread = self.blocks["thread"][
+                    (connection.target[part] + self.spans[connection.post].start) // BLOCK
+                ]
+                steps = np.maximum(
+                    countdown_steps(as_array(connection.delay_ms, connection.size)[part], case.dt_ms), 1
+                )
                 own[part] = (
-                    thread * (self.size + 1) + c.source[part] + self.spans[c.pre].start
+                    thread * (self.size + 1) + connection.source[part] + self.spans[connection.pre].start
                 ) << 16 | steps
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
@@ -119,10 +125,8 @@ class Builder:
             # A vector's worth of dummies after each share, since stores reach that far.
             first = row[0] + LANES * k
             stop = row[-1] + LANES * k
-            places[order[row[0] : row[-1]]], delays[first:stop] = (
-                np.arange(first, stop, dtype=np.int32),
-                keys[row[0] : row[-1]],
-            )
+            places[order[row[0] : row[-1]]] = np.arange(first, stop, dtype=np.int32)
+            delays[first:stop] = keys[row[0] : row[-1]]  # their low 16 bits
             row += LANES * k
             shares.append(
                 {"rows": k * (self.size + 1), "first": first, "stop": stop, "heap_size": 0, "n_deaths": 0}
@@ -135,64 +139,68 @@ class Builder:
         rows, delays = self._sort(case, threads)
         stdp = case.mechanism(PairSTDP)
         wears = case.mechanism(PulseLimit) is not None
-        wanted: dict[str, int] = {"delay_ms": bool(stdp), "incoming": False, "incoming_rows": False}
-        wanted |= dict.fromkeys(("w", "source"), wears or bool(stdp))
-        wanted |= dict.fromkeys(("pulses", "pulse_end", "heap", "heap_place"), wears) | {"deaths": 2 * wears}
+        # The arrays of a mechanism that is off stay empty.
+        size = delays.size
+        sizes = {"delay_ms": size if stdp else 0, "incoming": 0, "incoming_rows": 0}
+        sizes |= dict.fromkeys(("w", "source"), size if wears or stdp else 0)
+        sizes |= dict.fromkeys(("pulses", "pulse_end", "heap", "heap_place"), size if wears else 0)
+        sizes["deaths"] = 2 * size if wears else 0
         kinds = dict.fromkeys(
-            ("slot", "touched", "source", "incoming", "pulses", "pulse_end", "heap_place"), "i4"
+            ("current_index", "touched", "source", "incoming", "pulses", "pulse_end", "heap_place"), "i4"
         )
         kinds |= dict.fromkeys(("incoming_rows", "heap", "deaths"), "i8")
         arrays = {
-            name: aligned_zeros(delays.size * wanted.get(name, True), kinds.get(name, "f8"))
+            name: aligned_zeros(sizes.get(name, size), kinds.get(name, "f8"))
             for name in tables.Synapses._fields
         }
-        s = tables.Synapses(**arrays)._replace(
+        synapses = tables.Synapses(**arrays)._replace(
             rows=rows, delay=delays, shared_q=np.full(LANES, self.neurons.decays[0])
         )
         if self.tau_I.size == 1:
-            s = s._replace(log_active=np.full(LANES, np.log(self.neurons.decays[0])))
-        s.touched[:] = -1
-        s.w[:] = stdp.w_initial if stdp else 0.5
-        s.pulse_end[:] = tables.NEVER
-        s.heap_place[:] = -1
+            synapses = synapses._replace(log_active=np.full(LANES, np.log(self.neurons.decays[0])))
+        synapses.touched[:] = -1
+        synapses.w[:] = stdp.w_initial if stdp else 0.5
+        synapses.pulse_end[:] = tables.NEVER
+        synapses.heap_place[:] = -1
         for name, connection in case.connections.items():
             for part in row_slices(self.places[name], 1 << 18):
-                self._fill(s, connection, part, case.dt_ms)
+                self._fill(synapses, connection, part, case.dt_ms)
         if stdp:
             real = np.concatenate([np.empty(0, np.int32), *self.places.values()])
-            order = np.argsort(target := s.slot[real] % self.size, kind="stable")
-            s = s._replace(
+            target = synapses.current_index[real] % self.size
+            order = np.argsort(target, kind="stable")
+            synapses = synapses._replace(
                 incoming=real[order], incoming_rows=np.searchsorted(target[order], np.arange(self.size + 1))
             )
-        return s
+        return synapses
 
-    def _fill(self, s: tables.Synapses, c: Connection, part: slice, dt_ms: float) -> None:
+    def _fill(self, synapses: tables.Synapses, connection: Connection, part: slice, dt_ms: float) -> None:
         def values(of: Values) -> np.ndarray:
-            return as_array(of, c.size)[part]
+            return as_array(of, connection.size)[part]
 
         def log_step(tau: np.ndarray) -> np.ndarray:
             return np.log(np.maximum(1 - dt_ms / np.where(tau > 0, tau, np.inf), 1e-300))
 
-        place = self.places[c.name][part]
-        model = _synapse(c)
-        s.slot[place] = (
+        place = self.places[connection.name][part]
+        model = _synapse(connection)
+        synapses.current_index[place] = (
             np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
-            + self.spans[c.post].start
-            + c.target[part]
+            + self.spans[connection.post].start
+            + connection.target[part]
         )
-        s.A[place] = values(c.weight)
-        s.y[place] = model.y_init
-        s.z[place] = model.z_init
-        s.U[place] = s.u[place] = values(model.U)
-        s.log_recovery[place] = log_step(values(model.tau_rec))
+        synapses.A[place] = values(connection.weight)
+        synapses.y[place] = model.y_init
+        synapses.z[place] = model.z_init
+        synapses.U[place] = synapses.u[place] = values(model.U)
+        synapses.log_recovery[place] = log_step(values(model.tau_rec))
         if values(model.tau_facil).any():  # zeros that are never written take no memory
-            s.log_facilitation[place] = log_step(values(model.tau_facil))
+            synapses.log_facilitation[place] = log_step(values(model.tau_facil))
         if self.tau_I.size > 1:
-            s.log_active[place] = log_step(values(model.tau_I))
-        if s.source.size:
-            s.source[place] = c.source[part] + self.spans[c.pre].start
-        if s.delay_ms.size:
-            s.delay_ms[place] = values(c.delay_ms)
+            synapses.log_active[place] = log_step(values(model.tau_I))
+        if synapses.source.size:
+            synapses.source[place] = connection.source[part] + self.spans[connection.pre].start
+        if synapses.delay_ms.size:
+            synapses.delay_ms[place] = values(connection.delay_ms)
 
     @functools.cached_property
     def numbers(self) -> np.ndarray:
@@ -204,12 +212,16 @@ class Builder:
 
     def add_initial_currents(self, name: str) -> None:
         """Of one connection, in the case's order, which is the same for any number of threads."""
-        s, n = self.synapses, self.neurons
+        synapses, neurons = self.synapses, self.neurons
         for part in row_slices(self.places[name], 1 << 18):
             place = self.places[name][part]
-            w = s.w[place] if s.w.size else 0.5
+            w = synapses.w[place] if synapses.w.size else 0.5
             np.add.at(
-                n.currents,
-                s.slot[place],
-                2 * w * s.A[place] * s.y[place] * n.decays[s.slot[place] // self.size],
+                neurons.currents,
+                synapses.current_index[place],
+                2
+                * w
+                * synapses.A[place]
+                * synapses.y[place]
+                * neurons.decays[synapses.current_index[place] // self.size],
             )

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.arena import BLOCK, aligned_zeros
+from spikenet_core.engine.memory import BLOCK, aligned_zeros
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
 from spikenet_core.engine.rows import Table, table, zeros
 from spikenet_core.engine.threads import run_together
-from spikenet_core.engine.tum import flight, synapses, tables, wear
+from spikenet_core.engine.tum import flight, tables, wear
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.step import advance
+from spikenet_core.engine.tum.synapses import FIXED_POINT, sum_resources
+from spikenet_core.engine.tum.tables import MARK, NEURON, STEP
 from spikenet_core.engine.tum.timetable import Periodic, StimulationWatch
 from spikenet_core.errors import CaseError
 from spikenet_core.network import (
@@ -46,13 +48,16 @@ class TumEngine:
         self._dt_ms = case.dt_ms
         self._seed = case.seed
         self._n_synapses = case.n_synapses
-        self._limits = copy.copy(case.mechanism(SpikeLimit)), copy.copy(case.mechanism(PulseLimit))
+        self._spike_limit = copy.copy(case.mechanism(SpikeLimit))
+        self._pulse_limit = copy.copy(case.mechanism(PulseLimit))
         self._excitatory = [
-            name for name, c in case.connections.items() if not built.models[c.pre].inhibitory
+            name
+            for name, connection in case.connections.items()
+            if not built.models[connection.pre].inhibitory
         ]
         self._pairs = {
-            name: (c.source.copy(), c.target.copy())
-            for name, c in case.connections.items()
+            name: (connection.source.copy(), connection.target.copy())
+            for name, connection in case.connections.items()
             if built.synapses.w.size
         }
         self.net = tables.Net(
@@ -69,13 +74,14 @@ class TumEngine:
         ]
         self._stimulation_off_step = -1
         self._timetable(case, start)
-        saved, done = ({}, 0) if start is None else (start.state, start.step)
+        saved = {} if start is None else start.state
+        done = 0 if start is None else start.step
         self._restore(saved, done, is_retimed)
         had_pulses = any("pulses" in saved.get(name, {}) for name in built.places)
         self._apply_limits(done, fresh=not had_pulses)
 
     def _globals(self, case: Case) -> Table[tables.Globals]:
-        spike_limit, pulse_limit = self._limits
+        spike_limit, pulse_limit = self._spike_limit, self._pulse_limit
         noise = case.mechanism(CurrentNoise)
         homeostasis = case.mechanism(Homeostasis)
         stdp = case.mechanism(PairSTDP)
@@ -120,33 +126,34 @@ class TumEngine:
         )
 
     def advance(self, first: int, stop: int) -> Chunk:
-        g = self.net.globals[0]
+        overall = self.net.globals[0]
         watch = self._watch if self._stimulation_off_step < 0 else None
         stops = [event.after(first) for event in (self._means, self._snapshots) if event]
-        stops += [self._silenced_from] * (self._silenced_from > first) + (
-            [watch.next_look(first)] if watch else []
-        )
+        if self._silenced_from > first:
+            stops.append(self._silenced_from)
+        if watch:
+            stops.append(watch.next_look(first))
         stop = min([stop, *stops])
         self._place_spikes(self._in_flight())
-        net, before = self.net, g.n_spikes
+        net, before = self.net, overall.n_spikes
         done = run_together(
             len(self._workspaces), lambda k, team: advance(net, self._workspaces[k], first, stop, k, team)
         )[0]
-        if g.failed:
+        if overall.failed:
             name, span = next(
                 (name, span)
                 for name, span in self._built.spans.items()
                 if not np.isfinite(net.neurons.V[span]).all()
             )
             raise not_finite(name, net.neurons.V[span], done - 1, self._dt_ms)
-        spikes = self._spike_columns()[before : g.n_spikes]
+        spikes = self._spike_columns()[before : overall.n_spikes]
         rows = (
             self._spike_rows(spikes)
             | self._periodic_rows(done if done > first else None)
             | self._death_rows()
         )
         if watch and done > first:
-            watch.count(spikes[:, 0])
+            watch.count(spikes[:, STEP])
             if watch.is_met(done):
                 self._stimulation_off_step = done - 1
         if done > first and done in (self._silenced_from, self._stimulation_off_step + 1):
@@ -170,17 +177,23 @@ class TumEngine:
 
     def _apply_limits(self, done: int, fresh: bool) -> None:
         """Who is stimulated, held or limited from here on. Without stimulation nobody is a pacemaker."""
-        n, (spike_limit, pulse_limit) = self.net.neurons, self._limits
+        neurons = self.net.neurons
+        spike_limit, pulse_limit = self._spike_limit, self._pulse_limit
         if self._stimulation_off_step >= 0:
-            n.I_bg[:] = n.p_sp[:] = 0
+            neurons.I_bg[:] = neurons.p_sp[:] = 0
         for name, span in self._built.spans.items():
             model = self._built.models[name]
-            ordinary = n.I_bg[span] < model.pacemaker_current
-            for limited, limit in ((n.spike_limited, spike_limit), (n.pulse_limited, pulse_limit)):
+            ordinary = neurons.I_bg[span] < model.pacemaker_current
+            for limited, limit in (
+                (neurons.spike_limited, spike_limit),
+                (neurons.pulse_limited, pulse_limit),
+            ):
                 limited[span] = limit is not None and ordinary | (not limit.spare_pacemakers)
-            n.held_at[span] = model.V_REST if model.inhibitory and done >= self._silenced_from else np.nan
-        spent = n.spike_limited & (n.n_spikes >= self.net.globals[0].spike_limit)
-        n.held_at[spent] = n.V_rest[spent]
+            neurons.held_at[span] = (
+                model.V_REST if model.inhibitory and done >= self._silenced_from else np.nan
+            )
+        spent = neurons.spike_limited & (neurons.n_spikes >= self.net.globals[0].spike_limit)
+        neurons.held_at[spent] = neurons.V_rest[spent]
         self.net.globals["holds"] = spike_limit is not None or done >= self._silenced_from
         if pulse_limit is not None:
             wear.schedule_all(self.net, done - 1, fresh)
@@ -188,10 +201,10 @@ class TumEngine:
     def _spike_rows(self, spikes: np.ndarray) -> Outputs:
         rows: Outputs = {}
         for name, span in self._built.spans.items():
-            own = spikes[(spikes[:, 1] >= span.start) & (spikes[:, 1] < span.stop)]
-            rows[name, "spike_step"] = own[:, 0]
-            rows[name, "spike_neuron"] = own[:, 1] - np.int32(span.start)
-            rows[name, "spike_is_pacemaker"] = own[:, 2].astype(np.int8)
+            own = spikes[(spikes[:, NEURON] >= span.start) & (spikes[:, NEURON] < span.stop)]
+            rows[name, "spike_step"] = own[:, STEP]
+            rows[name, "spike_neuron"] = own[:, NEURON] - np.int32(span.start)
+            rows[name, "spike_is_pacemaker"] = own[:, MARK].astype(np.int8)
         return rows
 
     def _periodic_rows(self, done: int | None) -> Outputs:
@@ -203,8 +216,8 @@ class TumEngine:
             steps = due(self._means)
             sums = np.zeros(6, np.int64)
             for step in steps:
-                synapses.resources(self.net.synapses, int(step), sums)
-            scale = synapses.FIXED_POINT * self._n_synapses or np.nan
+                sum_resources(self.net.synapses, int(step), sums)
+            scale = FIXED_POINT * self._n_synapses or np.nan
             y, z, u = (((int(high) << 30) + int(low)) / scale for high, low in sums.reshape(3, 2))
             means = {
                 "x_mean": 1 - y - z,
@@ -228,10 +241,10 @@ class TumEngine:
         return rows
 
     def _death_rows(self) -> Outputs:
-        if self._limits[1] is None:
+        if self._pulse_limit is None:
             return {}
-        s, shares = self.net.synapses, self.net.shares
-        keys = np.concatenate([s.deaths[2 * share.first :][: share.n_deaths] for share in shares])
+        synapses, shares = self.net.synapses, self.net.shares
+        keys = np.concatenate([synapses.deaths[2 * share.first :][: share.n_deaths] for share in shares])
         shares["n_deaths"] = 0
         steps = (keys >> 32).astype(np.int32)
         numbers = self._built.numbers[keys & (2**32 - 1)]
@@ -258,26 +271,25 @@ class TumEngine:
                 (name, "w"): self.net.synapses.w[self._built.places[name]],
             }
         if self._watch:
-            outputs[NETWORK, "off_step"] = np.array(
-                [self._stimulation_off_step] * (self._stimulation_off_step >= 0), np.int32
-            )
+            steps = [self._stimulation_off_step] if self._stimulation_off_step >= 0 else []
+            outputs[NETWORK, "off_step"] = np.array(steps, np.int32)
         return outputs
 
     def _neuron_views(self, span: slice) -> dict[str, np.ndarray]:
-        n = self.net.neurons
+        neurons = self.net.neurons
         per_block = self.net.neurons.generators.reshape(len(self.net.blocks), -1)
-        own = {"currents": n.currents.reshape(-1, self._built.size)[:, span]}
+        own = {"currents": neurons.currents.reshape(-1, self._built.size)[:, span]}
         # Named after the seed, so that a branch with a new seed starts new generators.
         own[f"generators_{self._seed}"] = per_block[span.start // BLOCK : -(-span.stop // BLOCK)]
-        return own | {name: getattr(n, name)[span] for name in _NEURON_STATE}
+        return own | {name: getattr(neurons, name)[span] for name in _NEURON_STATE}
 
     def state(self, step: int) -> State:
-        g = self.net.globals[0]
+        overall = self.net.globals[0]
         entries = self._in_flight()
-        in_flight = self._spike_rows(entries[entries[:, 2] >= 0])
+        in_flight = self._spike_rows(entries[entries[:, MARK] >= 0])
         state = {
             NETWORK: {
-                "time_and_M": np.array([g.time, g.M]),
+                "time_and_M": np.array([overall.time, overall.M]),
                 "off_step": np.array([self._stimulation_off_step]),
             }
         }
@@ -293,14 +305,14 @@ class TumEngine:
 
     def _restore(self, saved: State, done: int, is_retimed: bool) -> None:
         in_flight = [np.empty((0, 3), np.int32)]
-        g = self.net.globals[0]
+        overall = self.net.globals[0]
         if saved and NETWORK not in saved:
             raise CaseError(
                 "The saved state is of a conductance-based network, so this case cannot go on from it."
             )
         if saved:
-            g.time, M = saved[NETWORK]["time_and_M"]
-            g.M = M if g.M_rate else 1.0
+            overall.time, M = saved[NETWORK]["time_and_M"]
+            overall.M = M if overall.M_rate else 1.0
             self._stimulation_off_step = int(saved[NETWORK]["off_step"][0]) if self._watch else -1
         for name, span in self._built.spans.items():
             if (own := saved.get(name)) is None:
@@ -316,7 +328,9 @@ class TumEngine:
         spikes = np.concatenate(in_flight[:1] if is_retimed else in_flight)
         keys = ("late_arrivals", "arrivals") if is_retimed else ("late_arrivals",)
         singles = flight.single_arrivals(self.net, self._built, saved, keys)
-        self._place_spikes(np.concatenate([singles, spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))]]))
+        self._place_spikes(
+            np.concatenate([singles, spikes[np.lexsort((spikes[:, NEURON], spikes[:, STEP]))]])
+        )
         for name, places in self._built.places.items():
             if name not in saved:
                 self.net.synapses.touched[places] = done - 1

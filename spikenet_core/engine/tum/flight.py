@@ -7,7 +7,7 @@ minus one minus that synapse, and its step is such that the synapse's new delay 
 import numpy as np
 
 from spikenet_core.engine.tum.build import Builder
-from spikenet_core.engine.tum.tables import Net
+from spikenet_core.engine.tum.tables import MARK, NEURON, STEP, Net
 from spikenet_core.network.checkpoint import State
 
 
@@ -16,28 +16,29 @@ def describe_arrivals(net: Net, built: Builder, in_flight: np.ndarray, step: int
 
     `arrivals` follow from the spikes in flight, and `late_arrivals` are left from an earlier branch.
     """
-    s = net.synapses
-    single = in_flight[:, 2] < 0
+    synapses = net.synapses
+    single = in_flight[:, MARK] < 0
     spikes = in_flight[~single]
     places = []
     starts = []
     for share in net.shares:
-        first, stop = (s.rows[share.rows + spikes[:, 1] + k] for k in (0, 1))
+        first, stop = (synapses.rows[share.rows + spikes[:, NEURON] + k] for k in (0, 1))
         spike = np.repeat(np.arange(len(spikes)), stop - first)
         places.append(np.arange(spike.size) + (stop - np.cumsum(stop - first))[spike])
-        starts.append(spikes[spike, 0])
+        starts.append(spikes[spike, STEP])
     kinds = {
         "arrivals": (np.concatenate(places), np.concatenate(starts)),
-        "late_arrivals": (-1 - in_flight[single, 2], in_flight[single, 0]),
+        "late_arrivals": (-1 - in_flight[single, MARK], in_flight[single, STEP]),
     }
     state: State = {name: {} for name in built.places}
     for key, (place, start) in kinds.items():
-        rows = np.column_stack([built.numbers[place], start + s.delay[place]]).astype(np.int32)
-        rows = rows[rows[:, 1] >= step]
+        due = start + synapses.delay[place]
+        rows = np.column_stack([built.numbers[place], due])[due >= step].astype(np.int32)
         rows = rows[np.lexsort(rows.T)]  # in an order that does not depend on the threads
+        numbers, _ = rows.T  # a view, which is counted from each connection's first synapse in turn
         for name, own in built.places.items():
-            state[name][key] = rows[(rows[:, 0] >= 0) & (rows[:, 0] < own.size)]
-            rows[:, 0] -= own.size
+            state[name][key] = rows[(numbers >= 0) & (numbers < own.size)]
+            numbers -= own.size
     return state
 
 
@@ -46,7 +47,8 @@ def single_arrivals(net: Net, built: Builder, saved: State, keys: tuple[str, ...
     entries = [np.empty((0, 3), np.int32)]
     for name, places in built.places.items():
         for rows in (saved[name][key] for key in keys if key in saved.get(name, {})):
-            place = places[rows[:, 0]]
+            numbers, due = rows.T
+            place = places[numbers]
             source = (np.searchsorted(net.synapses.rows, place, side="right") - 1) % (built.size + 1)
-            entries.append(np.column_stack([rows[:, 1] - net.synapses.delay[place], source, -1 - place]))
+            entries.append(np.column_stack([due - net.synapses.delay[place], source, -1 - place]))
     return np.concatenate(entries).astype(np.int32)

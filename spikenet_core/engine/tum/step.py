@@ -5,23 +5,25 @@ import math
 import numpy as np
 
 from spikenet_core.engine.jit import inline, kernel
+from spikenet_core.engine.memory import BLOCK
 from spikenet_core.engine.simd import prefetch
 from spikenet_core.engine.threads import meet
-from spikenet_core.engine.tum import neurons, synapses, wear
+from spikenet_core.engine.tum import synapses, wear
+from spikenet_core.engine.tum.neurons import integrate
 from spikenet_core.engine.tum.tables import NEVER, Net, Workspace
 
 
 @kernel
 def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team: np.ndarray) -> int:
     """Simulate from `first`, and return the first step not done."""
-    g, share = net.globals[0], net.shares[thread]
-    for k in range(g.n_spikes):
+    overall, share = net.globals[0], net.shares[thread]
+    for k in range(overall.n_spikes):
         synapses.seek(net, thread, k, first)
     for t in range(first, stop):
-        for b in range(net.blocks.size):
-            if net.blocks[b].thread == thread:
-                neurons.integrate(net, work, b, t)
-        if g.pulse_limit >= 0:
+        for block_number in range(net.blocks.size):
+            if net.blocks[block_number].thread == thread:
+                integrate(net, work, block_number, t)
+        if overall.pulse_limit >= 0:
             wear.kill_due(net, share, t)
         synapses.deliver(net, work, thread, t)
         if not meet(team):
@@ -30,47 +32,47 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
             _fire(net, t)
         if not meet(team):
             return t
-        for k in range(g.step_first, g.n_spikes):
+        for k in range(overall.step_first, overall.n_spikes):
             neuron = net.spikes[k].neuron
-            prefetch(net.synapses.rows, share.rows + net.spikes[min(k + 16, g.n_spikes - 1)].neuron)
+            prefetch(net.synapses.rows, share.rows + net.spikes[min(k + 16, overall.n_spikes - 1)].neuron)
             prefetch(
                 net.synapses.delay,
-                net.synapses.rows[share.rows + net.spikes[min(k + 8, g.n_spikes - 1)].neuron],
+                net.synapses.rows[share.rows + net.spikes[min(k + 8, overall.n_spikes - 1)].neuron],
             )
             synapses.seek(net, thread, k, t)
-            if g.learns and net.blocks[neuron // neurons.BLOCK].thread == thread:
+            if overall.learns and net.blocks[neuron // BLOCK].thread == thread:
                 synapses.learn_at_spike(net, share, neuron, t)
-        if g.stop:
+        if overall.stop:
             return t + 1
     return stop
 
 
 @inline
 def _fire(net: Net, t: int) -> None:
-    g, n = net.globals[0], net.neurons
-    g.step_first = g.n_spikes
+    overall, neurons = net.globals[0], net.neurons
+    overall.step_first = overall.n_spikes
     for block in net.blocks:
         for k in range(block.first, block.first + block.n_crossed):
-            i = n.crossed[k] >> 1
-            if not math.isfinite(n.V[i]):
-                g.stop = g.failed = 1
+            i = neurons.crossed[k] >> 1
+            if not math.isfinite(neurons.V[i]):
+                overall.stop = overall.failed = 1
                 return
-            spike = net.spikes[g.n_spikes]
+            spike = net.spikes[overall.n_spikes]
             spike.step = t
             spike.neuron = i
-            spike.mark = n.crossed[k] & 1
-            g.n_spikes += 1
-            n.V[i] = n.V_reset[i]
-            n.ready[i] = min(t + 1 + block.refractory_steps, NEVER)
-            n.before_ms[i], n.last_ms[i] = n.last_ms[i], g.time
-            n.n_spikes[i] += 1
-            if n.spike_limited[i] and n.n_spikes[i] >= g.spike_limit:
-                n.held_at[i] = n.V_rest[i]
-            g.M -= g.M * g.M_loss
-    g.M += g.M_rate * (g.M_max - g.M)
-    g.time += g.dt
-    while g.oldest < g.n_spikes and t - net.spikes[g.oldest].step >= g.max_delay:
-        g.oldest += 1
-    g.stop = g.n_spikes + n.V.size > net.spikes.size
+            spike.mark = neurons.crossed[k] & 1
+            overall.n_spikes += 1
+            neurons.V[i] = neurons.V_reset[i]
+            neurons.ready[i] = min(t + 1 + block.refractory_steps, NEVER)
+            neurons.before_ms[i], neurons.last_ms[i] = neurons.last_ms[i], overall.time
+            neurons.n_spikes[i] += 1
+            if neurons.spike_limited[i] and neurons.n_spikes[i] >= overall.spike_limit:
+                neurons.held_at[i] = neurons.V_rest[i]
+            overall.M -= overall.M * overall.M_loss
+    overall.M += overall.M_rate * (overall.M_max - overall.M)
+    overall.time += overall.dt
+    while overall.oldest < overall.n_spikes and t - net.spikes[overall.oldest].step >= overall.max_delay:
+        overall.oldest += 1
+    overall.stop = overall.n_spikes + neurons.V.size > net.spikes.size
     for share in net.shares:
-        g.stop |= share.n_deaths > share.stop - share.first
+        overall.stop |= share.n_deaths > share.stop - share.first

@@ -43,50 +43,50 @@ def _ratio(log_ratio: Vec) -> Vec:
 
 
 @inline
-def _evolve(s: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]:
+def _evolve(synapses: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]:
     """y, z and u of eight synapses after step `t`, and their q."""
-    m = float(t) - to_float(load(s.touched, first))
-    shared = s.log_active.size == LANES
-    log_q = load(s.log_active, 0 if shared else first)
-    log_r = load(s.log_recovery, first)
-    q = load(s.shared_q, 0) if shared else exp(log_q)
+    m = float(t) - to_float(load(synapses.touched, first))
+    shared = synapses.log_active.size == LANES
+    log_q = load(synapses.log_active, 0 if shared else first)
+    log_r = load(synapses.log_recovery, first)
+    q = load(synapses.shared_q, 0) if shared else exp(log_q)
     r_m = exp(m * log_r)
-    y = load(s.y, first)
+    y = load(synapses.y, first)
     flowing = m * log_q > -50.0
     q_m = where(flowing, exp(m * log_q), 0.0) if bits(flowing) else splat(0.0)
     gap = _ratio(log_r) - q
     equal = fabs(gap) < 1e-9
     passed = where(equal, m * q_m, r_m - q_m) / where(equal, q, gap)
-    log_f = load(s.log_facilitation, first)
-    u = load(s.u, first)
+    log_f = load(synapses.log_facilitation, first)
+    u = load(synapses.u, first)
     if bits(log_f < 0.0):
         u = u * exp(m * log_f)
-    u = where((log_f == 0.0) & (m > 0.0), load(s.U, first), u)
-    return y * q_m, load(s.z, first) * r_m + y * (1.0 - q) * passed, u, q
+    u = where((log_f == 0.0) & (m > 0.0), load(synapses.U, first), u)
+    return y * q_m, load(synapses.z, first) * r_m + y * (1.0 - q) * passed, u, q
 
 
 @inline
 def seek(net: Net, thread: int, k: int, t: int) -> None:
     """Set the cursor of a spike in flight. It follows from the step, so no checkpoint holds it."""
-    s = net.synapses
+    synapses = net.synapses
     row = net.shares[thread].rows + net.spikes[k].neuron
     cursor = net.cursors[thread][k]
-    cursor.next, cursor.end = s.rows[row], s.rows[row + 1]
+    cursor.next, cursor.end = synapses.rows[row], synapses.rows[row + 1]
     if net.spikes[k].mark < 0:  # it is for one synapse only: see `flight`
         synapse = -1 - net.spikes[k].mark
         cursor.next, cursor.end = max(cursor.next, synapse), min(cursor.end, synapse + 1)
-    while cursor.next < cursor.end and s.delay[cursor.next] < t - net.spikes[k].step:
+    while cursor.next < cursor.end and synapses.delay[cursor.next] < t - net.spikes[k].step:
         cursor.next += 1
-    cursor.due = net.spikes[k].step + s.delay[cursor.next] if cursor.next < cursor.end else NEVER
+    cursor.due = net.spikes[k].step + synapses.delay[cursor.next] if cursor.next < cursor.end else NEVER
 
 
 @inline
 def deliver(net: Net, work: Workspace, thread: int, t: int) -> None:
     """All arrivals of step `t`. The synapses of a spike are fetched some spikes before its turn."""
-    g, cursors = net.globals[0], net.cursors[thread]
-    ahead = g.oldest
-    for k in range(g.oldest, g.n_spikes):
-        while ahead < min(k + 16, g.n_spikes):
+    overall, cursors = net.globals[0], net.cursors[thread]
+    ahead = overall.oldest
+    for k in range(overall.oldest, overall.n_spikes):
+        while ahead < min(k + 16, overall.n_spikes):
             if cursors[ahead].due == t:
                 _fetch(net.synapses, cursors[ahead].next)
             ahead += 1
@@ -95,22 +95,30 @@ def deliver(net: Net, work: Workspace, thread: int, t: int) -> None:
 
 
 @inline
-def _fetch(s: Synapses, synapse: int) -> None:
+def _fetch(synapses: Synapses, synapse: int) -> None:
     """An arrival would otherwise spend most of its time waiting for memory."""
     for place in (synapse, synapse + LANES - 1):
-        for values in (s.y, s.z, s.u, s.A, s.U, s.log_recovery, s.log_facilitation):
+        for values in (
+            synapses.y,
+            synapses.z,
+            synapses.u,
+            synapses.A,
+            synapses.U,
+            synapses.log_recovery,
+            synapses.log_facilitation,
+        ):
             prefetch(values, place)
-    prefetch(s.slot, synapse)
-    prefetch(s.touched, synapse)
-    prefetch(s.delay, synapse)
+    prefetch(synapses.current_index, synapse)
+    prefetch(synapses.touched, synapse)
+    prefetch(synapses.delay, synapse)
 
 
 @inline
 def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
     """Spike `k` reaches those of its synapses whose delay ends at `t`."""
-    s = net.synapses
-    n = net.neurons
-    g = net.globals[0]
+    synapses = net.synapses
+    neurons = net.neurons
+    overall = net.globals[0]
     share = net.shares[thread]
     source = net.spikes[k].neuron
     cursor = net.cursors[thread][k]
@@ -118,41 +126,51 @@ def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
     count = LANES
     first, end = cursor.next, cursor.end
     while count == LANES:
-        count = min(run_length(s.delay, first, age), end - first)
-        y, z, u, q = _evolve(s, first, t)
+        count = min(run_length(synapses.delay, first, age), end - first)
+        y, z, u, q = _evolve(synapses, first, t)
         released = u * (1.0 - y - z)
-        U = load(s.U, first)
+        U = load(synapses.U, first)
         due = lane_numbers() < count
-        store(s.y, first, where(due, y + released, load(s.y, first)))
-        store(s.z, first, where(due, z, load(s.z, first)))
-        store(s.u, first, where(due, u + U * (1.0 - u) if n.inhibitory[source] else U, load(s.u, first)))
-        store(s.touched, first, where(due, t, load(s.touched, first)))
-        gained = load(s.A, first) * released * q
-        store(work.lanes, 0, gained * 2.0 * load(s.w, first) if s.w.size else gained)
+        store(synapses.y, first, where(due, y + released, load(synapses.y, first)))
+        store(synapses.z, first, where(due, z, load(synapses.z, first)))
+        store(
+            synapses.u,
+            first,
+            where(due, u + U * (1.0 - u) if neurons.inhibitory[source] else U, load(synapses.u, first)),
+        )
+        store(synapses.touched, first, where(due, t, load(synapses.touched, first)))
+        gained = load(synapses.A, first) * released * q
+        store(work.lanes, 0, gained * 2.0 * load(synapses.w, first) if synapses.w.size else gained)
         for lane in range(count):
-            slot = at(s.slot, first + lane)
-            put(n.currents, slot, at(n.currents, slot) + at(work.lanes, lane))
-        for synapse in range(first, first + count if s.w.size else 0):
-            lag = n.last_ms[s.slot[synapse] % g.stride] - n.last_ms[source] if g.learns else 0.0
+            current_index = at(synapses.current_index, first + lane)
+            put(neurons.currents, current_index, at(neurons.currents, current_index) + at(work.lanes, lane))
+        for synapse in range(first, first + count if synapses.w.size else 0):
+            lag = (
+                neurons.last_ms[synapses.current_index[synapse] % overall.stride] - neurons.last_ms[source]
+                if overall.learns
+                else 0.0
+            )
             _learn(net, share, synapse, lag, t)
         first += count
     cursor.next = first
-    cursor.due = net.spikes[k].step + s.delay[first] if first < end else NEVER
+    cursor.due = net.spikes[k].step + synapses.delay[first] if first < end else NEVER
 
 
 @inline
 def learn_at_spike(net: Net, share: Share, neuron: int, t: int) -> None:
     """NeuroSim-TM takes neurons in order, so of this step's spikes only those of lower numbers count."""
-    s, n = net.synapses, net.neurons
-    for k in range(s.incoming_rows[neuron], s.incoming_rows[neuron + 1]):
-        synapse = s.incoming[k]
-        source = s.source[synapse]
-        too_late = n.last_ms[source] == n.last_ms[neuron] and n.ids[source] > n.ids[neuron]
+    synapses, neurons = net.synapses, net.neurons
+    for k in range(synapses.incoming_rows[neuron], synapses.incoming_rows[neuron + 1]):
+        synapse = synapses.incoming[k]
+        source = synapses.source[synapse]
+        too_late = (
+            neurons.last_ms[source] == neurons.last_ms[neuron] and neurons.ids[source] > neurons.ids[neuron]
+        )
         _learn(
             net,
             share,
             synapse,
-            n.last_ms[neuron] - (n.before_ms[source] if too_late else n.last_ms[source]),
+            neurons.last_ms[neuron] - (neurons.before_ms[source] if too_late else neurons.last_ms[source]),
             t,
         )
 
@@ -160,31 +178,35 @@ def learn_at_spike(net: Net, share: Share, neuron: int, t: int) -> None:
 @inline
 def _learn(net: Net, share: Share, synapse: int, lag_ms: float, t: int) -> None:
     """Apply STDP if it is on, for a target that fired `lag_ms` after the source, and follow the pulse."""
-    s, g = net.synapses, net.globals[0]
-    if g.learns:
-        w = s.w[synapse]
-        lag = lag_ms - s.delay_ms[synapse]
+    synapses, overall = net.synapses, net.globals[0]
+    if overall.learns:
+        w = synapses.w[synapse]
+        lag = lag_ms - synapses.delay_ms[synapse]
         if lag > 0:
-            w += g.A_plus * (1 - w if g.multiplicative else 1.0) * math.exp(-lag / g.tau_plus)
+            w += (
+                overall.A_plus
+                * (1 - w if overall.multiplicative else 1.0)
+                * math.exp(-lag / overall.tau_plus)
+            )
         elif lag < 0:
-            w -= g.A_minus * (w if g.multiplicative else 1.0) * math.exp(lag / g.tau_minus)
+            w -= overall.A_minus * (w if overall.multiplicative else 1.0) * math.exp(lag / overall.tau_minus)
         wear.set_w(net, synapse, 0.0 if w < 1e-6 else min(w, 1.0), t)
-    if g.pulse_limit >= 0:
+    if overall.pulse_limit >= 0:
         wear.follow_pulse(net, share, synapse, t)
 
 
 @kernel
-def resources(s: Synapses, t: int, out: np.ndarray) -> None:
+def sum_resources(synapses: Synapses, t: int, out: np.ndarray) -> None:
     """Write the sums of y, z and u after step `t` to `out`, in fixed point, so that their order cannot matter.
 
     Each sum is two integers: the bits from the 30th up, and those below.
     """
     sums = (splat(0.0), splat(0.0), splat(0.0))
     out[:] = 0
-    for first in range(0, s.y.size - LANES + 1, LANES):
-        y, z, u, _ = _evolve(s, first, t)
+    for first in range(0, synapses.y.size - LANES + 1, LANES):
+        y, z, u, _ = _evolve(synapses, first, t)
         sums = (sums[0] + (y + _GRID - _GRID), sums[1] + (z + _GRID - _GRID), sums[2] + (u + _GRID - _GRID))
-        if first % 512 == 0 or first + 2 * LANES > s.y.size:
+        if first % 512 == 0 or first + 2 * LANES > synapses.y.size:
             for k in range(3):
                 whole = int(total(sums[k]) * FIXED_POINT)
                 out[2 * k] += whole >> 30

@@ -67,6 +67,10 @@ class Spike(Row, formats=NARROW):
     mark: int  # 1 for a pacemaker's, or else 0. Below 0 it is for one synapse only: see `flight`.
 
 
+STEP, NEURON, MARK = range(3)
+"""The columns of a plain array of spikes."""
+
+
 class Share(Row):
     """One thread's targets and synapses."""
 
@@ -103,7 +107,7 @@ class Synapses(NamedTuple):
 
     rows: np.ndarray  # int64: for each thread, where each source's synapses begin
     delay: np.ndarray  # uint16, in steps
-    slot: np.ndarray  # int32: the place in `Neurons.currents`
+    current_index: np.ndarray  # int32: its target's place in `Neurons.currents`
     touched: np.ndarray  # int32: the step at which y, z and u are as stored
     y: np.ndarray
     z: np.ndarray

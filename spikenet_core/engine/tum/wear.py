@@ -21,46 +21,53 @@ def _log_decay(net: Net, synapse: int) -> float:
 @inline
 def _current_per_w(net: Net, synapse: int, t: int) -> float:
     """In the step after `t`."""
-    s = net.synapses
-    return 2 * s.A[synapse] * s.y[synapse] * math.exp((t + 1 - s.touched[synapse]) * _log_decay(net, synapse))
+    synapses = net.synapses
+    return (
+        2
+        * synapses.A[synapse]
+        * synapses.y[synapse]
+        * math.exp((t + 1 - synapses.touched[synapse]) * _log_decay(net, synapse))
+    )
 
 
 @inline
 def set_w(net: Net, synapse: int, w: float, t: int) -> None:
     """A new w scales the current that is still flowing."""
-    s = net.synapses
-    net.neurons.currents[s.slot[synapse]] += (w - s.w[synapse]) * _current_per_w(net, synapse, t)
-    s.w[synapse] = w
+    synapses = net.synapses
+    net.neurons.currents[synapses.current_index[synapse]] += (w - synapses.w[synapse]) * _current_per_w(
+        net, synapse, t
+    )
+    synapses.w[synapse] = w
 
 
 @inline
 def follow_pulse(net: Net, share: Share, synapse: int, t: int) -> None:
     """After a change of the current in step `t`: count a pulse that had ended, and find the next end."""
-    s, g = net.synapses, net.globals[0]
-    if s.pulse_end[synapse] <= t:
-        s.pulses[synapse] += 1
-        s.pulse_end[synapse] = NEVER
-    current = s.w[synapse] * _current_per_w(net, synapse, t)
-    if current >= g.threshold:
-        steps_above = math.log(g.threshold / current) / _log_decay(net, synapse)
-        s.pulse_end[synapse] = min(t + 2 + int(min(steps_above, NEVER)), NEVER - 1)
-    elif s.pulse_end[synapse] != NEVER:
-        s.pulse_end[synapse] = t + 1
+    synapses, overall = net.synapses, net.globals[0]
+    if synapses.pulse_end[synapse] <= t:
+        synapses.pulses[synapse] += 1
+        synapses.pulse_end[synapse] = NEVER
+    current = synapses.w[synapse] * _current_per_w(net, synapse, t)
+    if current >= overall.threshold:
+        steps_above = math.log(overall.threshold / current) / _log_decay(net, synapse)
+        synapses.pulse_end[synapse] = min(t + 2 + int(min(steps_above, NEVER)), NEVER - 1)
+    elif synapses.pulse_end[synapse] != NEVER:
+        synapses.pulse_end[synapse] = t + 1
     _schedule(net, share, synapse, t)
 
 
 @inline
 def _schedule(net: Net, share: Share, synapse: int, t: int) -> None:
-    s = net.synapses
+    synapses = net.synapses
     left = net.globals[0].pulse_limit - net.synapses.pulses[synapse]
-    if left > 1 or not net.neurons.pulse_limited[s.source[synapse]]:
+    if left > 1 or not net.neurons.pulse_limited[synapses.source[synapse]]:
         return
-    due = max(t + 1, s.pulse_end[synapse]) if left == 1 else t + 1
+    due = max(t + 1, synapses.pulse_end[synapse]) if left == 1 else t + 1
     if due != NEVER:
-        if s.heap_place[synapse] < 0:
-            s.heap_place[synapse] = share.heap_size
+        if synapses.heap_place[synapse] < 0:
+            synapses.heap_place[synapse] = share.heap_size
             share.heap_size += 1
-        _settle(net, share, s.heap_place[synapse], due << 32 | synapse)
+        _settle(net, share, synapses.heap_place[synapse], due << 32 | synapse)
 
 
 @inline
@@ -77,21 +84,23 @@ def _settle(net: Net, share: Share, place: int, key: int) -> None:
             if other >= share.heap_size or key < heap[other]:
                 break
         heap[place] = heap[other]
-        places[heap[place] & _SYNAPSE], place = place, other
-    heap[place], places[key & _SYNAPSE] = key, place
+        places[heap[place] & _SYNAPSE] = place
+        place = other
+    heap[place] = key
+    places[key & _SYNAPSE] = place
 
 
 @inline
 def kill_due(net: Net, share: Share, t: int) -> None:
-    s = net.synapses
-    while share.heap_size and s.heap[share.first] >> 32 <= t:
-        synapse = s.heap[share.first] & _SYNAPSE
+    synapses = net.synapses
+    while share.heap_size and synapses.heap[share.first] >> 32 <= t:
+        synapse = synapses.heap[share.first] & _SYNAPSE
         share.heap_size -= 1
-        _settle(net, share, 0, s.heap[share.first + share.heap_size])
-        s.heap_place[synapse] = -1
-        if s.w[synapse]:
+        _settle(net, share, 0, synapses.heap[share.first + share.heap_size])
+        synapses.heap_place[synapse] = -1
+        if synapses.w[synapse]:
             set_w(net, synapse, 0.0, t)
-            s.deaths[2 * share.first + share.n_deaths] = t << 32 | synapse
+            synapses.deaths[2 * share.first + share.n_deaths] = t << 32 | synapse
             share.n_deaths += 1
 
 

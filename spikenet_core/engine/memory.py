@@ -34,7 +34,7 @@ Views = dict[tuple[str, str], np.ndarray]
 """By (population or connection, array)."""
 
 
-class Arena:
+class PackedArrays:
     def __init__(self, dtype: DTypeLike) -> None:
         self.dtype = np.dtype(dtype)
         self.size = 0
