@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from spikenet_core.sweep.results import Sweep, collect_cell, collect_vector, open_sweep
     from spikenet_core.workflow.run import run_sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "analysis": ("analyse",),
