@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs schema benchmark
 
 run: .venv/run.stamp
 	$(BIN)/snakemake $(ARGS)
@@ -15,6 +15,13 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs.stamp
+	$(BIN)/mkdocs build --strict $(ARGS)
+	@echo "The manual is in site/index.html."
+
+schema: .venv/run.stamp
+	$(BIN)/spikenet schema > workflow/schemas/config.schema.json
 
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -32,3 +39,7 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q spikenet_core
 	touch $@ .venv/run.stamp
+
+.venv/docs.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[docs]'
+	touch $@

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Excitatory against inhibitory coupling: from asynchronous irregular firing to population bursts.
 name: coupling
 model: balanced

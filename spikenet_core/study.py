@@ -12,6 +12,7 @@ WORKFLOW = str(ROOT / "workflow" / "sweep.smk")
 """The rules. A study's Snakefile includes them, so an upgrade reaches every study."""
 RULES = ROOT / "workflow" / "rules"
 SCRIPTS = ROOT / "workflow" / "scripts"
+SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.json"
 
 CONFIG_VARIABLE = "SPIKENET_SWEEP"
 """Names the config, for a call that we start. Snakemake's own reader knows neither our limits nor other encodings."""
@@ -31,10 +32,11 @@ def describe_rules() -> list[str]:
 
 
 def create_study(folder: Path) -> None:
-    """A Snakefile, profiles, a config and a model to edit. Nothing that exists is overwritten."""
+    """A Snakefile, profiles, a config with its schema, and a model to edit. Nothing that exists is overwritten."""
     starter = ROOT / "workflow" / "starter"
     files = {path.relative_to(starter): path for path in starter.rglob("*")}
     files |= {path.relative_to(ROOT): path for path in (ROOT / "Snakefile", *(ROOT / "profiles").rglob("*"))}
+    files[Path("config", SCHEMA.name)] = SCHEMA
     files = {name: path for name, path in files.items() if path.is_file() and "__pycache__" not in name.parts}
     if taken := [name for name in (*map(str, files), *CLUSTER_PROFILES) if (folder / name).exists()]:
         raise SpikeNetError(f"{folder} already has {', '.join(sorted(taken))}. Choose a new or empty folder.")

@@ -21,6 +21,7 @@ app.command()(studies.models)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(studies.sweep)
 for _command in (
     studies.rules,
+    studies.schema,
     studies.status,
     studies.collate,
     running.simulate,

@@ -69,6 +69,16 @@ def rules() -> None:
     print(f"A study's Snakefile includes {WORKFLOW}", *describe_rules(), sep="\n\n")
 
 
+def schema() -> None:
+    """Print the config's JSON schema, with which an editor completes and checks a config.
+
+    After an upgrade, renew a study's copy: spikenet schema > config/config.schema.json
+    """
+    from spikenet_core.sweep.schema import schema_text
+
+    print(schema_text(), end="")
+
+
 def _folders(given: Path | None) -> list[Path]:
     from spikenet_core.sweep.plan import RESULTS
 

@@ -7,17 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeInt
 
 from spikenet_core.formats.table import read_table
 from spikenet_core.signature import Parameter, Signature
 from spikenet_core.sweep.document import Entry, typed
+from spikenet_core.sweep.keys import GROUP_KEYS, INTERVAL_KEYS, MAX_RUNS, RANGE_KEYS, Keys
 
-MAX_RUNS = 1_000_000
-Count = Annotated[int, Field(ge=1, le=MAX_RUNS)]
 Convert = Callable[[Entry, Parameter], Any]
 _TWELVE_DIGITS = Context(prec=12)
 _SAMPLES = ("sobol", "latin_hypercube", "saltelli")
@@ -92,7 +90,7 @@ class AxisReader:
             if entry.key in (*_SAMPLES, "ranges") and entry.key not in self.signature:
                 raise entry.error("a sample needs a name of its own, as in sample: {sobol: 8, ranges: ...}.")
             if keys and entry.key not in self.signature:
-                entry.mapping([*groups, "start", "stop", "num", "step", "log"])
+                entry.mapping([*groups, *RANGE_KEYS])
             columns = {entry.key: self.values(entry)}
         else:
             columns = groups[kind](entry)
@@ -174,7 +172,7 @@ class AxisReader:
         ranges = []
         for name, member in members.items():
             parameter = self.parameter(member)
-            (start, stop, log) = _ends(member, ["start", "stop", "log"])
+            (start, stop, log) = _ends(member, INTERVAL_KEYS)
             ranges.append(Range(name, float(start), float(stop), log, parameter.is_integer))
         return ranges
 
@@ -186,9 +184,9 @@ class AxisReader:
         if "ranges" not in keys:
             raise entry.error("a sample needs `ranges:`, with {start: ..., stop: ...} for each parameter.")
         ranges = self.ranges(keys["ranges"])
-        count = keys[kind].as_type(Count)
+        count = GROUP_KEYS.value(keys, kind)
         most = MAX_RUNS // (len(ranges) + 2)
-        seed = keys["seed"].as_type(NonNegativeInt) if "seed" in keys else 0
+        seed = GROUP_KEYS.value(keys, "seed")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
             if kind != "saltelli":
@@ -222,7 +220,7 @@ def _decimal(entry: Entry) -> Decimal:
     return Decimal(repr(entry.as_type(float)))
 
 
-def _ends(entry: Entry, valid: list[str]) -> tuple[Decimal, Decimal, bool]:
+def _ends(entry: Entry, valid: Keys) -> tuple[Decimal, Decimal, bool]:
     if isinstance(entry.value, list):
         raise entry.error(f"the range of {entry.key} must be written as {{start: ..., stop: ...}}.")
     keys = entry.mapping(valid)
@@ -230,7 +228,7 @@ def _ends(entry: Entry, valid: list[str]) -> tuple[Decimal, Decimal, bool]:
         raise entry.error(f"the range of {entry.key} needs both start and stop.")
     start = _decimal(keys["start"])
     stop = _decimal(keys["stop"])
-    log = "log" in keys and keys["log"].as_type(bool)
+    log = valid.value(keys, "log")
     if log and start * stop <= 0:
         raise entry.error(f"the logarithmic range of {entry.key} cannot reach or cross zero.")
     return start, stop, log
@@ -249,12 +247,12 @@ def _between(start: Decimal, stop: Decimal, share: Decimal, log: bool) -> float:
 
 
 def _range(entry: Entry) -> list[Any]:
-    start, stop, log = _ends(entry, ["start", "stop", "num", "step", "log"])
+    start, stop, log = _ends(entry, RANGE_KEYS)
     keys = entry.mapping()
     if ("num" in keys) == ("step" in keys) or (log and "step" in keys):
         raise entry.error(f"the range of {entry.key} needs {'num' if log else 'either num or step'}.")
     if "num" in keys:
-        count = keys["num"].as_type(Count)
+        count = RANGE_KEYS.value(keys, "num")
         return [_between(start, stop, Decimal(k) / max(count - 1, 1), log) for k in range(count)]
     step = _decimal(keys["step"])
     if not step or (stop - start) / step < 0:

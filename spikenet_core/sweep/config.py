@@ -9,21 +9,21 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import yaml
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from spikenet_core.engine.mpi import require_mpi
 from spikenet_core.errors import ConfigError
 from spikenet_core.signature import REQUIRED, Parameter, Signature
-from spikenet_core.sweep.axes import MAX_RUNS, Axis, AxisReader, Convert, Count, canonical
+from spikenet_core.sweep.axes import Axis, AxisReader, Convert, canonical
 from spikenet_core.sweep.digests import DataFiles, digest_of, portable
 from spikenet_core.sweep.document import Entry, read_document
 from spikenet_core.sweep.earlier import EarlierRuns
 from spikenet_core.sweep.existing import plan_files
 from spikenet_core.sweep.freshness import ANSWERS
 from spikenet_core.sweep.identity import Identifier, as_data, run_id_of
+from spikenet_core.sweep.keys import ANALYSIS_KEYS, JOB_KEYS, MAX_RUNS, MODEL_KEYS, TOP_KEYS
 from spikenet_core.sweep.plan import RESULTS, AnalysisPlan, JobSettings, Plan, Run
 from spikenet_core.sweep.questions.fit import Fit
 from spikenet_core.sweep.questions.planning import plan_fit, plan_refinement
@@ -39,17 +39,6 @@ from spikenet_core.sweep.questions.settings import (
 )
 from spikenet_core.sweep.sources import is_reference, load_function, load_model
 from spikenet_core.sweep.undeclared import UndeclaredFiles
-
-_MODEL_KEYS = ("model", "parameters", "sweep", "trials", "seed", "paired", "refine", "fit")
-_KEYS = ("name", *_MODEL_KEYS, "files", "analysis", "jobs", "keep_cases", "extra")
-_JOB_KEYS = {
-    "batch_size": Count,
-    "threads": Annotated[int, Field(ge=1, le=1024)],
-    "ranks": Annotated[int, Field(ge=1, le=65536)],
-    "mem_mb": PositiveInt,
-    "runtime_min": PositiveInt,
-    "checkpoint_every_s": PositiveFloat,
-}
 
 
 @dataclass(frozen=True)
@@ -87,15 +76,14 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
     """`is_made` says whether a rule makes a data file. While one is missing, the runs' ids are stand-ins."""
     config = Config(config) if isinstance(config, Path) else config
     document, text = config.read()
-    keys = document.mapping(_KEYS)
+    keys = document.mapping(TOP_KEYS)
     folder = config.folder
     name = _name(document, config.path)
-    jobs = {
-        key: entry.as_type(_JOB_KEYS[key]) for key, entry in _section(keys, "jobs").mapping(_JOB_KEYS).items()
-    }
-    if jobs.get("ranks", 1) > 1:
-        with keys["jobs"].mapping()["ranks"].blamed():
-            if jobs.get("threads", 1) > 1:
+    given = _section(keys, "jobs").mapping(JOB_KEYS)
+    jobs = {key: JOB_KEYS.value(given, key) for key in JOB_KEYS}
+    if jobs["ranks"] > 1:
+        with given["ranks"].blamed():
+            if jobs["threads"] > 1:
                 raise ConfigError("each rank has one thread. Give `ranks` or `threads`, not both.")
             require_mpi()
     analysis, keep = _analysis(_section(keys, "analysis"), folder, DataFiles(is_made))
@@ -104,10 +92,10 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
         "name": name,
         "analysis": analysis,
         "keep": keep,
-        "jobs": JobSettings(**jobs, keep_cases=_value(keys, "keep_cases", bool, False)),
+        "jobs": JobSettings(**jobs, keep_cases=TOP_KEYS.value(keys, "keep_cases")),
     }
     if "files" in keys:
-        if clash := next((key for key in _MODEL_KEYS if key in keys), None):
+        if clash := next((key for key in MODEL_KEYS if key in keys), None):
             raise keys[clash].error(
                 f"{clash} has no meaning beside `files:`, which stands in place of a model."
             )
@@ -124,12 +112,10 @@ def _section(keys: dict[str, Entry], key: str) -> Entry:
     return keys.get(key, Entry(None, "", key))
 
 
-def _value(keys: dict[str, Entry], key: str, annotation: Any, default: Any) -> Any:
-    return keys[key].as_type(annotation) if key in keys else default
-
-
 def read_analysis(path: Path) -> AnalysisPlan:
-    return _analysis(_section(read_document(path)[0].mapping(_KEYS), "analysis"), path.parent, DataFiles())[0]
+    return _analysis(
+        _section(read_document(path)[0].mapping(TOP_KEYS), "analysis"), path.parent, DataFiles()
+    )[0]
 
 
 def _name(document: Entry, path: Path | None) -> str:
@@ -191,9 +177,9 @@ def _plan_model(
                     f"{name} is also {'set under `parameters:`' if name in fixed else 'swept above'}. Keep one."
                 )
         axes.append(axis)
-    trials = _value(keys, "trials", Count, 1)
-    seed = _value(keys, "seed", NonNegativeInt, 0)
-    paired = _value(keys, "paired", bool, True)
+    trials = TOP_KEYS.value(keys, "trials")
+    seed = TOP_KEYS.value(keys, "seed")
+    paired = TOP_KEYS.value(keys, "paired")
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
     earlier = EarlierRuns(common["folder"], model)
@@ -283,21 +269,21 @@ def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPl
     from spikenet_core.analysis.suite import ALWAYS, ANALYSES, ANALYSIS_VERSION
 
     own = [key for key in section.mapping() if is_reference(key)]
-    keys = dict(section.mapping(["discard_ms", "stop_ms", "keep", *ANALYSES, *own]))
-    discard_ms = _value(keys, "discard_ms", NonNegativeFloat, None)
-    keep = _value(keys, "keep", list[str], [])
+    keys = dict(section.mapping([*ANALYSIS_KEYS, *ANALYSES, *own]))
+    discard_ms = ANALYSIS_KEYS.value(keys, "discard_ms")
+    keep = ANALYSIS_KEYS.value(keys, "keep") or []
     analyses = {}
     digests = {}
     convert = _converter(folder, data)
     by_meaning, by_text = [], []
-    if (stop_ms := _value(keys, "stop_ms", PositiveFloat | None, None)) is not None:
+    if (stop_ms := ANALYSIS_KEYS.value(keys, "stop_ms")) is not None:
         if stop_ms <= (discard_ms or 0):
             raise keys["stop_ms"].error(
                 f"stop_ms = {stop_ms:g} must be later than discard_ms = {discard_ms:g}."
             )
         by_meaning, by_text = ([canonical(["stop_ms", stop_ms])] for _ in range(2))
     for key, entry in keys.items():
-        if key in ("discard_ms", "stop_ms", "keep") or (entry.value is False and key not in ALWAYS):
+        if key in ANALYSIS_KEYS or (entry.value is False and key not in ALWAYS):
             continue
         with entry.blamed():
             code = load_function(key, folder, data) if key in own else None

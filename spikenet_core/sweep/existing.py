@@ -13,9 +13,10 @@ from spikenet_core.engine import RESULTS_VERSION
 from spikenet_core.errors import SpikeNetWarning
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.registry import describe_file
-from spikenet_core.sweep.axes import MAX_RUNS, Axis, canonical
+from spikenet_core.sweep.axes import Axis, canonical
 from spikenet_core.sweep.digests import digest_of, file_digest, portable
 from spikenet_core.sweep.document import Entry
+from spikenet_core.sweep.keys import MAX_RUNS
 from spikenet_core.sweep.plan import Run
 
 LABELS = ("loop_num", "seed")

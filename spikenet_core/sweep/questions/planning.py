@@ -10,7 +10,8 @@ import numpy as np
 from spikenet_core.errors import ConfigError, SpikeNetError, suggest
 from spikenet_core.formats.analysis_file import AnalysisFile
 from spikenet_core.sweep import store
-from spikenet_core.sweep.axes import MAX_RUNS, Axis
+from spikenet_core.sweep.axes import Axis
+from spikenet_core.sweep.keys import MAX_RUNS
 from spikenet_core.sweep.plan import POINT, Plan, Run, load_plan
 from spikenet_core.sweep.questions import fit
 from spikenet_core.sweep.questions.fit import Fit

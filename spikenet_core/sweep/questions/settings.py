@@ -6,17 +6,18 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat
+from pydantic import PositiveFloat
 
 from spikenet_core.errors import suggest, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.analysis_file import AnalysisFile
 from spikenet_core.formats.stamp import kind_of, to_json
-from spikenet_core.sweep.axes import Axis, AxisReader, Count, Range
+from spikenet_core.sweep.axes import Axis, AxisReader, Range
 from spikenet_core.sweep.document import Entry, typed
 from spikenet_core.sweep.freshness import ANSWERS
+from spikenet_core.sweep.keys import FIT_KEYS, REFINE_KEYS, TARGET_KEYS
 from spikenet_core.sweep.plan import AnalysisPlan, Plan
 from spikenet_core.sweep.questions.fit import Fit, Target
 from spikenet_core.sweep.questions.outcomes import Measure
@@ -34,7 +35,6 @@ class Saltelli:
 
 
 Question = Refine | Fit | Saltelli
-MOST_ROUNDS = 16
 
 
 def is_saltelli(axis: Entry) -> bool:
@@ -73,7 +73,7 @@ def _text(keys: Mapping[str, Entry], name: str) -> str | None:
 
 
 def read_refine(entry: Entry, axes: list[Axis], swept: Mapping[str, Entry], reader: AxisReader) -> Refine:
-    keys = entry.mapping(["variable", "population", "level", "rounds", "axes"])
+    keys = entry.mapping(REFINE_KEYS)
     variable: str | None = _required(keys, "variable", entry, "rate_hz, or status").as_type(str)
     if variable == "status":
         variable, level = None, 0.0
@@ -104,12 +104,12 @@ def read_refine(entry: Entry, axes: list[Axis], swept: Mapping[str, Entry], read
         refined.append(
             RefinedAxis(name, numeric[name], axes[numeric[name]].values[name], log, parameter.is_integer)
         )
-    rounds = keys["rounds"].as_type(Annotated[int, Field(ge=0, le=MOST_ROUNDS)]) if "rounds" in keys else 3
+    rounds = REFINE_KEYS.value(keys, "rounds")
     return Refine(variable, _text(keys, "population"), level, rounds, refined, list(map(len, axes)))
 
 
 def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]) -> Fit:
-    keys = entry.mapping(["ranges", "targets", "runs", "batch", "checks"])
+    keys = entry.mapping(FIT_KEYS)
     ranges = reader.ranges(_required(keys, "ranges", entry, "{g_EE: {start: 0.001, stop: 0.01}}"))
     for each in ranges:
         for share in (0, 1):  # so that a bound on the parameter is met now, and not in some round
@@ -128,10 +128,10 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
     if not isinstance(listed.value, list) or not listed.value:
         raise listed.error("targets must be a list, such as [{variable: rate_hz, value: 5, tolerance: 0.5}].")
     targets = [_target(each, reader.folder, plan.analysis) for each in listed.value]
-    if not (points := _required(keys, "runs", entry, "60").as_type(Count) // plan.trials):
+    if not (points := _required(keys, "runs", entry, "60").convert(FIT_KEYS["runs"]) // plan.trials):
         raise keys["runs"].error(f"runs must be at least the {plan.trials} trials of one point.")
-    batch = keys["batch"].as_type(Annotated[int, Field(ge=1, le=1000)]) if "batch" in keys else 8
-    checks = keys["checks"].as_type(Annotated[NonNegativeInt, Field(le=1000)]) if "checks" in keys else 5
+    batch = FIT_KEYS.value(keys, "batch")
+    checks = FIT_KEYS.value(keys, "checks")
     with entry.blamed():
         require_optuna()
     return Fit(
@@ -140,7 +140,7 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
 
 
 def _target(entry: Entry, folder: Path, analysis: AnalysisPlan) -> Target:
-    keys = entry.mapping(["variable", "population", "value", "from", "from_population", "tolerance"])
+    keys = entry.mapping(TARGET_KEYS)
     variable = _required(keys, "variable", entry, "rate_hz").as_type(str)
     population = _text(keys, "population")
     if ("value" in keys) == ("from" in keys) or ("from_population" in keys and "from" not in keys):

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=config.schema.json
 # `snakemake` runs this sweep. `snakemake -n` says how many runs are new.
 name: first                     # results go to results/first/
 model: ../model.py:network      # or a built-in one: see `spikenet models`
