@@ -30,8 +30,9 @@ if TYPE_CHECKING:
     )
     from spikenet_core.network import *  # noqa: F403
     from spikenet_core.runner import SavedState, load_state, simulate
+    from spikenet_core.sweep.collecting import collect_cell, collect_vector
     from spikenet_core.sweep.joining import join_sweeps
-    from spikenet_core.sweep.results import Sweep, collect_cell, collect_vector, open_sweep
+    from spikenet_core.sweep.results import Sweep, open_sweep
     from spikenet_core.workflow.run import run_sweep
 
 __version__ = "0.2.0"
@@ -42,7 +43,8 @@ _HOMES = {
     "formats": ("load_case", "load_recording", "read_edges", "read_picture", "save_case", "save_recording"),
     "runner": ("SavedState", "load_state", "simulate"),
     "sweep.joining": ("join_sweeps",),
-    "sweep.results": ("Sweep", "collect_cell", "collect_vector", "open_sweep"),
+    "sweep.collecting": ("collect_cell", "collect_vector"),
+    "sweep.results": ("Sweep", "open_sweep"),
     "workflow.run": ("run_sweep",),
 }
 _ERRORS = (CaseError, ConfigError, FormatError, SimulationError, SpikeNetError, SpikeNetWarning)

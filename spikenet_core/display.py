@@ -43,7 +43,7 @@ def friendly(say: Callable[[str], None] = _print) -> Iterator[None]:
     atexit.register(gc.freeze)
     usual = warnings.showwarning
 
-    def show(message: Any, category: type[Warning], *rest: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *rest: Any) -> None:
         if issubclass(category, SpikeNetWarning):
             say(f"warning: {message}")
         else:

@@ -66,7 +66,8 @@ def load_state(path: str | PathLike[str], *, lazy: bool = False) -> SavedState:
     for name, connection in case.connections.items():
         # From here on the case holds them, so that changing its weights changes the learned ones.
         if (learned := checkpoint.state.get(name, {}).pop("weight", None)) is not None:
-            connection.weight, connection.signed = learned, connection.signed or bool((learned < 0).any())
+            connection.weight = learned
+            connection.signed = connection.signed or bool((learned < 0).any())
     return SavedState(case, checkpoint, Path(path))
 
 
@@ -129,8 +130,13 @@ def finish(
     simulation: Simulation, until_ms: float | None, saver: StateSaver | None, progress: bool, *others: OnChunk
 ) -> Recording:
     with _progress_bar(simulation, progress and sys.stderr.isatty()) as show:
-        listeners: list[OnChunk] = [show, *others, *filter(None, [saver])]
-        recording = simulation.run(until_ms, on_chunk=lambda _: [listen(simulation) for listen in listeners])
+
+        def on_chunk(_: Simulation) -> None:
+            for listener in (show, *others, saver):
+                if listener is not None:
+                    listener(simulation)
+
+        recording = simulation.run(until_ms, on_chunk=on_chunk)
     if saver is not None:
         saver.save(simulation)
     return recording

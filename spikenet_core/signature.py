@@ -32,8 +32,10 @@ class Parameter:
     def units(self) -> str:
         """The text in `Annotated[float, "mV"]`, or else what the name ends with."""
         notes = [note for note in getattr(self.annotation, "__metadata__", ()) if isinstance(note, str)]
+        if notes:
+            return notes[0]
         return next(
-            iter(notes + [u for end, u in _UNITS_BY_ENDING.items() if self.name.lower().endswith(end)]), "1"
+            (units for end, units in _UNITS_BY_ENDING.items() if self.name.lower().endswith(end)), "1"
         )
 
     @property
@@ -105,10 +107,7 @@ def _types_in(annotation: Any) -> set[Any]:
         return _types_in(arguments[0])
     if typing.get_origin(annotation) is typing.Literal:
         return set(map(type, arguments))
-    if typing.get_origin(annotation) in (
-        typing.Union,
-        types.UnionType,
-    ):  # one and the same from Python 3.14 on
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType):  # the same from Python 3.14 on
         return set().union(*map(_types_in, arguments))
     if hasattr(annotation, "__value__"):  # an alias from the statement `type`
         return _types_in(annotation.__value__)

@@ -15,6 +15,7 @@ from spikenet_core.network.seeds import generator
 
 DECISIVE = math.log(100)
 """The log Bayes factor from which a window counts as having a bump."""
+_ITERATIONS = 10
 
 
 class Bumps(NamedTuple):
@@ -103,13 +104,13 @@ def _likeliest(moments: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
     powers = sites ** np.arange(1, 5)[:, None]
     variance = np.maximum((moments[:, 2] - (moments[:, :2] ** 2).sum(axis=1)) / 2, 0.25)
     theta = np.column_stack([moments[:, :2] / variance[:, None], -0.5 / variance])
-    for _ in range(_ITERATIONS + 1):
+    for iteration in range(_ITERATIONS + 1):
         exponents = theta[:, :2, None] * sites + theta[:, 2, None, None] * sites**2  # (window, axis, site)
         top = exponents.max(axis=2, keepdims=True)
         intensity = np.exp(exponents - top)
         sums = intensity.sum(axis=2, keepdims=True)
         log_mean = (top + np.log(sums / side)).sum(axis=(1, 2))
-        if _ == _ITERATIONS:
+        if iteration == _ITERATIONS:
             break
         x1, x2, x3, x4 = np.einsum("was,ps->pwa", intensity / sums, powers)
         curvature = np.zeros((len(theta), 3, 3))
@@ -126,9 +127,6 @@ def _likeliest(moments: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
         peaks = np.exp((centres**2).sum(axis=1) / (2 * variance) - log_mean)
     gains = np.where(np.isnan(variance), 0, (theta * moments).sum(axis=1) - log_mean)
     return centres, np.sqrt(variance), peaks, gains
-
-
-_ITERATIONS = 10
 
 
 @analysis

@@ -132,7 +132,9 @@ def _warn_if_too_small(found: Bursts, n_neurons: int) -> None:
 
 def _participants(recording: Recording, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
     counts = np.zeros(first.size)
-    for group in recording.populations.values() if first.size else ():
+    if not first.size:
+        return counts
+    for group in recording.populations.values():
         steps, neurons = group["spike_step"], group["spike_neuron"]
         ends = (np.searchsorted(steps, edges.astype(steps.dtype)) for edges in (first, stop))
         counts += [np.count_nonzero(np.bincount(neurons[a:b])) for a, b in zip(*ends, strict=True)]

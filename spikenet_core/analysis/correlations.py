@@ -55,13 +55,15 @@ def pair_correlations(
     products = np.zeros(len(pairs))
     moments = {}
     for a, others in partners.items():
+        starts, stops = boxes[a]
         train = np.cumsum(
-            np.bincount(boxes[a][0], minlength=n_bins + 1) - np.bincount(boxes[a][1], minlength=n_bins + 1)
+            np.bincount(starts, minlength=n_bins + 1) - np.bincount(stops, minlength=n_bins + 1)
         )
         running = np.concatenate([[0], np.cumsum(train)])
         moments[a] = float(running[-1]), float(n_bins) * float(train @ train) - float(running[-1]) ** 2
         for k, b in others:
-            products[k] = (running[boxes[b][1]] - running[boxes[b][0]]).sum()
+            starts, stops = boxes[b]
+            products[k] = (running[stops] - running[starts]).sum()
     (sum_a, spread_a), (sum_b, spread_b) = (
         np.reshape([moments[p[k]] for p in pairs], (-1, 2)).T for k in (0, 1)
     )
@@ -98,8 +100,8 @@ def correlation(
         ),
         pair_correlation=described("pair", values, "1", "correlation of the pair"),
         pair_population=described("pair", np.array(owner, int), "1", "number of the pair's population"),
-        pair_first=described("pair", np.array([a[1] for a, _ in chosen], int), "1", "first neuron"),
-        pair_second=described("pair", np.array([b[1] for _, b in chosen], int), "1", "second neuron"),
+        pair_first=described("pair", np.array([i for (_, i), _ in chosen], int), "1", "first neuron"),
+        pair_second=described("pair", np.array([j for _, (_, j) in chosen], int), "1", "second neuron"),
     )
 
 

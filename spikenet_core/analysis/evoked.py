@@ -157,7 +157,8 @@ def _first_spikes(group: Group, steps: np.ndarray, after: int) -> float:
     waits = [np.empty(0)]
     for step, first, stop in zip(steps, *np.searchsorted(times, [steps, steps + after]), strict=True):
         waits.append(times[first:stop][np.unique(neurons[first:stop], return_index=True)[1]] - step)
-    return float(np.median(every)) if (every := np.concatenate(waits)).size else np.nan
+    every = np.concatenate(waits)
+    return float(np.median(every)) if every.size else np.nan
 
 
 @analysis
@@ -199,7 +200,7 @@ def fano_across(trials: Iterable[tuple[Group, np.ndarray]], edges: np.ndarray) -
                 np.repeat(np.arange(n_bins) * group.size, np.diff(bounds)) + neurons[bounds[0] : bounds[-1]]
             )
             counts = np.bincount(cells, minlength=n_bins * group.size).reshape(n_bins, -1)
-            count = count + 1
+            count += 1
             sums = sums + counts
             squares = squares + counts**2
     if count < 2:

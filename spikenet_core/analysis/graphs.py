@@ -69,9 +69,8 @@ class _Wiring(NamedTuple):
                 f"central = {central} chooses neurons by position, and those of {self.name!r} have none."
             )
         middle = (self.positions.min(axis=0) + self.positions.max(axis=0)) / 2
-        chosen = np.flatnonzero(
-            (squares := ((self.positions - middle) ** 2).sum(axis=1)) <= np.sort(squares)[:central][-1]
-        )
+        squares = ((self.positions - middle) ** 2).sum(axis=1)
+        chosen = np.flatnonzero(squares <= np.sort(squares)[:central].max())
         return graph[chosen][:, chosen]
 
 
@@ -86,7 +85,8 @@ def wiring_of(network: Recording | Case, connection: str | None) -> _Wiring:
     )
     if not ends:
         raise ConfigError(f"There is no wiring to analyse.{remedy}")
-    name = connection or min(ends, key=lambda name: ends[name][0] != ends[name][1])
+    recurrent = [name for name, (pre, post) in ends.items() if pre == post]
+    name = connection or next(iter(recurrent or ends))
     if name not in ends:
         raise ConfigError(f"There is no wiring of {name!r}. {suggest(name, ends)}{remedy}")
     pre, post = ends[name]
@@ -257,7 +257,8 @@ def motifs(
     links. `central` takes only the smallest disc in the middle with so many neurons.
     """
     graph = wiring_of(network, connection).graph(central)
-    require_memory(32 * (size := graph.shape[0]) ** 2, f"Counting the triples among {size:,} neurons")
+    size = graph.shape[0]
+    require_memory(32 * size**2, f"Counting the triples among {size:,} neurons")
     links = graph.toarray()
     mutual = links * links.T
     one_way = links - mutual

@@ -69,9 +69,10 @@ def isi_distribution(
     """The share of a population's intervals in logarithmic bins. Those outside count towards the total."""
     lumped = [interspike_intervals(group, recording.dt_ms)[1] for group in recording.populations.values()]
     histograms = [log_histogram(intervals, min_ms, max_ms, bins) for intervals in lumped]
+    middles, _ = histograms[0]
     return result(
         recording,
-        isi_ms=described("isi_ms", histograms[0][0], "ms", "interspike interval"),
+        isi_ms=described("isi_ms", middles, "ms", "interspike interval"),
         isi_share=described(
             "population isi_ms", [shares for _, shares in histograms], "1", "share of intervals"
         ),

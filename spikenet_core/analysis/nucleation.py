@@ -126,11 +126,10 @@ class _Plate:
         self.sizes = np.maximum(sizes, min(neurons_per_cell / 2, sizes.max()))
 
     def spikes(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        parts = [
-            (s[a:b], n[a:b])
-            for s, n in self._spikes
-            for a, b in [np.searchsorted(s, np.array([first, stop], s.dtype))]
-        ]
+        parts = []
+        for steps, neurons in self._spikes:
+            within = slice(*np.searchsorted(steps, np.array([first, stop], steps.dtype)))
+            parts.append((steps[within], neurons[within]))
         steps, neurons = map(np.concatenate, zip(*parts, strict=True))
         return steps, neurons
 

@@ -66,9 +66,8 @@ def spectrum(
                 if signal == "rate"
                 else _lfp(group, electrode)
             )
-            row[:] = welch(values - values[0], fs, nperseg=min(length, values.size), nfft=length)[1][
-                : row.size
-            ]
+            _, density = welch(values - values[0], fs, nperseg=min(length, values.size), nfft=length)
+            row[:] = density[: row.size]
     band = np.where(frequencies >= min_hz, np.nan_to_num(power), 0)
     has_peak = band.max(axis=1) > 0
     units = "Hz^2/Hz" if signal == "rate" else "nA^2/Hz"
@@ -158,15 +157,11 @@ def _events(
             bool,
         )
         first, length = first[tall], length[tall]
-        outside = (
-            np.cumsum(
-                np.bincount(first, minlength=envelope.size)
-                - np.bincount(first + length, minlength=envelope.size)
-            )
-            == 0
-        )
+        begun = np.bincount(first, minlength=envelope.size)
+        ended = np.bincount(first + length, minlength=envelope.size)
+        outside = np.cumsum(begun - ended) == 0
         before = (level, spread)
-        (level, spread) = (envelope[outside].mean(), envelope[outside].std())
+        level, spread = (envelope[outside].mean(), envelope[outside].std())
         if np.allclose((level, spread), before, rtol=0.05, atol=0):
             break
     return first, length

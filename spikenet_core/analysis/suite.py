@@ -188,7 +188,10 @@ def _as_dataset(name: str, output: Any) -> xr.Dataset:
         try:
             if not isinstance(value, xr.DataArray | tuple):
                 array = np.asarray(value)
-                value = ([f"{key}_index{f'_{k}' * (array.ndim > 1)}" for k in range(array.ndim)], array)
+                dims = (
+                    [f"{key}_index"] if array.ndim == 1 else [f"{key}_index_{k}" for k in range(array.ndim)]
+                )
+                value = (dims, array)
             variables[key] = value
             return_type = xr.as_variable(value).dtype
         except (TypeError, ValueError):

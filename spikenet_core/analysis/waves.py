@@ -99,7 +99,8 @@ def waves(
         running = {}
         for patch in np.flatnonzero(2 * sizes < group.size).tolist():
             if (track := earlier.get(forerunners.get(patch, -1))) is None:
-                tracks.append(track := _Track(frame))
+                track = _Track(frame)
+                tracks.append(track)
             track.sizes.append(sizes[patch])
             track.centres.append(sheet.point_at(sums[patch]))
             running[patch] = track

@@ -82,7 +82,7 @@ def collect(
     """Gather one variable from every run of a sweep."""
     from spikenet_core.formats.table import write_csv
     from spikenet_core.sweep.collate import write_netcdf
-    from spikenet_core.sweep.results import collect_padded, collect_vector
+    from spikenet_core.sweep.collecting import collect_padded, collect_vector
     from spikenet_core.sweep.sources import is_reference, load_function, user_errors
 
     if out.suffix not in (".csv", ".nc"):

@@ -113,10 +113,11 @@ def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
     for name, sign, text in (item.partition("=") for item in items or ()):
         if not sign:
             raise ConfigError(f"{flag} needs NAME=VALUE, not {name!r}.")
-        is_list = flag == "--set" and (text := text.strip()).startswith("[")
-        values[name.strip()] = (
-            [typed(part.strip()) for part in text.strip("[]").split(",")] if is_list else typed(text.strip())
-        )
+        text = text.strip()
+        if flag == "--set" and text.startswith("["):
+            values[name.strip()] = [typed(part.strip()) for part in text.strip("[]").split(",")]
+        else:
+            values[name.strip()] = typed(text)
     return values
 
 
@@ -161,7 +162,10 @@ def _one_figure(
         raise ConfigError(
             "A sweep's figures leave out what its config discards. Use --start-ms, or give a run's folder."
         )
-    options |= ({"variable": variables[0]} if variables else {}) | ({"where": chosen} if chosen else {})
+    if variables:
+        options["variable"] = variables[0]
+    if chosen:
+        options["where"] = chosen
     plot_one(sweep or discard(read_result(source), discard_ms or 0), kind, out, **options)
 
 

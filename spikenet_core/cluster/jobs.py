@@ -137,7 +137,8 @@ class Scheduler(ABC):
         return answer.stdout.strip().splitlines()[-1].strip()
 
     def _ask(self, job_id: str, submitted: float, site: Site) -> JobState | str | None:
-        shared = notes.read(file := self.folder / "queue.json")
+        file = self.folder / "queue.json"
+        shared = notes.read(file)
         if shared is None or not max(submitted, time.time() - site.poll_s) <= shared["time"] <= time.time():
             watched = sorted(record["id"] for record in self._records())[-2000:]
             shared = {"time": time.time(), "jobs": self.ask_about_all(sorted({job_id, *watched}))}

@@ -28,20 +28,9 @@ class Pbs(Scheduler):
     def submit_words(self, request: Request, site: Site) -> list[str]:
         kind = self.dialect(site)
         amounts = (request.threads, request.mem_mb, request.minutes, request.ranks)
-        words = [
-            "qsub",
-            "-N",
-            request.name,
-            "-V",
-            "-m",
-            "n",
-            "-r",
-            "n",
-            "-j",
-            "oe",
-            "-o",
-            str(request.scheduler_log),
-        ]
+        words = ["qsub", "-N", request.name, "-V"]  # with this environment
+        words += ["-m", "n", "-r", "n"]  # no mail, and no second start but Snakemake's
+        words += ["-j", "oe", "-o", str(request.scheduler_log)]
         if kind == "openpbs" and (mask := submitters_umask(site)):
             words += ["-W", f"umask={mask}"]  # for the scheduler's own log; the job sets its own
         if own := site.resource_words(*amounts):

@@ -38,7 +38,8 @@ def submitters_umask(site: Site) -> str | None:
     """None if the site's options set one."""
     if any("umask" in option for option in site.qsub_options):
         return None
-    os.umask(mask := os.umask(0o077))
+    mask = os.umask(0o077)  # which can be read only by setting it
+    os.umask(mask)
     return f"{mask:04o}"
 
 

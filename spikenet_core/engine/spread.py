@@ -14,8 +14,9 @@ from spikenet_core.engine.ranks import Ranks
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Case, Checkpoint, Group, Recording
 from spikenet_core.network.checkpoint import State
-from spikenet_core.network.component import Bounds, Component
+from spikenet_core.network.component import Component
 from spikenet_core.network.recipe import Name, Pairs, Recipe
+from spikenet_core.network.scope import Bounds
 
 
 class SpreadEngine:

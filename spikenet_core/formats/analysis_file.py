@@ -55,10 +55,16 @@ class AnalysisFile:
             attributes = hdf5.Attributes(self._source.file["/"])
             require_kind(attributes, "analysis", path)
             contents = from_json(attributes, "contents")
-        self.dims: dict[str, tuple[str, ...]] = {name: tuple(entry[0]) for name, entry in contents.items()}
-        self.attrs: dict[str, dict[str, str]] = {name: entry[1] for name, entry in contents.items()}
-        self.coordinates = {name for name, entry in contents.items() if entry[2]}
-        self._copies = {name: entry[3:] for name, entry in contents.items()}
+        self.dims: dict[str, tuple[str, ...]] = {}
+        self.attrs: dict[str, dict[str, str]] = {}
+        self.coordinates: set[str] = set()
+        self._copies = {}
+        for name, (dims, attrs, is_coordinate, *copy) in contents.items():
+            self.dims[name] = tuple(dims)
+            self.attrs[name] = attrs
+            self._copies[name] = copy
+            if is_coordinate:
+                self.coordinates.add(name)
 
     def __contains__(self, name: str) -> bool:
         return name in self.dims

@@ -11,8 +11,8 @@ import numpy as np
 
 from spikenet_core.errors import CaseError, FormatError
 from spikenet_core.formats import hdf5
-from spikenet_core.network.component import Scope
 from spikenet_core.network.recipe import Listed, Pairs, Piece, Recipe
+from spikenet_core.network.scope import Scope
 
 LEAST_LEFT_IN_FILE = 1_000_000
 _TYPES = Piece(np.int32, np.int32, float, float)  # type: ignore[arg-type]

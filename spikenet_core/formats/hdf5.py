@@ -200,7 +200,7 @@ def create_packed(group: h5py.Group, name: str, like: Stored) -> h5py.Dataset:
     return group.create_dataset(name, like.shape, like.dtype, **_packing(like))
 
 
-def copy_rows(array: Stored, into: Any) -> None:
+def copy_rows(array: Stored, into: h5py.Dataset) -> None:
     for rows in row_slices(array, 1 << 20):
         into[rows] = array[rows]
 
@@ -208,7 +208,8 @@ def copy_rows(array: Stored, into: Any) -> None:
 def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> h5py.h5d.DatasetID:
     """Small arrays of numbers go past h5py's high-level objects, which would triple their time."""
     if math.prod(array.shape) >= 256:
-        copy_rows(array, packed := create_packed(group, name, array))
+        packed = create_packed(group, name, array)
+        copy_rows(array, packed)
         return packed.id
     values = np.asarray(array[:] if array.shape else array, order="C")
     if options or values.dtype.kind not in "iuf":
@@ -223,7 +224,7 @@ def create_plain(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np
     return h5py.h5d.create(group.id, name.encode(), _memory_type(dtype), _space(shape), _UNTIMED, _UTF8_LINK)
 
 
-def write_attributes(target: Any, attributes: Mapping[str, Any]) -> None:
+def write_attributes(target: h5py.h5g.GroupID | h5py.h5d.DatasetID, attributes: Mapping[str, Any]) -> None:
     """New attributes of the object with the identifier `target`. Text and lone numbers take a quick way."""
     for name, value in attributes.items():
         if type(value) is str:
@@ -271,7 +272,9 @@ def _memory_type(dtype: np.dtype) -> h5py.h5t.TypeID:
     return _number_type(dtype.str) if dtype.kind in "iuf" else h5py.h5t.py_create(dtype)
 
 
-_number_type = functools.cache(lambda code: h5py.h5t.py_create(np.dtype(code)))
+@functools.cache
+def _number_type(code: str) -> h5py.h5t.TypeID:
+    return h5py.h5t.py_create(np.dtype(code))
 
 
 def safe_name(name: str) -> str:

@@ -4,14 +4,17 @@ import functools
 import importlib.metadata
 import json
 import platform
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import h5py
 import numpy as np
 
 from spikenet_core.errors import FormatError
-from spikenet_core.formats.hdf5 import text_of
+from spikenet_core.formats.hdf5 import Attributes, text_of
 
+AnyAttributes: TypeAlias = Attributes | h5py.AttributeManager | Mapping[Hashable, Any]
 FORMAT_VERSIONS = {
     "case": 2,
     "recording": 1,
@@ -43,13 +46,13 @@ def stamp(kind: str) -> dict[str, Any]:
     }
 
 
-def kind_of(attributes: Any) -> str | None:
+def kind_of(attributes: AnyAttributes) -> str | None:
     """Which of our formats has these attributes, if any."""
     maker, _, kind = text_of(attributes.get("format", "")).partition(" ")
     return kind if maker == "spikenet-core" else None
 
 
-def require_kind(attributes: Any, kind: str, path: Path) -> None:
+def require_kind(attributes: AnyAttributes, kind: str, path: Path) -> None:
     if (found := kind_of(attributes)) != kind:
         actual = f"a {found} file" if found else "not one of this package's files"
         raise FormatError(f"{path} is {actual}, but a {kind} file is needed here.")
@@ -60,15 +63,15 @@ def require_kind(attributes: Any, kind: str, path: Path) -> None:
         )
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     return json.dumps(value, default=_plain)
 
 
-def from_json(attributes: Any, name: str) -> Any:
+def from_json(attributes: AnyAttributes, name: str) -> Any:
     return json.loads(text_of(attributes[name]))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Path):

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.network.component import Component, Scope
+from spikenet_core.network.component import Component
+from spikenet_core.network.scope import Scope
 
 
 @dataclass(slots=True, eq=False)

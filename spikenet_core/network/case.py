@@ -11,7 +11,7 @@ from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network import limits
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import whole_steps
-from spikenet_core.network.component import FINITE, NOT_NEGATIVE, POSITIVE, Component, Scope, Values, own_copy
+from spikenet_core.network.component import Component, Values, own_copy
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.courses import Timed
 from spikenet_core.network.equations import agreement
@@ -20,6 +20,7 @@ from spikenet_core.network.inputs import Pathway, PoissonInput
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.population import Population, unused_name
 from spikenet_core.network.recipe import Name, Recipe
+from spikenet_core.network.scope import FINITE, NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.subset import Subset
 from spikenet_core.network.summaries import summary, table
@@ -118,7 +119,7 @@ class Case(Component):
 
     @property
     def n_listed_synapses(self) -> int:
-        """Those that take memory in the case: all but a lattice's or a recipe's."""
+        """The number of synapses that take memory in the case: all but a lattice's or a recipe's."""
         return sum(connection.n_listed for connection in self.connections.values())
 
     @property
@@ -198,11 +199,7 @@ class Case(Component):
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
         scope = self._scope().inside(f"connection {name!r}")
         if isinstance(pre, Subset) or isinstance(post, Subset):
-            ends = (
-                whole[end.indices if isinstance(end, Subset) else slice(None)]
-                for end, whole in ((pre, sources), (post, targets))
-            )
-            edges = wire_subsets(wiring, next(ends), next(ends), scope)
+            edges = wire_subsets(wiring, _as_subset(pre, sources), _as_subset(post, targets), scope)
             synapses = vars(
                 weighted(edges, weight, delay_ms, sources, targets, getattr(wiring, "torus", None), scope)
             )
@@ -328,7 +325,9 @@ class Case(Component):
             part.check(scope.inside(name))
         self.events = self.event_times()
         inputs = [input_name(p, name) for p in self.populations.values() for name in p.inputs]
-        names = [*self.populations, *self.connections, *inputs, *[NETWORK] * (self.engine_name == "tum")]
+        names = [*self.populations, *self.connections, *inputs]
+        if self.engine_name == "tum":
+            names.append(NETWORK)
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise CaseError(
@@ -350,16 +349,14 @@ class Case(Component):
         for part in self.parts():
             if isinstance(part, Population):
                 lfps = 0 if part.lfp_weights is None else np.shape(part.lfp_weights)[0]
-                total += self.n_steps * 8 * (1 + 4 * part.statistics + lfps)
+                statistics = 4 if part.statistics else 0
+                total += self.n_steps * 8 * (1 + statistics + lfps)
             if isinstance(part, Population | Pathway) and (traces := part.traces) is not None:
                 samples = len(traces.steps_between(0, self.n_steps, self.dt_ms))
                 total += samples * 8 * len(traces.variables) * np.size(np.asarray(traces.neurons))
             if isinstance(part, Connection) and (history := part.weight_history) is not None:
-                total += (
-                    len(history.steps_between(0, self.n_steps, self.dt_ms))
-                    * 8
-                    * np.size(np.asarray(history.synapses))
-                )
+                snapshots = len(history.steps_between(0, self.n_steps, self.dt_ms))
+                total += snapshots * 8 * np.size(np.asarray(history.synapses))
         return total
 
     def _scope(self) -> Scope:
@@ -390,6 +387,10 @@ class Case(Component):
         ):
             raise scope.error(f"{type(post.neuron).__name__} neurons have no membrane to receive synapses.")
         agreement.check_ends(connection, self.populations, scope)
+
+
+def _as_subset(end: str | Population | Subset, population: Population) -> Subset:
+    return population[end.indices] if isinstance(end, Subset) else population[:]
 
 
 def _synapses(

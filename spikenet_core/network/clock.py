@@ -61,7 +61,7 @@ def running_steps(time_ms: float, dt_ms: float) -> int:
             np.append(clock, np.full(int(min((time_ms - clock) / dt_ms + 2, 1e6)), dt_ms))
         )
         taken = min(int(np.searchsorted(sums, time_ms)), sums.size - 1)
-        steps = steps + taken
+        steps += taken
         clock = sums[taken]
     return steps
 

@@ -6,22 +6,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from spikenet_core.network.clock import to_steps
-from spikenet_core.network.component import (
-    FINITE,
-    NOT_NEGATIVE,
-    Bounds,
-    Indices,
-    Scope,
-    Values,
-    as_array,
-    each,
-    field_names,
-)
+from spikenet_core.network.component import Indices, Values, as_array, each, field_names
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.limits import MAX_DELAY_STEPS, LimitError, require_room_for_synapses
 from spikenet_core.network.probes import Covariance, WeightHistory
 from spikenet_core.network.recipe import Listed, Name, Recipe
+from spikenet_core.network.scope import FINITE, NOT_NEGATIVE, Bounds, Scope
 from spikenet_core.network.synapses import (
     ConductanceSynapse,
     DoubleExponential,
@@ -122,7 +113,7 @@ class Connection(Pathway):
         return len(self.source) if self.is_listed else 0
 
     def as_recipe(self, n_pre: int, n_post: int) -> Recipe:
-        """Of a connection that is checked."""
+        """Its synapses, to be read in pieces. The connection must have been checked."""
         if self.recipe is not None:
             return self.recipe
         weight, delay_ms = (v if v.ndim else float(v) for v in map(as_array, (self.weight, self.delay_ms)))
@@ -208,10 +199,12 @@ class Connection(Pathway):
 
     def check_together(self, scope: Scope) -> None:
         given: Any = self.plasticity  # also one rule, or None
-        self.plasticity = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+        if not isinstance(given, list | tuple):
+            given = [] if given is None else [given]
+        self.plasticity = list(given)
         scope.require_type("synapse", self.synapse, Synapse, '"GABA" or Kinetic("GABA", tau_decay=4)')
         self.synapse.check(scope.inside("synapse"))
-        longest = self.span("delay_ms", _allowed_delays(scope))[1]
+        _, longest = self.span("delay_ms", _allowed_delays(scope))
         if to_steps(longest, scope.dt_ms) > MAX_DELAY_STEPS:
             message = f"delay_ms = {longest:g} is beyond the limit of {MAX_DELAY_STEPS:,} steps."
             raise LimitError(*scope.error(message).args)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.network.clock import to_step_array, to_steps
-from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Component, Scope, single
+from spikenet_core.network.component import Component, single
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 
 
 @dataclass(slots=True, eq=False)
@@ -144,9 +145,8 @@ class Timed(Component):
         return self._factors(n_steps, dt_ms) * (1.0 if factor is None else np.asarray(factor))
 
     def _steps(self, n_steps: int, dt_ms: float) -> tuple[int, int]:
-        return to_steps(self.start_ms, dt_ms), n_steps if self.stop_ms is None else to_steps(
-            self.stop_ms, dt_ms
-        )
+        stop = n_steps if self.stop_ms is None else to_steps(self.stop_ms, dt_ms)
+        return to_steps(self.start_ms, dt_ms), stop
 
     def _factors(self, n_steps: int, dt_ms: float) -> np.ndarray:
         """For each step of the run. An array of both lengths counts from `start_ms`."""

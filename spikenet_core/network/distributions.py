@@ -102,7 +102,8 @@ class _NormalReader:
         values, outside = self._drawn(self._rounds[0], count)
         number = 0
         while outside.size:
-            if (number := number + 1) == len(self._rounds):
+            number += 1
+            if number == len(self._rounds):
                 self._add_round()
             values[outside], still = self._drawn(self._rounds[number], outside.size)
             outside = outside[still]
@@ -159,9 +160,8 @@ def draw_from(distribution: Distribution, size: int, seed: int, *purpose: str) -
     """From the random stream of this purpose. Our own distributions draw once for the runs that share the values."""
     if size < 10_000 or type(distribution).__module__ != __name__:
         return distribution.draw(generator(seed, *purpose), size)
-    if (
-        isinstance(distribution, LogNormal) and distribution.mean
-    ):  # a sweep of weights changes only this factor
+    if isinstance(distribution, LogNormal) and distribution.mean:
+        # A sweep of weights changes only the mean, which is a factor on the same draws.
         values = draw_from(distribution._of_mean_one(), size, seed, *purpose)
         values *= distribution.mean
         return values

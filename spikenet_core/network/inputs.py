@@ -7,21 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.network.clock import to_steps, whole_steps
-from spikenet_core.network.component import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    Component,
-    Indices,
-    Scope,
-    Values,
-    as_array,
-    each,
-    per_step,
-    single,
-)
+from spikenet_core.network.component import Component, Indices, Values, as_array, each, per_step, single
 from spikenet_core.network.courses import Timed
 from spikenet_core.network.limits import MAX_POISSON_COUNT, require_at_most
 from spikenet_core.network.probes import Traces
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.synapses import Jump, Kinetic
 
 _ALWAYS: dict[str, Any] = {"start_ms": 0.0, "stop_ms": None, "course": None}

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.network.clock import whole_steps
-from spikenet_core.network.component import FRACTION, POSITIVE, Indices, Scope, single
+from spikenet_core.network.component import Indices, single
 from spikenet_core.network.neurons import Replay
 from spikenet_core.network.probes import Times
+from spikenet_core.network.scope import FRACTION, POSITIVE, Scope
 
 
 @dataclass(slots=True, eq=False)

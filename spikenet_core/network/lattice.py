@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikenet_core.network.component import NOT_NEGATIVE, Component, Scope
+from spikenet_core.network.component import Component
 from spikenet_core.network.limits import MAX_NEURONS, require_at_most
 from spikenet_core.network.recipe import Piece
+from spikenet_core.network.scope import NOT_NEGATIVE, Scope
 
 _PER_BATCH = 1 << 22
 
@@ -63,7 +64,7 @@ class Lattice(Component):
     def synapses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The source, the target and the number of the offset of each, in order of source and then of target."""
         target_at = self.target_at()
-        (dy, dx) = np.divmod(self.offsets, self.side)
+        dy, dx = np.divmod(self.offsets, self.side)
         batches = []
         count = max(1, _PER_BATCH // max(1, self.offsets.size))
         for first in range(0, self.source_sites.size, count):

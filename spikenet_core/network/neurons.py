@@ -8,22 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.network.clock import to_step_array
-from spikenet_core.network.component import (
-    FRACTION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Component,
-    Indices,
-    Scope,
-    Values,
-    as_array,
-    each,
-    per_step,
-    single,
-)
+from spikenet_core.network.component import Component, Indices, Values, as_array, each, per_step, single
 from spikenet_core.network.courses import Timed
 from spikenet_core.network.equations.dynamics import CURRENT, Dynamics
 from spikenet_core.network.equations.expression import Expression, apply, parameter, variable
+from spikenet_core.network.scope import FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 
 
 @dataclass(slots=True, eq=False)

@@ -1,28 +1,21 @@
 """A named group of neurons, with its inputs and recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.errors import CaseError
-from spikenet_core.network.component import (
-    NOT_NEGATIVE,
-    Component,
-    Indices,
-    Scope,
-    Values,
-    own_copy,
-    single,
-)
+from spikenet_core.network.component import Component, Indices, Values, own_copy, single
 from spikenet_core.network.courses import TimeCourse
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, Input, PoissonInput
 from spikenet_core.network.interventions import ImposedSpikes, Shuffle, SpikeNoise
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.probes import CURRENTS, Centre, Covariance, RunawayKiller, Traces
-from spikenet_core.network.subset import Subset
+from spikenet_core.network.scope import NOT_NEGATIVE, Scope
+from spikenet_core.network.subset import Choice, Subset
 from spikenet_core.network.synapses import Jump, Kinetic
 from spikenet_core.network.variables import TAKEN_NAMES
 
@@ -64,7 +57,7 @@ class Population(Component):
     centre: Centre | None = None
     covariance: Covariance | None = None
 
-    def __getitem__(self, which: Any) -> Subset:
+    def __getitem__(self, which: Choice) -> Subset:
         """Some of its neurons: `E[:10]`, `E[[2, 5]]` or `E[mask]`."""
         return Subset.of(self, np.arange(self.size), which)
 
@@ -348,9 +341,9 @@ class Population(Component):
         if self.traces is not None:
             assert isinstance(self.neuron, Membrane)
             self.traces.require_variables(scope, [*self.neuron.dynamics(scope.dt_ms).names, *CURRENTS])
-            for name in TAKEN_NAMES.intersection(self.traces.variables):
+            if taken := TAKEN_NAMES.intersection(self.traces.variables):
                 raise scope.error(
-                    f"{name} cannot be recorded, since a recording uses that name. Give it another."
+                    f"{min(taken)} cannot be recorded, since a recording uses that name. Give it another."
                 )
         if self.lfp_weights is not None:
             weights = self.lfp_weights = np.atleast_2d(scope.numbers("lfp_weights", self.lfp_weights))
@@ -374,7 +367,7 @@ class Population(Component):
                 raise scope.error(f"{type(self.neuron).__name__} neurons cannot have {name}.")
 
 
-def unused_name(name: str, taken: dict) -> str:
+def unused_name(name: str, taken: Collection[str]) -> str:
     """`name`, or else the first of `name_2`, `name_3`, ... that is free."""
     candidates = [name, *(f"{name}_{k}" for k in range(2, len(taken) + 2))] if name in taken else [name]
     return next(candidate for candidate in candidates if candidate not in taken)

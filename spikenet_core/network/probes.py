@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from spikenet_core.errors import suggest
 from spikenet_core.network.clock import to_steps, whole_steps
-from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Component, Indices, Scope, single
+from spikenet_core.network.component import Component, Indices, single
 from spikenet_core.network.limits import MAX_STEPS, require_memory
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 
 CURRENTS = ("I_AMPA", "I_GABA", "I_NMDA", "I_GJ", "I_ext", "I_K")
 NEURON_VARIABLES = ("V", "I_leak", *CURRENTS)

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spikenet_core.network.component import Bounds
 from spikenet_core.network.recording import Stored
+from spikenet_core.network.scope import Bounds
 
 PIECE = 1 << 17
 """About so many synapses are handled at once."""
@@ -29,7 +29,7 @@ class Recipe(ABC):
     """It gives the same synapses, in the same order, however often it is asked."""
 
     sizes: tuple[int, int]
-    """Of the populations that it was made for."""
+    """The sizes of the two populations that it was made for."""
 
     @property
     @abstractmethod
@@ -44,7 +44,7 @@ class Recipe(ABC):
     def wiring(self) -> Pairs: ...
 
     def wiring_twice(self) -> tuple[Pairs, Pairs]:
-        """For one who goes through all of the first, and then through the second."""
+        """The wiring twice, for a caller that goes through all of the first before it begins the second."""
         return self.wiring(), self.wiring()
 
     @abstractmethod
@@ -118,7 +118,8 @@ class Listed(Recipe):
             yield self.source[first : first + PIECE], self.target[first : first + PIECE]
 
     def shared(self, name: Name) -> float | None:
-        return value if isinstance(value := getattr(self, name), float) else None
+        value = getattr(self, name)
+        return value if isinstance(value, float) else None
 
     def reader(self, name: Name) -> Callable[[int], np.ndarray]:
         values = getattr(self, name)

@@ -180,7 +180,7 @@ class Recording:
         dataset = xr.Dataset()
         for key in group if only is None else [only]:
             values = group[key]
-            (dims, units, long_name) = group.variable(key)
+            dims, units, long_name = group.variable(key)
             dataset[key] = (dims, values, {"units": units, "long_name": long_name})
         times = {
             "step": "time_ms",

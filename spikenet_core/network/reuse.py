@@ -22,7 +22,8 @@ class Draws:
     def __init__(self) -> None:
         self._earlier: dict[bytes, Arrays] = {}
         self._latest: dict[bytes, Arrays] = {}
-        self._is_needed, self.n_admitted = False, 0.0
+        self._is_needed = False
+        self.n_admitted = 0.0
 
     @contextlib.contextmanager
     def reusing(self, *, will_be_needed: bool = True) -> Iterator[None]:

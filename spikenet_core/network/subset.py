@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from spikenet_core.errors import CaseError
-from spikenet_core.network.component import Values
+from spikenet_core.network.component import Indices, Values
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, PoissonInput
 
 if TYPE_CHECKING:
     from spikenet_core.network.population import Population
+
+Choice = int | slice | Indices
+"""What may stand between the brackets: an index, a slice, several indices or a mask."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,7 @@ class Subset:
     indices: np.ndarray
 
     @classmethod
-    def of(cls, population: "Population", indices: np.ndarray, which: Any) -> "Subset":
+    def of(cls, population: "Population", indices: np.ndarray, which: Choice) -> "Subset":
         where = f"population {population.name!r}"
         if isinstance(which, slice) and any(
             abs(end or 0) > indices.size for end in (which.start, which.stop)
@@ -41,13 +45,13 @@ class Subset:
             raise CaseError(f"{where}: choose at least one neuron, and each only once.")
         return cls(population, chosen)
 
-    def __getitem__(self, which: Any) -> "Subset":
+    def __getitem__(self, which: Choice) -> "Subset":
         return self.of(self.population, self.indices, which)
 
     def __len__(self) -> int:
         return self.indices.size
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.indices, dtype)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> np.ndarray:
@@ -77,18 +81,18 @@ class Subset:
         )
 
     def add_current(
-        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Any = None, **options: Any
+        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Indices | None = None, **options: Any
     ) -> CurrentInput:
         mean, std, groups = map(self._spread, (mean, std, groups))
         return self.population.add_current(mean, std, groups=groups, neurons=self.indices, **options)
 
     def add_conductance(
-        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Any = None, **options: Any
+        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Indices | None = None, **options: Any
     ) -> ConductanceInput:
         mean, std, groups = map(self._spread, (mean, std, groups))
         return self.population.add_conductance(mean, std, groups=groups, neurons=self.indices, **options)
 
-    def add_frames(self, frames: Any, **options: Any) -> FrameInput:
+    def add_frames(self, frames: ArrayLike, **options: Any) -> FrameInput:
         return self.population.add_frames(self._spread(frames), neurons=self.indices, **options)
 
     def record_traces(self, variables: str | Sequence[str] = "V", **options: Any) -> None:

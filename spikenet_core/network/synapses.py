@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network.clock import to_steps
-from spikenet_core.network.component import FRACTION, NOT_NEGATIVE, POSITIVE, Component, Scope, single
+from spikenet_core.network.component import Component, single
 from spikenet_core.network.limits import MAX_DELAY_STEPS
+from spikenet_core.network.scope import FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 
 RECEPTORS = {
     "AMPA": {"Dt_trans": 1.0, "tau_decay": 5.0, "V_rev": 0.0},

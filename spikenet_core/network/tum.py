@@ -4,19 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikenet_core.network.component import (
-    FRACTION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Component,
-    Indices,
-    Scope,
-    Values,
-    as_array,
-    each,
-    single,
-)
+from spikenet_core.network.component import Component, Indices, Values, as_array, each, single
 from spikenet_core.network.neurons import Neuron
+from spikenet_core.network.scope import FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.synapses import Synapse
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from spikenet_core.analysis import discard
 from spikenet_core.network import Recording
@@ -100,10 +101,16 @@ def plot_sweep(sweep: Sweep, path: Path, variables: Sequence[str] = HEADLINE, **
         add_legend(figure)
 
 
-def _share_scale(column: Sequence[Any]) -> None:
-    images = [image for ax in column for image in ax.images if image.get_array().count()]
-    ends = [image.get_clim() for image in images] or [ax.get_ylim() for ax in column]
-    for image in images if len(column) > 1 else ():
+def _share_scale(column: Sequence[Axes]) -> None:
+    """Of the colours if these are heat maps, and else of the vertical axes."""
+    if len(column) == 1:
+        return
+    if not column[0].images:
+        ends = [ax.get_ylim() for ax in column]
+        for ax in column:
+            ax.set_ylim(np.min(ends), np.max(ends))
+        return
+    images = [image for ax in column for image in ax.images if np.ma.array(image.get_array()).count()]
+    ends = [image.get_clim() for image in images]
+    for image in images:
         image.set_clim(np.min(ends), np.max(ends))
-    for ax in column[:] if len(column) > 1 and not column[0].images else ():
-        ax.set_ylim(np.min(ends), np.max(ends))

@@ -78,6 +78,7 @@ def plot_fit(sweep: Sweep, result: FitResult, path: Path) -> None:
             of_misfit.append(draw(values, misfits, xlabel=name, ylabel="misfit (tolerances)"))
             if each.log and each.start > 0:
                 log_scale(of_misfit[-1])
-        for axes in of_misfit if best is not None else ():
-            log_scale(axes, "y")
+        if best is not None:
+            for axes in of_misfit:
+                log_scale(axes, "y")
         add_legend(figure)

@@ -32,7 +32,8 @@ def draw(source: Recording | Sweep, kind: str, *arguments: Any, **options: Any) 
         is_plane = "y" in options or (
             len(Slice.of(source, options.get("where"), None).open_dims) > 1 and "by" not in options
         )
-        kind, arguments = "heat_map" if is_plane else "curve", (kind, *arguments)
+        arguments = (kind, *arguments)
+        kind = "heat_map" if is_plane else "curve"
     if kind not in KINDS:
         raise ConfigError(f"There is no figure {kind!r}. {suggest(kind, [*KINDS, *results])}")
     if kind in OF_SWEEP and not isinstance(source, Sweep):
@@ -42,6 +43,6 @@ def draw(source: Recording | Sweep, kind: str, *arguments: Any, **options: Any) 
     if kind in OF_RUN and isinstance(source, Sweep):
         source = source.recording(**options.pop("where", None) or {})
     known = list(inspect.signature(KINDS[kind]).parameters)[1:]
-    for name in options.keys() - known:
-        raise ConfigError(f"The figure {kind} has no option {name}. It has: {', '.join(known[:-1])}.")
+    if unknown := options.keys() - known:
+        raise ConfigError(f"The figure {kind} has no option {min(unknown)}. It has: {', '.join(known[:-1])}.")
     return KINDS[kind](source, *arguments, **options)

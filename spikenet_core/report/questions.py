@@ -15,7 +15,8 @@ from spikenet_core.sweep.results import Sweep
 
 def plot_phase_diagram(sweep: Sweep, path: Path) -> None:
     """The answer if the sweep has a question, and else the headline statistics."""
-    match question := question_of(sweep.dataset.attrs):
+    question = question_of(sweep.dataset.attrs)
+    match question:
         case Refine():
             plot_boundary(sweep, refinement_of(sweep, question), path)
         case Fit():

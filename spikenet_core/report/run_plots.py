@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from spikenet_core.analysis import window
 from spikenet_core.analysis.graphs import wiring_of
@@ -32,6 +32,7 @@ _MOST_SPIKES = 25_000
 _MOST_TRACES = 5
 _MOST_WEIGHTS = 100
 _MOST_PIXELS = 300
+_IN_SECONDS_FROM_MS = 10_000
 
 
 def between(recording: Recording, start_ms: float | None, stop_ms: float | None) -> Recording:
@@ -63,6 +64,11 @@ def set_time_axis(ax: Axes, recording: Recording) -> None:
                 inside, 0, 1, "0.4", dashes, lw=0.7, transform=ax.get_xaxis_transform(), label=name, zorder=1
             )
     ax.set(xlim=span, xlabel="time (ms)")
+    if span[1] - span[0] >= _IN_SECONDS_FROM_MS:  # the data stay in ms, and only the ticks are in seconds
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda time_ms, _: f"{time_ms / 1000:g}"))
+        ax.set_xlabel("time (s)")
+    elif span[1] >= _IN_SECONDS_FROM_MS:  # numbers of five digits need more room
+        ax.locator_params(axis="x", nbins=4)
 
 
 @styled
@@ -106,7 +112,8 @@ def raster(
     elif rows == size:
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     else:
-        ax.set_yticks(ticks := np.linspace(0, rows - 1, 5).astype(int), list(map(str, ticks * size // rows)))
+        ticks = [int(tick) for tick in MaxNLocator(6, integer=True).tick_values(0, size) if tick < size]
+        ax.set_yticks([neuron * rows / size for neuron in ticks], list(map(str, ticks)))
     shown = f" ({rows} of {size:,} shown)" if rows < size else ""
     ax.set(ylim=(-1, rows), ylabel=f"neuron{shown}")
     set_title(ax, "spikes" if len(colours) > 1 else f"spikes of {next(iter(colours))}")

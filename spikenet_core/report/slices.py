@@ -55,7 +55,8 @@ class Slice:
             words = "masked runs"
         else:
             states = [mask] if isinstance(mask, str) else list(mask or ())
-            for state in set(states) - {*FINISHED, "failed"}:
+            if unknown := set(states) - {*FINISHED, "failed"}:
+                state = unknown.pop()
                 raise ConfigError(f"There is no status {state!r} to mask. {suggest(state, FINISHED)}")
             is_masked = status.isin(states)
             words = f"{' and '.join(states)} runs"
@@ -77,7 +78,8 @@ class Slice:
         known = {str(name).removesuffix("_parameter"): name for name in status.coords} | {
             dim: dim for dim in status.coords
         }
-        for name in set(names) - {None, *known}:
+        if unknown := set(names) - {None, *known}:
+            name = unknown.pop()
             raise ConfigError(f"The sweep has no axis {name!r}. {suggest(name, map(str, status.coords))}")
         chosen = {name: status[known[name]] for name in names if name is not None}
         taken = [coordinate.dims[0] for coordinate in chosen.values()]

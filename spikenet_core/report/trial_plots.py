@@ -69,23 +69,22 @@ class Lines(NamedTuple):
         some = f", for {len(places)} of {coordinate.size} values" if len(places) < coordinate.size else ""
         return cls(lines, f" of {names[0]}{some}" if names else "", part)
 
-    def draw(self, ax: Axes, curve: Curve, title: str) -> xr.DataArray | None:
-        """Gives one of the curves, for its labels."""
-        last, most = None, 0
+    def draw(self, ax: Axes, curve: Curve, title: str) -> None:
+        last = None
+        most = 0
         for line in self.lines:
             if curves := [curve(recording, line.population) for recording in line.recordings()]:
                 last = curves[0]
                 most = max(most, len(curves))
                 trials = xr.align(*curves, join="outer")
                 x = trials[0][last.dims[0]].values
-                (mean, low, high) = spread_of(np.array(trials), "sem")
+                mean, low, high = spread_of(np.array(trials), "sem")
                 ax.plot(x, mean, color=line.colour, lw=1, label=line.label)
                 ax.fill_between(x, low, high, color=line.colour, alpha=0.25, lw=0)
         self.entitle(ax, title, f"mean ± SEM of {most} trials" if most > 1 else "")
         if last is not None:
             ax.set(xlabel=label(last[last.dims[0]]), ylabel=label(last))
             ax.margins(x=0)
-        return last
 
     def entitle(self, ax: Axes, title: str, statistic: str) -> None:
         about = [] if self.part is None else [self.part.caption(), notes(self.part, statistic)]
@@ -118,15 +117,14 @@ def rate(
     """The population rate over time. By default there are some 300 bins."""
     if bin_ms is not None and not 0 < bin_ms < np.inf:
         raise ConfigError(f"bin_ms must be above 0, not {bin_ms}.")
-    shown: list[Recording] = []
-    widths: list[float] = [] if bin_ms is None else [bin_ms]
+    shown: Recording | None = None
 
     def curve(whole: Recording, name: str) -> xr.DataArray:
-        shown[:] = [recording := between(whole, start_ms, stop_ms)]
-        widths.append(
-            widths[0] if widths else float(f"{max(recording.planned_steps / 300, 1) * recording.dt_ms:.1g}")
-        )
-        width = min(bin_steps(recording, widths[0]), max(recording.n_steps, 1))
+        nonlocal bin_ms, shown
+        shown = recording = between(whole, start_ms, stop_ms)
+        if bin_ms is None:  # the first run decides it for all
+            bin_ms = float(f"{max(recording.planned_steps / 300, 1) * recording.dt_ms:.1g}")
+        width = min(bin_steps(recording, bin_ms), max(recording.n_steps, 1))
         counts = binned(recording[name], recording.n_steps, width)
         times = xr.Variable(
             "time", recording.times_ms((np.arange(counts.size) + 0.5) * width), {"units": "ms"}
@@ -136,9 +134,10 @@ def rate(
 
     lines = Lines.of_source(source, by, where, population, mask)
     ax = axes_or_new(ax)
-    if lines.draw(ax, curve, "population rate") is not None:
-        set_time_axis(ax, shown[0])
-        ax.set(ylabel=f"rate in bins of {bin_steps(shown[0], widths[0]) * shown[0].dt_ms:g} ms (Hz)")
+    lines.draw(ax, curve, "population rate")
+    if shown is not None and bin_ms is not None:
+        set_time_axis(ax, shown)
+        ax.set(ylabel=f"rate in bins of {bin_steps(shown, bin_ms) * shown.dt_ms:g} ms (Hz)")
         if isinstance(source, Sweep):  # its runs may differ in length
             ax.autoscale(axis="x")
     return _finish(ax, log, limits)

@@ -142,7 +142,7 @@ class _Writer:
         self._imports.update(f"import {module}" for module in _submodules(source, around))
         self._definitions.append(source)
 
-    def _source(self, name: str, function: Any, is_wrapped: bool) -> str:
+    def _source(self, name: str, function: types.FunctionType, is_wrapped: bool) -> str:
         node, text = _node_of(function)
         as_written = ast.dump(node)
         # Python worked the defaults out when the function was defined, from values that may have changed since.
@@ -152,7 +152,7 @@ class _Writer:
             for default, value in zip(arguments.defaults, function.__defaults__ or (), strict=True)
         ]
         arguments.kw_defaults = [
-            default and self._default(default, function.__kwdefaults__[argument.arg], name)
+            default and self._default(default, (function.__kwdefaults__ or {})[argument.arg], name)
             for argument, default in zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
         ]
         if isinstance(node, ast.Lambda):
@@ -186,7 +186,7 @@ class _Writer:
     def _literal(self, value: Any) -> str:
         """An expression that gives exactly this value."""
         kind = type(value)
-        self._n_values = self._n_values + 1
+        self._n_values += 1
         if self._n_values + (value.size if kind is np.ndarray else 0) > MAX_VALUES:
             raise _CannotTravelError(f"it has more than {MAX_VALUES:,} values")
         if kind is float and not math.isfinite(value):
@@ -243,7 +243,7 @@ def _find_in_modules(value: Any, name: str) -> tuple[str, str] | None:
     return None
 
 
-def _node_of(function: Any) -> tuple[ast.FunctionDef | ast.Lambda, str]:
+def _node_of(function: types.FunctionType) -> tuple[ast.FunctionDef | ast.Lambda, str]:
     """The function's syntax tree, and its text."""
     code = function.__code__
     try:
@@ -265,7 +265,7 @@ def _node_of(function: Any) -> tuple[ast.FunctionDef | ast.Lambda, str]:
     return found[0], "".join(lines[code.co_firstlineno - 1 : found[0].end_lineno]).rstrip()
 
 
-def _closure(function: Any) -> dict[str, Any]:
+def _closure(function: types.FunctionType) -> dict[str, Any]:
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     return {name: cell.cell_contents for name, cell in cells}
 

@@ -14,7 +14,9 @@ def seeded(seed: int) -> Iterator[None]:
     """Seed Python's and numpy's global generators, and `default_rng()` where it is given no seed."""
     seed %= 2**32
     entropy = vars(numpy.random.bit_generator)
-    python_state, numpy_state, system = random.getstate(), np.random.get_state(), entropy["randbits"]  # noqa: NPY002
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    system = entropy["randbits"]
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     entropy["randbits"] = random.Random(f"entropy {seed}").getrandbits

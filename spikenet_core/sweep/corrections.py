@@ -18,7 +18,7 @@ from spikenet_core.network.clock import just_below_half_steps
 from spikenet_core.network.component import COMPONENTS
 from spikenet_core.sweep import store
 from spikenet_core.sweep.plan import Plan
-from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.store import Completion, RunFolder
 
 _TIME = r"(?:delay|tau_ref|Dt_trans|_ms)\w*"
 
@@ -53,8 +53,8 @@ def _has_half_steps(plan: Plan, text: str) -> bool:
     return any(just_below_half_steps(numbers_after(_TIME), dt_ms).any() for dt_ms in steps_ms)
 
 
-def is_from_first_release(receipt: dict[str, Any] | None) -> bool:
-    return receipt is not None and "revision" not in receipt
+def is_from_first_release(completion: Completion | None) -> bool:
+    return completion is not None and "revision" not in completion
 
 
 def was_simulated_wrongly(case: Case) -> bool:
@@ -76,15 +76,15 @@ def settle_doubt(run: RunFolder, case: Case) -> None:
     inputs = [name for name, population in case.populations.items() if population.neuron.is_input]
     if was_simulated_wrongly(case):
         run.log("Release 0.1 simulated this case wrongly, so it is simulated again.")
-        run.withdraw(store.ANALYSIS)
-        run.withdraw(store.RESULT)
+        run.mark_incomplete(store.ANALYSIS)
+        run.mark_incomplete(store.RESULT)
         return
     if inputs:
         run.log(
             "Release 0.1 counted the input populations among the network's, so the run is analysed again."
         )
-        run.withdraw(store.ANALYSIS)
+        run.mark_incomplete(store.ANALYSIS)
         recording = load_recording(run / store.RESULT)
         marked = {name: replace(recording.populations[name], is_input=True) for name in inputs}
         save_recording(replace(recording, populations=recording.populations | marked), run / store.RESULT)
-    run.write_receipt(store.RESULT)
+    run.mark_complete(store.RESULT)

@@ -163,7 +163,8 @@ class _Reader:
     """Builds entries from the parser's events, so that limits hold before anything is expanded."""
 
     def __init__(self, path: Path, text: str) -> None:
-        self.path, self.count = path, 0
+        self.path = path
+        self.count = 0
         self.events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.anchors: dict[str, tuple[Entry, int, int]] = {}
         self.deepest = 0
@@ -201,7 +202,8 @@ class _Reader:
         return entry
 
     def grow(self, count: int, depth: int, where: str) -> None:
-        self.count, self.deepest = self.count + count, max(self.deepest, depth)
+        self.count += count
+        self.deepest = max(self.deepest, depth)
         if depth > MAX_DEPTH or self.count > MAX_VALUES:
             raise LocatedError(
                 f"{where}: with its aliases expanded, the config is beyond the limits of "
@@ -214,9 +216,7 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.style or (event.tag or "").endswith(":str")
             return Entry(event.value if is_text else typed(event.value), where, key, event.value)
-        inner = iter(
-            lambda: e if not isinstance(e := next(self.events), yaml.CollectionEndEvent) else None, None
-        )
+        inner = itertools.takewhile(lambda each: not isinstance(each, yaml.CollectionEndEvent), self.events)
         if isinstance(event, yaml.SequenceStartEvent):
             items = [(item, self.entry(item, key, depth + 1)) for item in inner]
             _refuse_decimal_commas(items)

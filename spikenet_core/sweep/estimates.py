@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.network import Case, Connection, InhibitorySTDP, SynapseEquations, reuse
+from spikenet_core.sweep.axes import Axis
 from spikenet_core.sweep.plan import Plan, Run
 from spikenet_core.sweep.tasks import build_case
 
@@ -104,37 +105,35 @@ def estimator(plan: Plan) -> Callable[[Run], dict[str, Cost]]:
     points = {run.index[:-1]: run for run in plan.runs}
     origin = (0,) * len(plan.axes)
     base = _measure(points[origin]) or _measure(plan.runs[-1]) or UNKNOWN
-    factors = []
-    for k, axis in enumerate(plan.axes):
-        columns = [v for v in axis.values.values() if all(isinstance(x, int | float) for x in v)]
-        # The extremes of each numeric parameter; without an order, up to eight positions.
-        probed = (
-            {0, *(int(pick(v)) for v in columns for pick in (np.argmin, np.argmax))}
-            if columns
-            else set(range(min(len(axis), 8)))
-        )
-        sizes = {
-            j: (_measure(points[(*origin[:k], j, *origin[k + 1 :])]) or base) if j else base
-            for j in sorted(probed)
-        }
-        ratios = {j: _positive(size) / _positive(base) for j, size in sizes.items()}
-        if len(columns) == len(axis.values) == 1:
-            known = sorted(ratios, key=columns[0].__getitem__)
-            factor = [
-                np.interp(columns[0], [columns[0][j] for j in known], [ratios[j][n] for j in known])
-                for n in range(len(base))
-            ]
-            factors.append(np.transpose(factor))
-        else:
-            factors.append(
-                np.array([ratios.get(j, np.max(list(ratios.values()), axis=0)) for j in range(len(axis))])
-            )
+    factors = [_factors_along(k, axis, points, base) for k, axis in enumerate(plan.axes)]
 
     def estimate(run: Run) -> dict[str, Cost]:
         scale = math.prod(f[j] for f, j in zip(factors, run.index, strict=False))
         return costs_of(Size(*(_positive(base) * scale).tolist()), plan.jobs.ranks)
 
     return estimate
+
+
+def _factors_along(number: int, axis: Axis, points: dict[tuple[int, ...], Run], base: Size) -> np.ndarray:
+    """For each position along the sweep's axis with this `number`, each count over that of the first point."""
+    numeric = [values for values in axis.values.values() if all(isinstance(x, int | float) for x in values)]
+    if numeric:
+        probed = {0, *(int(pick(values)) for values in numeric for pick in (np.argmin, np.argmax))}
+    else:  # there is no order, and so no extremes
+        probed = set(range(min(len(axis), 8)))
+    ratios = {}
+    for position in sorted(probed):
+        index = [0] * len(next(iter(points)))
+        index[number] = position
+        size = _measure(points[tuple(index)]) if position else base
+        ratios[position] = _positive(size or base) / _positive(base)
+    if len(numeric) == len(axis.values) == 1:
+        (values,) = numeric
+        known = sorted(ratios, key=lambda position: values[position])
+        counts = np.transpose([ratios[position] for position in known])
+        return np.transpose([np.interp(values, np.take(values, known), count) for count in counts])
+    largest = np.max(list(ratios.values()), axis=0)
+    return np.array([ratios.get(position, largest) for position in range(len(axis))])
 
 
 def _positive(size: Size) -> np.ndarray:

@@ -12,7 +12,7 @@ TABLES = ("sweep.nc", "summary.csv")
 PICTURES = ("report.html", "phase_diagram.png")
 ANSWERS = {"refine": "boundary.csv", "fit": "best.yaml", "saltelli": "sensitivity.nc"}
 """The file that each kind of question gives. It follows sweep.nc as a user's rule would."""
-_RECEIPT = ".products.json"
+_COMPLETION_FILE = ".products.json"
 
 
 def fingerprint(plan: Plan) -> str:
@@ -26,17 +26,17 @@ def fingerprint(plan: Plan) -> str:
 def mark_current(plan: Plan, names: Sequence[str]) -> None:
     """These files, and no others, have been made from all the plan's runs."""
     sums = {name: store.checksum(plan.folder / name) for name in names}
-    write_text(plan.folder / _RECEIPT, json.dumps({"plan": fingerprint(plan), "checksums": sums}))
+    write_text(plan.folder / _COMPLETION_FILE, json.dumps({"plan": fingerprint(plan), "checksums": sums}))
 
 
 def mark_stale(plan: Plan) -> None:
-    (plan.folder / _RECEIPT).unlink(missing_ok=True)
+    (plan.folder / _COMPLETION_FILE).unlink(missing_ok=True)
 
 
 def is_current(plan: Plan, names: Sequence[str]) -> bool:
     try:
-        receipt = json.loads((plan.folder / _RECEIPT).read_text(encoding="utf-8"))
-        whole = all(store.checksum(plan.folder / name) == receipt["checksums"][name] for name in names)
-        return whole and receipt["plan"] == fingerprint(plan)
+        completion = json.loads((plan.folder / _COMPLETION_FILE).read_text(encoding="utf-8"))
+        whole = all(store.checksum(plan.folder / name) == completion["checksums"][name] for name in names)
+        return whole and completion["plan"] == fingerprint(plan)
     except (OSError, ValueError, KeyError, TypeError):
         return False

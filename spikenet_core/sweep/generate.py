@@ -30,7 +30,7 @@ class Order:
     schedule: Schedule
     data_may_change: bool
     """Whether rules make data files of the sweep, which they may have done since it was planned."""
-    slots: int
+    parallel_jobs: int
     on_cluster: bool
     """For the rounds to come, as `Packer` takes them."""
 

@@ -4,7 +4,6 @@ import contextlib
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from spikenet_core.sweep import store
 from spikenet_core.sweep.store import Activity, RunFolder
@@ -39,10 +38,10 @@ class Heartbeat:
         heartbeat = self
 
         class Listener(event.Listener):
-            def on_start(self, _: Any) -> None:
+            def on_start(self, _: event.Event) -> None:
                 heartbeat._compilations += 1
 
-            def on_end(self, _: Any) -> None:
+            def on_end(self, _: event.Event) -> None:
                 heartbeat._compilations -= 1
 
         event.register("numba:compile", Listener())

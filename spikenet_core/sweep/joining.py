@@ -1,7 +1,7 @@
 """Several sweeps as one dataset."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 
@@ -10,7 +10,7 @@ import xarray as xr
 
 from spikenet_core.errors import ConfigError, warn
 from spikenet_core.sweep.axes import canonical
-from spikenet_core.sweep.collate import as_coordinate
+from spikenet_core.sweep.dataset import as_coordinate
 from spikenet_core.sweep.results import Sweep, open_sweep
 
 AnySweep = str | PathLike[str] | Sweep
@@ -79,7 +79,7 @@ def join_sweeps(sweeps: Iterable[AnySweep] | Mapping[str, AnySweep]) -> xr.Datas
 _BLANKS = {"status": "missing", "run_id": ""}
 
 
-def _on_axes(dataset: xr.Dataset, fixed: dict[str, Any], label: str, axes: list[Any]) -> xr.Dataset:
+def _on_axes(dataset: xr.Dataset, fixed: dict[str, Any], label: str, axes: list[Hashable]) -> xr.Dataset:
     dataset = dataset.assign({name: dataset[name].astype(object) for name in _BLANKS})
     for axis in axes:
         if axis not in dataset.dims:
@@ -91,11 +91,13 @@ def _on_axes(dataset: xr.Dataset, fixed: dict[str, Any], label: str, axes: list[
     return dataset
 
 
-def _with_parameters(dataset: xr.Dataset, fixed: dict[str, Any], grouped: dict[Any, Any]) -> xr.Dataset:
+def _with_parameters(
+    dataset: xr.Dataset, fixed: dict[str, Any], grouped: dict[Hashable, tuple[Hashable, ...]]
+) -> xr.Dataset:
     """With all that any sweep varies along a group of points. Otherwise it would get that sweep's values."""
     for name, dims in grouped.items():
         if name not in dataset.variables:
-            value = fixed.get(name, fixed.get(name.removesuffix("_parameter")))
+            value = fixed.get(str(name), fixed.get(str(name).removesuffix("_parameter")))
             same = as_coordinate([np.nan if value is None else value])
             dataset = dataset.assign_coords(
                 {name: (dims, np.resize(same, [dataset.sizes[dim] for dim in dims]))}
@@ -103,7 +105,7 @@ def _with_parameters(dataset: xr.Dataset, fixed: dict[str, Any], grouped: dict[A
     return dataset
 
 
-def _unlabelled(datasets: Iterable[xr.Dataset]) -> set[Any]:
+def _unlabelled(datasets: Iterable[xr.Dataset]) -> set[Hashable]:
     return {dim for dataset in datasets for dim in dataset.dims if dim not in dataset.indexes}
 
 

@@ -5,13 +5,13 @@ They only spare work: on a file system without locks, everybody gets them, and r
 
 import fcntl
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 SWEEP_LOCK = ".lock"
 """In a sweep's folder. The call that is running the sweep holds it."""
 
 
-def try_lock(file: IO[Any]) -> bool:
+def try_lock(file: IO[bytes]) -> bool:
     """False if another process has the lock. Closing the file gives it back."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

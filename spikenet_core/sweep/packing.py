@@ -22,10 +22,10 @@ SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
 class Packer:
     """Runs are given by their places in `plan.runs`."""
 
-    def __init__(self, plan: Plan, slots: int, on_cluster: bool) -> None:
-        """`slots` are this machine's cores, or the jobs that may be in a cluster's queue."""
+    def __init__(self, plan: Plan, parallel_jobs: int, on_cluster: bool) -> None:
+        """`parallel_jobs` is the number of this machine's cores, or of the jobs that may be in a cluster's queue."""
         self.plan = plan
-        self.slots = slots
+        self.parallel_jobs = parallel_jobs
         self.on_cluster = on_cluster
 
     def pack(self, step: Step, places: list[int]) -> list[list[int]]:
@@ -58,10 +58,12 @@ class Packer:
         if size := self.plan.jobs.batch_size:
             count = math.ceil(len(places) / size)
         else:
-            slots = max(1, self.slots // self.plan.jobs.threads // self.plan.jobs.ranks)
-            count = min(len(places), slots * (JOBS_PER_CORE if len(places) > 8 * slots else 1))
-            if len(places) >= EVEN_ENOUGH * slots:
-                count = slots * math.ceil(len(places) / slots / MAX_BATCH)
+            parallel_jobs = max(1, self.parallel_jobs // self.plan.jobs.threads // self.plan.jobs.ranks)
+            count = min(
+                len(places), parallel_jobs * (JOBS_PER_CORE if len(places) > 8 * parallel_jobs else 1)
+            )
+            if len(places) >= EVEN_ENOUGH * parallel_jobs:
+                count = parallel_jobs * math.ceil(len(places) / parallel_jobs / MAX_BATCH)
         places = sorted(places, key=lambda place: sum(self.plan.runs[place].index) % count)
         return [
             sorted(places[k * len(places) // count : (k + 1) * len(places) // count]) for k in range(count)
@@ -71,7 +73,7 @@ class Packer:
         settings = self.plan.jobs
         costs = [self._cost(step, place).seconds for place in places]
         # With n jobs, the last ends after n × SUBMIT_SECONDS + the work / n. That is least at this n.
-        count = min(self.slots, math.ceil(math.sqrt(sum(costs) / SUBMIT_SECONDS)))
+        count = min(self.parallel_jobs, math.ceil(math.sqrt(sum(costs) / SUBMIT_SECONDS)))
         if settings.batch_size:
             most, longest = settings.batch_size, math.inf
         else:

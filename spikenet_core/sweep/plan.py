@@ -53,11 +53,10 @@ class AnalysisPlan:
     @property
     def settings(self) -> dict[str, Any]:
         """As results show them."""
-        return (
-            {"discard_ms": self.discard_ms}
-            | ({} if self.stop_ms is None else {"stop_ms": self.stop_ms})
-            | self.analyses
-        )
+        times = {"discard_ms": self.discard_ms}
+        if self.stop_ms is not None:
+            times["stop_ms"] = self.stop_ms
+        return times | self.analyses
 
     @property
     def keys(self) -> tuple[str, str]:

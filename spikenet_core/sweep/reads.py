@@ -13,12 +13,14 @@ import site
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import h5py
 
 from spikenet_core.sweep.digests import digest_of, file_digest
 
+AnyPath = str | bytes | os.PathLike
 Reads = dict[str, str]
 """The digest of each file, by its name. For a listing, the name is LISTING and then a pattern."""
 LISTING = "the list of "
@@ -72,7 +74,7 @@ class Noticed:
         elif event in ("glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob", "os.listdir", "os.scandir"):
             self._listed(event, arguments)
 
-    def opened(self, path: Any, is_written: bool) -> None:
+    def opened(self, path: AnyPath, is_written: bool) -> None:
         if (name := _data_path(path)) is None or Path(name).is_dir():
             return
         if is_written:
@@ -100,7 +102,8 @@ _listening: list[Noticed] = []
 @contextlib.contextmanager
 def noticing() -> Iterator[Noticed]:
     _install()
-    _listening.append(noticed := Noticed())
+    noticed = Noticed()
+    _listening.append(noticed)
     try:
         yield noticed
     finally:
@@ -127,7 +130,7 @@ def _install() -> None:
     h5py.File.__init__ = opening
 
 
-def _data_path(path: Any) -> str | None:
+def _data_path(path: AnyPath) -> str | None:
     """In full, or None for a part of the system or of an installed package."""
     name = os.path.abspath(os.fsdecode(path))  # noqa: PTH100
     if name.endswith(".pyc"):
@@ -137,10 +140,11 @@ def _data_path(path: Any) -> str | None:
     return None if is_software or any(part in f"{name}/" for part in _NO_DATA) else name
 
 
-def _callers() -> Iterator[Any]:
-    frame: Any = sys._getframe()
-    while frame := frame.f_back:
+def _callers() -> Iterator[FrameType]:
+    frame = sys._getframe().f_back
+    while frame is not None:
         yield frame
+        frame = frame.f_back
 
 
 def _is_asked_by_user() -> bool:
@@ -171,18 +175,17 @@ def _portable(name: str) -> str:
 def digest_now(name: str) -> str:
     if name.startswith(LISTING):
         matches = glob.glob(name.removeprefix(LISTING), recursive=True)  # noqa: PTH207
-        return digest_of(
-            repr(
-                sorted(
-                    m for m in matches if not {"results", "__pycache__"} & {*Path(m).parts[:1], Path(m).name}
-                )
-            )
-        )
+        return digest_of(repr(sorted(match for match in matches if not _is_product(Path(match)))))
     try:
         stat = Path(name).stat()
     except OSError:
         return "missing"
     return _digest_of_version(Path(name).absolute(), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+def _is_product(path: Path) -> bool:
+    """Whether running a sweep makes it, so that it must not count in a listing."""
+    return any(name in ("results", "__pycache__") for name in (*path.parts[:1], path.name))
 
 
 @functools.cache

@@ -51,9 +51,11 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
         run = plan.runs[place]
         folder = RunFolder(plan.folder, run.id)
         if place not in to_simulate:
-            receipt = folder.receipt(store.ANALYSIS)
-            reason = receipt and (doubts.about_analysis(receipt) or "the analysis has changed")
-            reasons[reason or _mishap(folder, store.ANALYSIS)] += 1
+            completion = folder.completion(store.ANALYSIS)
+            if completion is None:
+                reasons[_mishap(folder, store.ANALYSIS)] += 1
+            else:
+                reasons[doubts.about_analysis(completion) or "the analysis has changed"] += 1
         elif doubts.about_result(folder) or folder.is_in_doubt():
             reasons["runs of release 0.1 are checked, and simulated again only if they were wrong"] += 1
         elif run.id in last_ids:

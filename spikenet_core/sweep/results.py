@@ -1,8 +1,6 @@
-"""A finished sweep: its dataset, its runs, and values collected across them."""
+"""`Sweep`: a finished sweep, with its dataset and its runs."""
 
-import contextlib
 import json
-import math
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -16,11 +14,10 @@ from spikenet_core.errors import ConfigError, FormatError, suggest, warn
 from spikenet_core.formats import load_recording
 from spikenet_core.formats.stamp import require_kind
 from spikenet_core.network import Recording
-from spikenet_core.network.limits import require_memory
 from spikenet_core.network.summaries import summary
 from spikenet_core.network.summaries import table as html_table
 from spikenet_core.sweep import store
-from spikenet_core.sweep.identity import as_data
+from spikenet_core.sweep.matching import is_same_file, is_same_value, matching
 from spikenet_core.sweep.status import FINISHED
 from spikenet_core.sweep.store import RunFolder
 
@@ -103,7 +100,8 @@ class Sweep:
                 if "population" not in dataset[name].dims:
                     columns[name] = dataset[name]
                     continue
-                for population in (populations := dataset["population"].values):
+                populations = dataset["population"].values
+                for population in populations:
                     own = name if len(populations) == 1 else f"{name}_{population}"
                     while own != name and (own in dataset.variables or own in columns):
                         own += "_"
@@ -158,17 +156,20 @@ class Sweep:
         """The one run with these values. `trial` is 0 unless given."""
         rows = self.runs
         for name, value in where.items():
-            # The config knows a parameter by its own name, also where a result has taken that.
-            name = f"{name}_parameter" if f"{name}_parameter" in rows else name
+            name = self._column_of(name)
             if name not in rows:
                 self._require_fixed(name, value)
                 continue
-            rows = rows[_matches(rows[name], value)]
+            rows = rows[matching(rows[name], value)]
         rows = rows[rows["trial"] == rows["trial"].min()]
         if len(rows) > 1:
             open_names = [name for name in self.parameters if rows[name].nunique() > 1]
             raise ConfigError(f"{len(rows)} runs match. Give {' and '.join(open_names[:5])} as well.")
         return str(rows["run_id"].iloc[0])
+
+    def _column_of(self, parameter: str) -> str:
+        """In `runs`. The config knows a parameter by its own name, also where a result has taken that."""
+        return f"{parameter}_parameter" if f"{parameter}_parameter" in self.runs else parameter
 
     def positions(self, **where: Any) -> dict[str, np.ndarray]:
         """Along each dimension of `dataset` that these values narrow down, the places that have them."""
@@ -181,22 +182,23 @@ class Sweep:
             coordinate = self.parameter(name)
             dim = str(coordinate.dims[0])
             left = pd.Series(coordinate.values, name=name).iloc[found.get(dim, slice(None))]
-            found[dim] = left.index[_matches(left, value)].to_numpy()
+            found[dim] = left.index[matching(left, value)].to_numpy()
         return found
 
     def is_several_points(self, **where: Any) -> bool:
         """Whether these values leave one of the axes open."""
         rows = self.runs
         for name, value in where.items():
-            if (name := f"{name}_parameter" if f"{name}_parameter" in rows else name) in rows:
-                rows = rows[_matches(rows[name], value)]
+            column = self._column_of(name)
+            if column in rows:
+                rows = rows[matching(rows[column], value)]
         return bool(rows["trial"].duplicated().any())
 
     def _require_fixed(self, name: str, value: Any) -> None:
         fixed = json.loads(self.dataset.attrs.get("parameters", "{}"))
         if name not in fixed:
             raise ConfigError(f"The sweep has no parameter {name!r}. {suggest(name, self.parameters)}")
-        if not (_same(fixed[name], value) or _same_file(fixed[name], value)):
+        if not (is_same_value(fixed[name], value) or is_same_file(fixed[name], value)):
             raise ConfigError(f"No run has {name} = {value!r}. It is {fixed[name]!r:.300} in all.")
 
     def _file(self, run_id: str, name: str) -> Path:
@@ -252,7 +254,8 @@ class Sweep:
 
 
 def _units(variable: xr.DataArray) -> str:
-    return "" if (units := variable.attrs.get("units", "1")) == "1" else units
+    units = variable.attrs.get("units", "1")
+    return "" if units == "1" else units
 
 
 def _some(values: np.ndarray) -> str:
@@ -289,37 +292,6 @@ def _from_analysis(path: Path, name: str) -> xr.DataArray:
     )
 
 
-def _matches(values: pd.Series, wanted: Any) -> pd.Series:
-    for is_same in (_same, _same_file):
-        if (matches := values.map(lambda own, is_same=is_same: is_same(own, wanted))).any():
-            return matches
-    raise ConfigError(
-        f"No run has {values.name} = {wanted!r}. The values are {values.unique().tolist()!r:.300}."
-    )
-
-
-def _same(own: Any, value: Any) -> bool:
-    """`own` is from sweep.nc. There an axis that is not all numbers has text, with JSON for what was none."""
-    own = as_data(own)
-    value = as_data(value)
-    if isinstance(own, str) and not isinstance(value, str):
-        with contextlib.suppress(ValueError):
-            own = json.loads(own)
-            if isinstance(own, bool) != isinstance(value, bool):
-                return False
-    if isinstance(own, int | float) and isinstance(value, int | float):
-        return math.isclose(own, value, rel_tol=1e-11)
-    return own == value or str(own) == str(value) or json.dumps(own) == value
-
-
-def _same_file(own: Any, value: Any) -> bool:
-    """A config names a file from its own folder, and sweep.nc from the study's."""
-    if not (isinstance(own, str) and isinstance(value, str | PathLike)):
-        return False
-    parts = tuple(part for part in Path(value).parts if part != "..")
-    return bool(parts) and (Path(own).parts[-len(parts) :] == parts or Path(own).absolute() == Path(value))
-
-
 def name_of(what: What) -> str:
     name = what.rpartition("/")[2] if isinstance(what, str) else getattr(what, "__name__", "")
     return name if name.isidentifier() else "value"
@@ -336,73 +308,3 @@ def open_sweep(folder: str | PathLike[str] | Sweep) -> Sweep:
             f"{path} has no sweep.nc. Give a sweep's folder, such as results/NAME; `spikenet collate` makes one early."
         )
     return Sweep(path)
-
-
-def collect_vector(sweep: str | PathLike[str] | Sweep, what: What) -> pd.DataFrame:
-    """A tidy table: a row for each element of each run's value, with the run's parameters beside it.
-
-    One run is in memory at a time. A run whose value is empty has no row.
-    """
-    sweep = open_sweep(sweep)
-    name = name_of(what)
-    tables = []
-    for row, value in sweep.values(what):
-        own = name if name not in value.dims and name not in value.coords else f"{name}_value"
-        table = value.to_dataframe(own).reset_index() if value.ndim else pd.DataFrame({own: [value.item()]})
-        tables.append(table.set_axis(np.full(len(table), row)))
-    values = pd.concat(tables) if tables else pd.DataFrame({name: []})
-    runs = sweep.runs.loc[values.index]
-    runs = runs.rename(columns={column: f"{column}_parameter" for column in values.columns})
-    return pd.concat([runs.reset_index(drop=True), values.reset_index(drop=True)], axis=1)
-
-
-def collect_cell(sweep: str | PathLike[str] | Sweep, what: What) -> xr.DataArray:
-    """One array per run, whatever their shapes, on the sweep's dimensions. A run without a value has None.
-
-    One run is in memory at a time. `cells.sel(...).item()` gives a run's array.
-    """
-    sweep = open_sweep(sweep)
-    status = sweep.dataset["status"]
-    cells = np.full(status.size, None, object)
-    places = np.flatnonzero(status.values != "missing")
-    for row, value in sweep.values(what, on_grid=True):
-        cells[places[row]] = value.values
-    return xr.DataArray(cells.reshape(status.shape), status.coords, status.dims, name_of(what))
-
-
-def collect_padded(sweep: str | PathLike[str] | Sweep, what: What) -> xr.Dataset:
-    """`collect_cell` as one array, padded with NaN, beside each run's own length along each axis."""
-    sweep = open_sweep(sweep)
-    name = name_of(what)
-    status = sweep.dataset["status"]
-    places = np.flatnonzero(status.values != "missing")
-    values = {places[row]: value for row, value in sweep.values(what, on_grid=True)}
-    first = next(iter(values.values()), xr.DataArray(np.nan))
-    if any(value.dims != first.dims or value.dtype.kind not in "biuf" for value in values.values()):
-        raise ConfigError(
-            f"{name} must be numbers with the same dimensions in every run, to be saved as netCDF."
-        )
-    lengths = np.zeros((status.size, first.ndim), int)
-    for place, value in values.items():
-        lengths[place] = value.shape
-    shape = tuple(lengths.max(axis=0))
-    require_memory(24 * status.size * math.prod(map(int, shape)), f"{name} from all runs")
-    padded = np.full((status.size, *shape), np.nan)
-    for place, value in values.items():
-        padded[(place, *map(slice, value.shape))] = value.values
-    dataset = sweep.dataset[["status", "run_id"]]
-    own = f"{name}_value" if name in dataset.variables or name in first.dims else name
-    attrs = {"units": "1", "long_name": name} | first.attrs
-    dataset[own] = (*status.dims, *first.dims), padded.reshape(status.shape + shape), attrs
-    for k, dim in enumerate(first.dims):
-        dataset[f"{dim}_count"] = (
-            status.dims,
-            lengths[:, k].reshape(status.shape),
-            {"units": "1", "long_name": f"length along {dim}"},
-        )
-    for key, coordinate in first.coords.items():
-        if coordinate.shape == tuple(dataset.sizes[d] for d in coordinate.dims) and all(
-            v[key].equals(coordinate) for v in values.values()
-        ):
-            dataset.coords[key] = coordinate.variable
-    return dataset

@@ -28,10 +28,11 @@ def plan_next_round(order: Order, say: Callable[[str], None]) -> str:
         step: [place for place in places if plan.runs[place].id not in tried]
         for step, places in runs_to_do(plan).items()
     }
-    schedule = Schedule(plan, to_do, Packer(plan, order.slots, order.on_cluster))
+    schedule = Schedule(plan, to_do, Packer(plan, order.parallel_jobs, order.on_cluster))
     prepare(plan, to_do, schedule.record(plan)).save(plan.folder / batches.FILE)
     plan.save(plan.folder / "plan.json")
     is_check = "fit" in plan.provenance and plan.added is not None
     what = "checking the best point on fresh seeds" if is_check else f"round {plan.runs[-1].round}"
-    say(text := f"{plan.name}: {what}, with {count_runs(len(to_do['analyse']))} to do")
+    text = f"{plan.name}: {what}, with {count_runs(len(to_do['analyse']))} to do"
+    say(text)
     return f"{text}\n"

@@ -30,7 +30,9 @@ def runs_to_do(plan: Plan) -> Places:
         keep_case = plan.jobs.keep_cases and run.recipe.get("role") != "result"
         if not folder.is_simulated(keep_case) or doubts.about_result(folder):
             to_do["simulate"].append(place)
-        elif (receipt := folder.analysis_receipt(plan.analysis.keys)) and not doubts.about_analysis(receipt):
+        elif (completion := folder.analysis_completion(plan.analysis.keys)) and not doubts.about_analysis(
+            completion
+        ):
             continue
         to_do["analyse"].append(place)
     return to_do

@@ -42,9 +42,8 @@ def require_within_limits(plan: Plan, places: Sequence[int], runs_here: bool) ->
     receiver, sender = context.Pipe(duplex=False)
     with warnings.catch_warnings(action="ignore"), receiver, contextlib.suppress(EOFError):
         with sender:
-            (
-                child := context.Process(target=_try_out, args=(runs, runs_here, plan.jobs.ranks, sender))
-            ).start()
+            child = context.Process(target=_try_out, args=(runs, runs_here, plan.jobs.ranks, sender))
+            child.start()
         try:
             if receiver.poll(MOST_SECONDS):
                 number, message = receiver.recv()

@@ -162,9 +162,12 @@ def _imported_names(name: str, path: Path, source: str, module: types.ModuleType
             ]
             names += [".".join([*base, alias.name]) for alias in node.names]
     # A package gains its submodules as attributes whoever imports them, so those say nothing about this file.
-    for value in vars(module).values() if path.name != "__init__.py" else ():
-        if inspect.ismodule(value) or inspect.isfunction(value):
-            names.append(str(getattr(value, "__name__" if inspect.ismodule(value) else "__module__", "")))
+    if path.name != "__init__.py":
+        for value in vars(module).values():
+            if inspect.ismodule(value):
+                names.append(str(getattr(value, "__name__", "")))
+            elif inspect.isfunction(value):
+                names.append(str(value.__module__))
     for parts in (name.split(".") for name in names):
         yield from (".".join(parts[: k + 1]) for k in range(len(parts)))
 

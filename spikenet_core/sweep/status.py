@@ -68,7 +68,8 @@ class Status:
         for run, activity in self.running()[:most]:
             doing = "compiling the simulator" if activity.is_compiling else f"{activity.share_done:.0%}"
             lines.append(f"running {run.id} ({self.plan.label(run)}): {doing}")
-        for run in (failed := self.runs("failed"))[:most]:
+        failed = self.runs("failed")
+        for run in failed[:most]:
             folder = RunFolder(self.plan.folder, run.id)
             lines += [
                 f"failed  {run.id} ({self.plan.label(run)})",

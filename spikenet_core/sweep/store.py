@@ -1,7 +1,8 @@
 """A run's folder, and what it says about the run's state.
 
-Snakemake deletes a failed job's declared outputs, so it is told of none of these files. Each has
-a receipt, written after it, with its size and checksum: a file counts as done if the two agree.
+Snakemake deletes a failed job's declared outputs, so it is told of none of these files. Once a file is
+whole, a completion record NAME.json is written beside it, with its size and checksum. The file counts as done for as
+long as the two agree.
 """
 
 import contextlib
@@ -12,7 +13,7 @@ import time
 import zlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.sweep.locks import is_free
@@ -27,7 +28,24 @@ FAILED = "failed.txt"
 RUNNING = "running.txt"
 READS = "reads.json"
 REVISION = 1
-"""In each receipt, so that a later release can tell which results to check. Those of release 0.1 have none."""
+"""In each completion record but those of release 0.1, so that a later release can tell which results to check."""
+
+
+class Completion(TypedDict, total=False):
+    """The contents of a completion record."""
+
+    size: int
+    times: list[int]
+    """Of the file's last modification and change, in ns. While they stay the same, the checksum is trusted."""
+    checksum: int
+    revision: int
+    in_doubt: bool
+    """Set for a result that a job must look at before it counts; see `corrections`."""
+    # An analysis also has these.
+    key: str
+    status: str
+    reads: dict[str, str]
+    processor: str
 
 
 class Activity(NamedTuple):
@@ -59,57 +77,59 @@ class RunFolder:
         except (OSError, ValueError):
             return None
 
-    def receipt(self, name: str) -> dict[str, Any] | None:
-        """The receipt of a file that is whole. The checksum is computed only if the file has been touched."""
+    def completion(self, name: str) -> Completion | None:
+        """The completion record of a file that is whole. The checksum is computed only if the file has been touched."""
         try:
-            receipt = json.loads(self.text(f"{name}.json") or "")
+            completion = json.loads(self.text(f"{name}.json") or "")
             stat = os.stat(f"{self._name}/{name}")  # noqa: PTH116
-            if stat.st_size != receipt["size"]:
+            if stat.st_size != completion["size"]:
                 return None
-            if [stat.st_mtime_ns, stat.st_ctime_ns] != receipt["times"]:
-                if checksum(self / name) != receipt["checksum"]:
+            if [stat.st_mtime_ns, stat.st_ctime_ns] != completion["times"]:
+                if checksum(self / name) != completion["checksum"]:
                     return None
                 with contextlib.suppress(OSError):  # copied, say: spare the next call the reading
                     write_text(
                         self / f"{name}.json",
-                        json.dumps(receipt | {"times": [stat.st_mtime_ns, stat.st_ctime_ns]}),
+                        json.dumps(completion | {"times": [stat.st_mtime_ns, stat.st_ctime_ns]}),
                         sync=False,
                     )
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return receipt
+        return completion
 
-    def write_receipt(self, name: str, **facts: Any) -> None:
+    def mark_complete(self, name: str, **facts: Unpack[Completion]) -> None:
         stat = (self / name).stat()
-        receipt = {
+        completion: Completion = {
             "size": stat.st_size,
             "times": [stat.st_mtime_ns, stat.st_ctime_ns],
             "checksum": checksum(self / name),
             "revision": REVISION,
         }
-        write_text(self / f"{name}.json", json.dumps(receipt | facts), sync=False)
+        write_text(self / f"{name}.json", json.dumps(completion | facts), sync=False)
 
-    def withdraw(self, name: str) -> None:
+    def mark_incomplete(self, name: str) -> None:
         """The file counts as done no more. It stays until it is replaced."""
         self.remove(f"{name}.json")
 
     def is_in_doubt(self) -> bool:
         """Whether it has a result that a job must look at before it counts."""
-        return (self.receipt(RESULT) or {}).get("in_doubt", False)
+        completion = self.completion(RESULT)
+        return completion is not None and completion.get("in_doubt", False)
 
     def is_simulated(self, keep_case: bool = False) -> bool:
-        receipt = self.receipt(RESULT)
-        if receipt is None or receipt.get("in_doubt"):
+        completion = self.completion(RESULT)
+        if completion is None or completion.get("in_doubt"):
             return False
-        return not keep_case or self.receipt(CASE) is not None
+        return not keep_case or self.completion(CASE) is not None
 
-    def analysis_receipt(self, keys: Collection[str]) -> dict[str, Any] | None:
-        receipt = self.receipt(ANALYSIS)
-        return receipt if receipt is not None and receipt.get("key") in keys else None
+    def analysis_completion(self, keys: Collection[str]) -> Completion | None:
+        completion = self.completion(ANALYSIS)
+        return completion if completion is not None and completion.get("key") in keys else None
 
     def analysed_status(self, keys: Collection[str]) -> str | None:
         """Such as "ok", if the run has been analysed under one of these keys."""
-        return (self.analysis_receipt(keys) or {}).get("status")
+        completion = self.analysis_completion(keys)
+        return None if completion is None else completion.get("status")
 
     def failure(self) -> str | None:
         """Why the last attempt failed, in one line."""

@@ -108,7 +108,7 @@ def simulate_run(
     recipe = json.loads((run / store.RECIPE).read_text(encoding="utf-8"))
     if recipe.get("role") == "result":
         save_recording(_load_file(run.id, recipe, load_recording), run / store.RESULT)
-        run.write_receipt(store.RESULT)
+        run.mark_complete(store.RESULT)
         return True
     reads: Reads = {}
     with building or nullcontext():
@@ -120,7 +120,7 @@ def simulate_run(
         note_reads(run, reads)
     if jobs.keep_cases:
         save_case(case, run / store.CASE)
-        run.write_receipt(store.CASE)
+        run.mark_complete(store.CASE)
     if run.is_simulated():
         return True
     simulation = _resume(run, case, threads, ranks)
@@ -141,7 +141,7 @@ def simulate_run(
     # If another job has finished this run meanwhile, its file stays: an analysis may be reading it.
     if not run.is_simulated():
         save_recording(recording, run / store.RESULT)
-        run.write_receipt(store.RESULT)
+        run.mark_complete(store.RESULT)
     remove_checkpoint_file(run / store.CHECKPOINT)
     return True
 
@@ -195,7 +195,7 @@ def analyse_run(run: RunFolder, plan: AnalysisPlan) -> None:
     recording = read_recording_file(run / store.RESULT, lazy=True)
     result, attrs = apply_analyses(recording, plan, reads=reads)
     write_analysis_parts(result.variables, result.coords, attrs, run / store.ANALYSIS)
-    run.write_receipt(
+    run.mark_complete(
         store.ANALYSIS,
         key=plan.key,
         status=recording.status,

@@ -5,6 +5,7 @@ it was at has failed, and a new child takes the rest.
 """
 
 import contextlib
+import ctypes
 import gc
 import json
 import multiprocessing
@@ -19,8 +20,8 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import Any
 
 from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
@@ -82,12 +83,21 @@ def _give_up(batch: Batch) -> None:
             _report(run, f"{reason} The next call goes on from its checkpoint.")
 
 
+class _Progress(ctypes.Structure):
+    """It is in shared memory, so that the parent can read it also after the child has died."""
+
+    _fields_ = (("place", ctypes.c_int64), ("out_of_memory", ctypes.c_bool))
+    place: int
+    """Of the run that is under way, in the list of those to do."""
+    out_of_memory: bool
+
+
 class _Stop:
     """Set by SIGTERM and SIGINT, which schedulers and users send before they give up on a job."""
 
     def __init__(self) -> None:
         self.requested = False
-        self.child: Any = None
+        self.child: BaseProcess | subprocess.Popen[bytes] | None = None
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._handle)
 
@@ -110,22 +120,21 @@ def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
     runs = sorted(filter(batch.needs, batch.runs), key=lambda run: (run.was_interrupted(), _wiring_of(run)))
     context = multiprocessing.get_context("fork")
     stop = _Stop()
-    place = context.RawValue("q", 0)
-    out_of_memory = context.RawValue("b", 0)
-    while place.value < len(runs) and not stop.requested:
-        arguments = (batch, threads, runs, place, out_of_memory, os.getpid())
+    progress = context.RawValue(_Progress)
+    while progress.place < len(runs) and not stop.requested:
+        arguments = (batch, threads, runs, progress, os.getpid())
         child = stop.child = context.Process(target=_work, args=arguments)
         child.start()
         child.join()
         stop.child = None
-        if child.exitcode == 0 or stop.requested or place.value == len(runs):
+        if child.exitcode == 0 or stop.requested or progress.place == len(runs):
             break
-        out_of_memory.value |= child.exitcode == -signal.SIGKILL
-        _report(runs[place.value], _cause_of_death(child.exitcode or 0))
-        place.value += 1
-    if place.value < len(runs):
+        progress.out_of_memory |= child.exitcode == -signal.SIGKILL
+        _report(runs[progress.place], _cause_of_death(child.exitcode or 0))
+        progress.place += 1
+    if progress.place < len(runs):
         raise SimulationError("The job was told to stop. What is done is kept.")
-    if out_of_memory.value and may_ask_for_more:
+    if progress.out_of_memory and may_ask_for_more:
         raise SimulationError("A run was out of memory, so the job is tried again with more.")
 
 
@@ -157,13 +166,11 @@ def lead_run(path: Path, run_id: str, ranks: Ranks) -> None:
     if (batches := Batches.load(path)) is None:
         raise ConfigError(f"{path} cannot be read.")
     runs = [RunFolder(path.parent, run_id)]
-    place, out_of_memory = (multiprocessing.RawValue(kind, 0) for kind in "qb")
     _work(
         Batch("simulate", runs, batches.analysis, batches.jobs, path),
         1,
         runs,
-        place,
-        out_of_memory,
+        _Progress(),
         os.getppid(),
         ranks,
     )
@@ -172,12 +179,16 @@ def lead_run(path: Path, run_id: str, ranks: Ranks) -> None:
 def _cause_of_death(code: int) -> str:
     if code == -signal.SIGKILL:
         return "The process was killed (SIGKILL), most likely for using too much memory. Raise jobs.mem_mb."
-    return f"The process ended suddenly, {f'by {signal.Signals(-code).name}' if code < 0 else f'with status {code}'}."
+    if code < 0:
+        return f"The process ended suddenly, by {signal.Signals(-code).name}."
+    return f"The process ended suddenly, with status {code}."
 
 
 def _report(run: RunFolder, reason: str, details: str = "") -> None:
     print(f"Run {run.id} failed: {reason}", file=sys.stderr)
-    with contextlib.suppress(OSError):  # with a full disk, the run is still known by its missing receipt
+    with contextlib.suppress(
+        OSError
+    ):  # with a full disk, the run is still known by its missing completion record
         run.fail(reason, details)
 
 
@@ -185,12 +196,11 @@ def _work(
     batch: Batch,
     threads: int,
     runs: list[RunFolder],
-    place: Any,
-    out_of_memory: Any,
+    progress: _Progress,
     parent: int,
     ranks: Ranks = ALONE,
 ) -> None:
-    """`place` and `out_of_memory` are values that the parent reads, also after this process has died."""
+    """Do the runs from `progress.place` on."""
     stop = _Stop()
     heartbeat = Heartbeat()
     passed_on = set[str]()
@@ -215,24 +225,27 @@ def _work(
             run.remove(store.FAILED)
             with heartbeat.beating(run), _logging_warnings(run, passed_on):
                 if batch.step == "simulate":
-                    is_shared = _wiring_of(run) in map(_wiring_of, runs[place.value + 1 : place.value + 2])
+                    following = progress.place + 1
+                    is_shared = following < len(runs) and _wiring_of(runs[following]) == _wiring_of(run)
                     building = drawn.reusing(will_be_needed=is_shared)
                     return tasks.simulate_run(run, batch.jobs, threads, should_stop, building, ranks)
                 tasks.analyse_run(run, batch.analysis)
                 return True
 
-    first = place.value
-    while place.value < len(runs) and not should_stop(0.0):
-        run = runs[place.value]
+    first = progress.place
+    while progress.place < len(runs) and not should_stop(0.0):
+        run = runs[progress.place]
         try:
             if not do(run):
                 return
         except (Exception, SystemExit) as error:
-            out_of_memory.value |= isinstance(error, MemoryError)
+            progress.out_of_memory |= isinstance(error, MemoryError)
             reason = str(error) if isinstance(error, SpikeNetError) else f"{type(error).__name__}: {error}"
             _report(run, reason, traceback.format_exc())
-        place.value += 1
-        if place.value == first + 1:  # what the first run has imported need not be searched again and again
+        progress.place += 1
+        if (
+            progress.place == first + 1
+        ):  # what the first run has imported need not be searched again and again
             gc.freeze()
 
 
@@ -240,7 +253,7 @@ def _work(
 def _logging_warnings(run: RunFolder, passed_on: set[str]) -> Iterator[None]:
     usual = warnings.showwarning
 
-    def show(message: Any, *_: object, **__: object) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         run.log(f"warning: {message}")
         if str(message) not in passed_on and len(passed_on) < MAX_WARNINGS:
             passed_on.add(str(message))

@@ -8,7 +8,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from spikenet_core.display import friendly
 from spikenet_core.errors import ConfigError, SpikeNetError
@@ -27,6 +27,17 @@ if TYPE_CHECKING:
     from spikenet_core.sweep.generate import Order
 
 CLUSTER_RETRIES = 2
+NamedInputs = dict[str, str | list[str]]
+
+
+class Wildcards(Protocol):
+    """What Snakemake hands to a rule's functions. Each rule has only some of these."""
+
+    sweep: str
+    batch: str
+    answer: str
+
+    def get(self, name: str) -> str | None: ...
 
 
 class Call:
@@ -75,7 +86,7 @@ class Call:
             raise ConfigError(f"Two sweeps have the name {twice!r}. Each needs its own, for its folder.")
         return {name: dataclasses.replace(each, results=self._results) for name, each in found}
 
-    def _sweep(self, wildcards: Any) -> PlannedSweep:
+    def _sweep(self, wildcards: Wildcards) -> PlannedSweep:
         assert self._controller is not None
         name = wildcards.get("sweep") or self.name
         if name not in self._planned:
@@ -83,14 +94,14 @@ class Call:
                 self._planned[name] = self._controller.plan(self._configs[name], self._results / name)
         return self._planned[name]
 
-    def _paths(self, paths: Iterable[str | Path]) -> list[Any]:
+    def _paths(self, paths: Iterable[str | Path]) -> list[str]:
         """They have their module's prefix already, which `local` keeps Snakemake from adding again."""
         return [self._flags["local"](str(path)) for path in paths]
 
-    def _ancient(self, paths: Iterable[str | Path]) -> list[Any]:
+    def _ancient(self, paths: Iterable[str | Path]) -> list[str]:
         return [self._flags["ancient"](path) for path in self._paths(paths)]
 
-    def _results_of(self, sweep: PlannedSweep, inputs: Sequence[Path], output: Path) -> list[Any]:
+    def _results_of(self, sweep: PlannedSweep, inputs: Sequence[Path], output: Path) -> list[str]:
         """Inputs that earlier jobs have made. In a copy of a finished study, some only look newer than `output`."""
         # An ancient input also keeps a job that runs from starting those after it, so none may be about to.
         if not sweep.is_at_rest or self._workflow.dag_settings.forcerun or not output.exists():
@@ -102,7 +113,7 @@ class Call:
         """What `--forcerun` does. The jobs after this one follow by Snakemake's own rules."""
         self._workflow.dag.forcefiles.add(str(output))
 
-    def sources(self, wildcards: Any) -> list[Any]:
+    def sources(self, wildcards: Wildcards) -> list[str]:
         """The config, the model's code and the data files."""
         if self._controller is None:
             return []
@@ -111,13 +122,13 @@ class Call:
             self._force(sweep.plan.folder / "plan.json")
         return [*self._ancient(sweep.source_files), *self._paths(sweep.made_files)]
 
-    def order(self, wildcards: Any) -> "Order | None":
+    def order(self, wildcards: Wildcards) -> "Order | None":
         return self._sweep(wildcards).order if self._controller else None
 
-    def batch_inputs(self, step: Step) -> Callable[[Any], dict[str, Any]]:
+    def batch_inputs(self, step: Step) -> Callable[[Wildcards], NamedInputs]:
         """The list of batches, the data files that rules make for this one, and for `analyse` its simulations."""
 
-        def inputs(wildcards: Any) -> dict[str, Any]:
+        def inputs(wildcards: Wildcards) -> NamedInputs:
             folder = self._results / wildcards.sweep
             batch = wildcards.batch
             if self._controller is None:
@@ -141,7 +152,7 @@ class Call:
 
         return inputs
 
-    def search_inputs(self, wildcards: Any) -> dict[str, Any]:
+    def search_inputs(self, wildcards: Wildcards) -> NamedInputs:
         """The plan, and the outcome of every batch so far."""
         if self._controller is None:
             return {}
@@ -149,7 +160,7 @@ class Call:
         outcomes = [outcome_file(sweep.plan.folder, "analyse", batch) for batch in sweep.batches["analyse"]]
         return {"plan": self._paths([sweep.plan.folder / "plan.json"])[0], "analysed": self._paths(outcomes)}
 
-    def collate_inputs(self, wildcards: Any) -> dict[str, Any]:
+    def collate_inputs(self, wildcards: Wildcards) -> NamedInputs:
         """The plan, and the outcome of every batch. For a search these are known only after its last round."""
         if self._controller is None:
             return {}
@@ -165,7 +176,7 @@ class Call:
             "analysed": self._results_of(sweep, outcomes, oldest),
         }
 
-    def report_inputs(self, wildcards: Any) -> dict[str, Any]:
+    def report_inputs(self, wildcards: Wildcards) -> NamedInputs:
         """The plan and the dataset."""
         if self._controller is None:
             return {}
@@ -179,7 +190,7 @@ class Call:
             for key, name in (("plan", "plan.json"), ("dataset", "sweep.nc"))
         }
 
-    def answer_inputs(self, wildcards: Any) -> dict[str, Any]:
+    def answer_inputs(self, wildcards: Wildcards) -> NamedInputs:
         """The dataset."""
         if self._controller is None:
             return {}
@@ -193,29 +204,29 @@ class Call:
                 )
         return {"dataset": self._results_of(sweep, [folder / "sweep.nc"], folder / wildcards.answer)[0]}
 
-    def _jobs(self, wildcards: Any) -> JobSettings:
+    def _jobs(self, wildcards: Wildcards) -> JobSettings:
         if self._controller is not None:
             return self._sweep(wildcards).plan.jobs
         recorded = Batches.load(self._results / wildcards.sweep / batches.FILE)
         return recorded.jobs if recorded else JobSettings()
 
-    def threads(self, wildcards: Any) -> int:
+    def threads(self, wildcards: Wildcards) -> int:
         """On one's own machine, Snakemake knows of the ranks' cores only by this."""
         return self._jobs(wildcards).threads * (1 if self._on_cluster else self._jobs(wildcards).ranks)
 
-    def ranks(self, wildcards: Any, attempt: int) -> int | None:
+    def ranks(self, wildcards: Wildcards, attempt: int) -> int | None:
         """Snakemake's resource `tasks`. A job without MPI has neither this nor `mpi`."""
         ranks = self._jobs(wildcards).ranks
         return ranks if ranks > 1 and attempt <= self.retries else None
 
-    def launcher(self, wildcards: Any, attempt: int) -> str | None:
+    def launcher(self, wildcards: Wildcards, attempt: int) -> str | None:
         """Snakemake's resource `mpi`, which a profile's `set-resources` may replace."""
         return "mpiexec" if self.ranks(wildcards, attempt) else None
 
     def resource(self, step: Step, name: str) -> Callable[..., int]:
         """Doubled at each new attempt. Nothing is asked for on one's own machine."""
 
-        def amount(wildcards: Any, attempt: int) -> int:
+        def amount(wildcards: Wildcards, attempt: int) -> int:
             if self._controller is None or not self._on_cluster:
                 return 1
             if attempt > self.retries:
@@ -224,11 +235,11 @@ class Call:
 
         return amount
 
-    def retries_left(self, wildcards: Any, attempt: int) -> str:
+    def retries_left(self, wildcards: Wildcards, attempt: int) -> str:
         """As text, since Snakemake would add up a number over a group of jobs."""
         return str(max(0, self.retries + 1 - attempt))
 
-    def no_environment(self, wildcards: Any) -> None:
+    def no_environment(self, wildcards: Wildcards) -> None:
         """Our rules run in Snakemake's own environment, which has this package, also under `--sdm conda`."""
 
 

@@ -59,8 +59,10 @@ class Controller:
         if is_real:
             self._lock(folder)
         try:
-            slots = workflow.resource_settings.nodes if self.on_cluster else workflow.resource_settings.cores
-            sweep = PlannedSweep(config, self._has_rule, slots, self.on_cluster)
+            parallel_jobs = (
+                workflow.resource_settings.nodes if self.on_cluster else workflow.resource_settings.cores
+            )
+            sweep = PlannedSweep(config, self._has_rule, parallel_jobs, self.on_cluster)
         except SpikeNetError:
             if is_real and list(folder.iterdir()) == [folder / SWEEP_LOCK]:  # a mistake leaves no folder
                 (folder / SWEEP_LOCK).unlink()

@@ -50,7 +50,7 @@ class Leftovers:
         found = {scheduler: job_ids for scheduler in (PBS, SLURM) if (job_ids := scheduler.withdraw(call))}
         for scheduler, job_ids in found.items():
             self._say(
-                f"Cancelling {len(job_ids):,} {scheduler.name} {'jobs' if job_ids[1:] else 'job'} {whose}."
+                f"Cancelling {len(job_ids):,} {scheduler.name} {'job' if len(job_ids) == 1 else 'jobs'} {whose}."
             )
             scheduler.cancel(job_ids, patience_s=20)
         return bool(found)

@@ -20,7 +20,9 @@ from spikenet_core.workflow.watch import version_of
 
 
 class PlannedSweep:
-    def __init__(self, config: Config, has_rule: Callable[[str], bool], slots: int, on_cluster: bool) -> None:
+    def __init__(
+        self, config: Config, has_rule: Callable[[str], bool], parallel_jobs: int, on_cluster: bool
+    ) -> None:
         """`has_rule` says whether some rule has an output of this name."""
         self._rule_output = functools.cache(lambda name: next(filter(has_rule, _spellings(name)), None))
         self.plan = plan = read_plan(config, lambda name: self._rule_output(name) is not None)
@@ -31,14 +33,14 @@ class PlannedSweep:
         plain_data = [name for name in names if self._rule_output(name) is None]
         self.source_files = [*map(str, filter(None, [config.path])), *plan.code_files.values(), *plain_data]
         """The other files that decide the plan."""
-        self._packer = Packer(plan, slots, on_cluster)
+        self._packer = Packer(plan, parallel_jobs, on_cluster)
         to_do = runs_to_do(plan)
         if not (on_cluster and plan.jobs.is_sized):
             require_within_limits(plan, to_do["simulate"], runs_here=not on_cluster)
         # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
         newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
         self.schedule = Schedule(plan, to_do, self._packer, bool(self.made_files), since=newest_script)
-        self.order = Order(config, plan, self.schedule, bool(self.made_files), slots, on_cluster)
+        self.order = Order(config, plan, self.schedule, bool(self.made_files), parallel_jobs, on_cluster)
         self.batches, self.kept = self.schedule.batches, self.schedule.kept
         """Those of the schedule, and later of each round."""
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
@@ -75,7 +77,7 @@ class PlannedSweep:
 
     def _look_again(self, plan: Plan) -> None:
         self._plan_version = version_of(plan.folder / "plan.json")
-        self._packer = Packer(plan, self._packer.slots, self._packer.on_cluster)
+        self._packer = Packer(plan, self._packer.parallel_jobs, self._packer.on_cluster)
         self._to_do = {step: set(places) for step, places in runs_to_do(plan).items()}
 
     def made_files_of(self, step: Step, batch: str) -> list[str]:

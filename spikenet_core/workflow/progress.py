@@ -1,10 +1,10 @@
 """One bar over all runs on a terminal, and plain lines anywhere else."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from spikenet_core.display import is_terminal
 from spikenet_core.sweep.status import Status
@@ -58,9 +58,11 @@ class Pace:
             return "compiling the simulator"
         if self._start is None and has_moved:
             self._start = now, tally.share_done
-        if self._start is None or (gained := tally.share_done - self._start[1]) <= 0:
+        if self._start is None:
             return ""
-        return f"{_duration((now - self._start[0]) * (1 - tally.share_done) / gained)} left"
+        began, share_then = self._start
+        gained = tally.share_done - share_then
+        return f"{_duration((now - began) * (1 - tally.share_done) / gained)} left" if gained > 0 else ""
 
 
 def _duration(seconds: float) -> str:
@@ -95,7 +97,7 @@ class _Lines:
 
 
 class _Bar:
-    def __init__(self, log_handlers: Sequence[Any]) -> None:
+    def __init__(self, log_handlers: Sequence[logging.StreamHandler]) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn
 
@@ -133,7 +135,9 @@ class _Bar:
 
 
 def follow(
-    watches: Sequence[Watch], has_ended: Callable[[float], bool], log_handlers: Sequence[Any] = ()
+    watches: Sequence[Watch],
+    has_ended: Callable[[float], bool],
+    log_handlers: Sequence[logging.StreamHandler] = (),
 ) -> None:
     """Show the progress until `has_ended`, which first waits for the seconds that it is given."""
     display = _Bar(log_handlers) if is_terminal() else _Lines()

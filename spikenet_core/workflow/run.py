@@ -118,7 +118,8 @@ def _reference(function: Callable[..., Any], built_in: Mapping[str, Any], stem: 
         return name
     if (file := file_of(function)) is None:
         text = as_module(function)
-        write_text(file := stem.with_name(f"{stem.name}_{function.__name__}.py"), text)
+        file = stem.with_name(f"{stem.name}_{function.__name__}.py")
+        write_text(file, text)
     return f"{file.absolute()}:{function.__name__}"
 
 
@@ -140,9 +141,8 @@ def _call(command: list[str], config: Path | None, keys: dict[str, Any]) -> tupl
         with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
             try:
                 output = _pass_on(process)
-            except (
-                KeyboardInterrupt
-            ):  # Snakemake has had the signal too, and its jobs are writing checkpoints
+            except KeyboardInterrupt:
+                # Snakemake has had the signal too, and its jobs are writing checkpoints.
                 _pass_on(process)
                 process.wait()
                 raise
@@ -166,7 +166,8 @@ def _pass_on(process: "subprocess.Popen[bytes]") -> str:
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     output = ""
     while piece := os.read(process.stdout.fileno(), 65536):
-        print(text := decoder.decode(piece), end="", file=sys.stderr, flush=True)
+        text = decoder.decode(piece)
+        print(text, end="", file=sys.stderr, flush=True)
         output = (output + text)[-100_000:]
     return output
 

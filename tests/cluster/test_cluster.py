@@ -139,11 +139,11 @@ def test_slurm_jobs_that_are_held_preempted_or_forgotten(study, slurm, monkeypat
     assert SLURM.status(job_id, site) == SLURM.status("987654", site) == "failed"
 
 
-def test_work_is_spread_over_free_slots():
+def test_work_is_spread_over_the_jobs_that_may_run():
     Path("c.yaml").write_text("model: balanced\nparameters: {duration_ms: 1e5}\ntrials: 24")
     plan = read_plan(Path("c.yaml"))
     counts = [
-        len(Packer(plan, slots, on_cluster=True).pack("simulate", list(range(24)))) for slots in (1, 4, 100)
+        len(Packer(plan, jobs, on_cluster=True).pack("simulate", list(range(24)))) for jobs in (1, 4, 100)
     ]
     assert counts[:2] == [1, 4] and counts[2] >= 12
 

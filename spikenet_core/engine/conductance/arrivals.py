@@ -1,4 +1,4 @@
-"""The fast delivery at one target range's targets. `pulses` explains the sums A and B that it adds to.
+"""The fast delivery to one range of targets. `pulses` explains the sums A and B that it adds to.
 
 A loop over each pulse's few synapses would end after a number of turns that the processor cannot
 predict. So a step's arrivals are copied, eight at a time, onto a page of the arrival log, and added

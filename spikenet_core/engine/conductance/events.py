@@ -93,7 +93,9 @@ def _find_run(connection: Connection, cursor: Cursor, t: int) -> None:
         for line in range(1, LONG_RUN // LANES + 1):
             prefetch(weights, (stop + min(line * LANES, length)) & weight_mask)
         stop += length
-    cursor.ending, cursor.arriving, cursor.due = cursor.arriving, stop, cursor.start + at(delays, stop)
+    cursor.ending = cursor.arriving
+    cursor.arriving = stop
+    cursor.due = cursor.start + at(delays, stop)
 
 
 @inline
@@ -144,7 +146,7 @@ def _fetch_targets(targets: np.ndarray, synapse: int) -> None:
 @inline
 def _jump(net: Net, target_range: TargetRange, connection: Connection, first: int, stop: int, t: int) -> None:
     values = net.state[np.uint64(connection.jumped + target_range.first) :]
-    (targets, weights, _) = arrays_of(connection)
+    targets, weights, _ = arrays_of(connection)
     if connection.is_held:
         ready = net.counters[np.uint64(net.populations[connection.post].ready + target_range.first) :]
         weight_mask = -connection.has_weights

@@ -92,7 +92,7 @@ def read(net: Net, t: int, p: int) -> None:
             spike.step = t
             spike.population = p
             spike.neuron = neuron_at(net, word)
-            n_spikes = n_spikes + 1
+            n_spikes += 1
             word = word + WORDS
         message.next_word = word
     population.stop_spike = net.status[0].n_spikes = n_spikes

@@ -21,7 +21,7 @@ def deliver(net: Net, target_range: TargetRange, t: int) -> None:
     sums = net.state[connection.sums :]
     sites = net.sites
     offsets = target_range.offsets
-    (_, weights, delays) = arrays_of(connection)
+    _, weights, delays = arrays_of(connection)
     for k in range(connection.first_arriving, connection.stop_arriving):
         cursor = net.cursors[np.uint64(target_range.cursors + (k & connection.pulse_mask))]
         source = net.pulses[np.uint64(connection.first_pulse + (k & connection.pulse_mask))].source

@@ -61,4 +61,5 @@ def _list_marked(net: Net, work: Workspace, block: Block) -> None:
             put(net.indices, position, block.first + 64 * word + lowest_bit(crossed))
             position += 1
             crossed &= crossed - 1
-    block.n_crossed, block.n_frozen = position - block.crossed, block.count - n_free
+    block.n_crossed = position - block.crossed
+    block.n_frozen = block.count - n_free

@@ -118,7 +118,7 @@ def deliver(net: Net, target_range: TargetRange, t: int) -> None:
     queue_steps = connection.queue_steps
     stride = connection.stride
     now = t % queue_steps
-    (targets, weights, delays) = arrays_of(connection)
+    targets, weights, delays = arrays_of(connection)
     has_weights = connection.has_weights
     for k in range(connection.n_active):
         row = target_range.rows + net.counters[connection.active_sources + k]
@@ -136,7 +136,7 @@ def _learn(net: Net, connection: Connection, target_range: TargetRange) -> None:
     """Inhibitory STDP. `target_range.incoming` lists, for each target, pairs of (synapse, source)."""
     pre = net.populations[connection.pre]
     post = net.populations[connection.post]
-    (targets, weights, _) = arrays_of(connection)
+    targets, weights, _ = arrays_of(connection)
     eta = connection.eta
     alpha = connection.alpha
     least = connection.min_weight

@@ -13,8 +13,8 @@ from spikenet_core.engine.conductance.tables import END_OF_ROW, MAX_TARGET_RANGE
 from spikenet_core.engine.memory import BLOCK, aligned_zeros
 from spikenet_core.engine.simd import LONG_RUN
 from spikenet_core.network.clock import to_step_array, to_steps
-from spikenet_core.network.component import FINITE
 from spikenet_core.network.recipe import PIECE, Recipe
+from spikenet_core.network.scope import FINITE
 
 _MOST_REPEATED = 1_000_000
 """Up to so many synapses, the fast delivery keeps a weight for each even if all are equal."""

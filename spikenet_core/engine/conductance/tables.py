@@ -332,9 +332,7 @@ class Net(NamedTuple):
     pulses: Table[Pulse]  # for each connection, a ring of those in flight
     cursors: Table[Cursor]  # for each target range, the same ring
     late: Table[Late]  # for each target range, in order of step
-    arrival_log_targets: (
-        np.ndarray
-    )  # uint16: for each target range, a page of arrivals for each step of a pulse
+    arrival_log_targets: np.ndarray  # uint16: for each target range, a page for each step of a pulse
     arrival_log_amounts: np.ndarray  # float64: their pairs of additions to A and B
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings

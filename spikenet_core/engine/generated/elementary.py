@@ -118,7 +118,8 @@ def tanh(x: Value) -> Value:
 
 
 def sinh(x: Value) -> Value:
-    grown = _exp_minus_one(size := x.call("fabs"))
+    size = x.call("fabs")
+    grown = _exp_minus_one(size)
     value = (grown + (size > 40.0).choose(1.0, grown / (grown + 1.0))) * 0.5
     return (x < 0.0).choose(-value, value)
 

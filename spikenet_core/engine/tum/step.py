@@ -64,7 +64,8 @@ def _fire(net: Net, t: int) -> None:
             overall.n_spikes += 1
             neurons.V[i] = neurons.V_reset[i]
             neurons.ready[i] = min(t + 1 + block.refractory_steps, NEVER)
-            neurons.before_ms[i], neurons.last_ms[i] = neurons.last_ms[i], overall.time
+            neurons.before_ms[i] = neurons.last_ms[i]
+            neurons.last_ms[i] = overall.time
             neurons.n_spikes[i] += 1
             if neurons.spike_limited[i] and neurons.n_spikes[i] >= overall.spike_limit:
                 neurons.held_at[i] = neurons.V_rest[i]

@@ -74,7 +74,8 @@ def seek(net: Net, thread: int, k: int, t: int) -> None:
     cursor.next, cursor.end = synapses.rows[row], synapses.rows[row + 1]
     if net.spikes[k].mark < 0:  # it is for one synapse only: see `flight`
         synapse = -1 - net.spikes[k].mark
-        cursor.next, cursor.end = max(cursor.next, synapse), min(cursor.end, synapse + 1)
+        cursor.next = max(cursor.next, synapse)
+        cursor.end = min(cursor.end, synapse + 1)
     while cursor.next < cursor.end and synapses.delay[cursor.next] < t - net.spikes[k].step:
         cursor.next += 1
     cursor.due = net.spikes[k].step + synapses.delay[cursor.next] if cursor.next < cursor.end else NEVER

@@ -39,8 +39,9 @@ class StimulationWatch:
         self.dead = dead_bins(DEAD_TIME_MS, dt_ms, self.bins.period)
         self.earliest = running_steps(min(rule.after_ms, (n_steps + 1) * dt_ms), dt_ms) + 1
         self.counts = np.zeros(n_steps // self.bins.period + 1, np.int64)
-        for group in past.populations.values() if past else ():
-            self.count(group["spike_step"])
+        if past is not None:
+            for group in past.populations.values():
+                self.count(group["spike_step"])
 
     def count(self, spike_steps: np.ndarray) -> None:
         np.add.at(self.counts, spike_steps // self.bins.period, 1)

@@ -187,7 +187,8 @@ def _loaded(
         passes = (np.less if is_spatial(settings) else np.less_equal)(
             draw[rows], connection_probability(settings, pre.name, length)
         )
-        kept.append(rows := rows[passes])
+        rows = rows[passes]
+        kept.append(rows)
         parts.append(
             {
                 "source": local[source[rows]],
@@ -234,44 +235,50 @@ def _drawn_parameters(case: Case, settings: Settings, pair: str, size: int) -> d
     }
 
 
-def mechanisms(s: Settings, all_outputs: bool) -> Iterator[Mechanism]:
-    if s["STDP_status"]:
+def mechanisms(settings: Settings, all_outputs: bool) -> Iterator[Mechanism]:
+    if settings["STDP_status"]:
         yield PairSTDP(
-            multiplicative=s["STDP_status"] == 1,
-            A_plus=s["A_plus"],
-            A_minus=s["A_minus"],
-            tau_plus=s["tau_plus_corr"],
-            tau_minus=s["tau_minus_corr"],
-            w_initial=s["w_initial"],
-            output_period_ms=s["W_OUTPUT_PERIOD"] if all_outputs else None,
+            multiplicative=settings["STDP_status"] == 1,
+            A_plus=settings["A_plus"],
+            A_minus=settings["A_minus"],
+            tau_plus=settings["tau_plus_corr"],
+            tau_minus=settings["tau_minus_corr"],
+            w_initial=settings["w_initial"],
+            output_period_ms=settings["W_OUTPUT_PERIOD"] if all_outputs else None,
         )
-    if s["Homeostasis_status"]:
-        yield Homeostasis(b=1 / s["N"] if s["b"] is None else s["b"], M_max=s["M_max"], tau_ms=s["TAU_M"])
-    if mode := s["limited_spiking_resource_mode"]:
-        if s["max_spikes_per_neuron"] < 0:
+    if settings["Homeostasis_status"]:
+        yield Homeostasis(
+            b=1 / settings["N"] if settings["b"] is None else settings["b"],
+            M_max=settings["M_max"],
+            tau_ms=settings["TAU_M"],
+        )
+    if mode := settings["limited_spiking_resource_mode"]:
+        if settings["max_spikes_per_neuron"] < 0:
             raise CaseError("limited_spiking_resource_mode needs max_spikes_per_neuron.")
-        yield SpikeLimit(limit=s["max_spikes_per_neuron"], spare_pacemakers=mode == 1)
-    if mode := s["limited_synaptic_transmission_resource_mode"]:
+        yield SpikeLimit(limit=settings["max_spikes_per_neuron"], spare_pacemakers=mode == 1)
+    if mode := settings["limited_synaptic_transmission_resource_mode"]:
         yield PulseLimit(
-            limit=s["max_pulses_per_synapse"],
-            threshold=s["syn_pulse_detection_threshold"],
+            limit=settings["max_pulses_per_synapse"],
+            threshold=settings["syn_pulse_detection_threshold"],
             spare_pacemakers=mode == 1,
         )
-    if s["I_bg_noise_mode"]:
-        yield CurrentNoise(std=s["I_bg_noise_sd"])
-    if protocol := s["stim_disable_protocol"]:
+    if settings["I_bg_noise_mode"]:
+        yield CurrentNoise(std=settings["I_bg_noise_sd"])
+    if protocol := settings["stim_disable_protocol"]:
         by_activity = (
-            {"after_bursts": s["pb_number"] - 1, "activity": s["activity_threshold"]} if protocol != 2 else {}
+            {"after_bursts": settings["pb_number"] - 1, "activity": settings["activity_threshold"]}
+            if protocol != 2
+            else {}
         )
-        after_ms = s["stim_off_time"] if protocol != 1 else 0.0
+        after_ms = settings["stim_off_time"] if protocol != 1 else 0.0
         yield StimulationOff(
             after_ms=after_ms,
             **by_activity,
             in_burst=protocol == 1,
-            bin_ms=s["AVG_TIME"],
-            burst_threshold=s["burst_threshold"],
+            bin_ms=settings["AVG_TIME"],
+            burst_threshold=settings["burst_threshold"],
         )
-    if s["inh_off_time"] != -1:
-        yield InhibitionOff(after_ms=s["inh_off_time"])
+    if settings["inh_off_time"] != -1:
+        yield InhibitionOff(after_ms=settings["inh_off_time"])
     if all_outputs:
         yield ResourceMeans()

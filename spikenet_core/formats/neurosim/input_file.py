@@ -137,14 +137,12 @@ def _value(parameter: Parameter, text: str, where: str) -> object:
                 f"{where}: {other} is part of the comment, as in NeuroSim-TM. To set it, give it a line of its own."
             )
     value = float(number.replace(",", "."))
+    if re.fullmatch(r"[-+]?\d{1,30}", number):
+        value = int(number)  # with all its digits, as a seed needs them
+    elif value.is_integer():
+        value = int(value)
     try:
-        return parameter.convert(
-            int(number)
-            if re.fullmatch(r"[-+]?\d{1,30}", number)
-            else int(value)
-            if value.is_integer()
-            else value
-        )
+        return parameter.convert(value)
     except ConfigError as error:
         raise FormatError(f"{where}: {error}") from None
 

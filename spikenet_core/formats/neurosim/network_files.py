@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -39,15 +39,16 @@ class Network:
         models = {name: p.neuron for name, p in case.populations.items() if isinstance(p.neuron, TumNeuron)}
         self.n = case.n_neurons
         self.ids = {name: np.asarray(model.ids) for name, model in models.items()}
-        self.positions, self.inhibitory = np.empty((self.n, 2)), np.empty(self.n, bool)
+        self.positions = np.empty((self.n, 2))
+        self.inhibitory = np.empty(self.n, bool)
         self.given, self.current, self.rest, self.chance, self.pacemaker_current = np.empty((5, self.n))
         for name, model in models.items():
             ids = self.ids[name]
             self.positions[ids] = case.populations[name].positions
             self.inhibitory[ids] = model.inhibitory
-            self.given[ids], self.chance[ids], self.pacemaker_current[ids] = (
-                as_array(v) for v in (model.I_bg, model.p_sp, model.pacemaker_current)
-            )
+            self.given[ids] = as_array(model.I_bg)
+            self.chance[ids] = as_array(model.p_sp)
+            self.pacemaker_current[ids] = model.pacemaker_current
             self.current[ids], self.rest[ids] = model.drive(ids.size)
         self.signed = np.arange(self.n) * np.where(self.inhibitory, -1, 1)
         self.in_degree, self.out_degree = np.zeros((2, self.n), np.int64)
@@ -86,14 +87,14 @@ class Network:
     def write(self, case: Case, settings: Settings, folder: Path, *, for_loading: bool) -> None:
         """Files for loading keep every digit, and give each neuron a row, without which NeuroSim-TM fails."""
 
-        def write(file: Any, indices: int, *columns: np.ndarray) -> None:
+        def write(file: TextIO, indices: int, *columns: np.ndarray) -> None:
             exact = [not for_loading or np.array_equal(six_digits(c), c) for c in columns[indices:]]
             write_rows(
                 file, " ".join(["%d"] * indices + ["%g" if short else "%r" for short in exact]), *columns
             )
 
         def path(name: str) -> Path:
-            return folder / f"{'saved_' * for_loading}{name}"
+            return folder / (f"saved_{name}" if for_loading else name)
 
         with atomic_text(path(saved.COORDINATES)) as file:
             write(file, 0, *self.positions.T)
@@ -126,7 +127,7 @@ class Network:
                 now, lonely = np.split(lonely, [np.searchsorted(lonely, rows["source"].max(initial=-1))])
                 where = np.searchsorted(rows["source"], now)
                 source = np.insert(rows["source"], where, now)
-                target = np.insert(rows["target"], where, now == 0)
+                target = np.insert(rows["target"], where, np.where(now == 0, 1, 0))
                 write(
                     connections,
                     2,
@@ -138,7 +139,7 @@ class Network:
                 connections,
                 2,
                 self.signed[lonely],
-                self.signed[(lonely == 0) * 1],
+                self.signed[np.where(lonely == 0, 1, 0)],
                 np.full(lonely.size, _NEVER_CONNECTED),
             )
 

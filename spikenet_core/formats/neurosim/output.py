@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spikenet_core.formats.atomic import atomic_text, write_text
 from spikenet_core.formats.neurosim import saved
@@ -48,10 +48,8 @@ class FolderWriter:
         net.write(case, self.settings, folder, for_loading=False)
         self.write("connections_per_neuron.txt", "%d %d", np.arange(net.n), net.out_degree)
         # The misspelt name is the original's.
-        write_text(
-            folder / "w_initital.txt",
-            f"{self.settings['w_initial']:g}\n" * (case.n_synapses * bool(self.settings["STDP_status"])),
-        )
+        n_lines = case.n_synapses if self.settings["STDP_status"] else 0
+        write_text(folder / "w_initital.txt", f"{self.settings['w_initial']:g}\n" * n_lines)
         if not self.settings["neuron_model"]:
             self.write("I_bg_V_rest_PIF.txt", "%d %g %g", np.arange(net.n), net.current, net.rest)
         wears = self.settings["limited_synaptic_transmission_resource_mode"]
@@ -59,7 +57,8 @@ class FolderWriter:
             name: (c.pre, c.post, as_array(c.weight, c.size) if wears else None)
             for name, c in case.connections.items()
         }
-        self.dt_ms, self.width = case.dt_ms, int(countdown_steps(self.settings["AVG_TIME"], case.dt_ms))
+        self.dt_ms = case.dt_ms
+        self.width = int(countdown_steps(self.settings["AVG_TIME"], case.dt_ms))
         self.counts, self.reached = np.zeros((2, case.n_steps // self.width + 1), np.int64)
         self.spikes_per_neuron = np.zeros(net.n, np.int64)
         self.spent = np.zeros_like(self.counts)
@@ -71,7 +70,7 @@ class FolderWriter:
         with atomic_text(self.folder / name) as file:
             write_rows(file, pattern, *columns)
 
-    def times(self, steps: Any) -> np.ndarray:
+    def times(self, steps: ArrayLike) -> np.ndarray:
         return np.asarray(steps) * self.dt_ms
 
     def bin_times(self, bins: np.ndarray) -> np.ndarray:
@@ -246,13 +245,13 @@ class FolderWriter:
             f"Number of connections: {self.net.out_degree.sum()}",
             f"Number of spikes: {recording.n_spikes}",
             f"Number of bursts in simulation: {n_bursts}",
-            *[f"EVENTS: Stimulation was disabled at {self.times(_off_step(recording)):g} ms"]
-            * (_off_step(recording) < np.inf),
-            *[f"Parent: {recording.provenance.get('parent')}"] * ("parent" in recording.provenance),
-            *(f"Version of {name}: {version}" for name, version in package_versions().items()),
-            "",
-            format_settings(self.settings, self.seed),
         ]
+        if _off_step(recording) < np.inf:
+            lines.append(f"EVENTS: Stimulation was disabled at {self.times(_off_step(recording)):g} ms")
+        if "parent" in recording.provenance:
+            lines.append(f"Parent: {recording.provenance['parent']}")
+        lines += [f"Version of {name}: {version}" for name, version in package_versions().items()]
+        lines += ["", format_settings(self.settings, self.seed)]
         write_text(self.folder / "info.txt", "\n".join(lines))
 
 

@@ -102,7 +102,8 @@ def read_output(path: Path) -> Recording:
     order = np.lexsort((neurons, steps))[: (steps < n_steps).sum()]
     steps = steps[order].astype(np.int32)
     neurons = neurons[order]
-    if (once := (np.diff(steps, prepend=-1) != 0) | (np.diff(neurons, prepend=-1) != 0)).size > once.sum():
+    once = (np.diff(steps, prepend=-1) != 0) | (np.diff(neurons, prepend=-1) != 0)
+    if not once.all():
         raise FormatError(
             f"{raster.path} has two spikes of neuron {neurons[~once][0]} at one time. "
             "Its six digits are too few for this run."

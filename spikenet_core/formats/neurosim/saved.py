@@ -138,7 +138,8 @@ class Saved:
         return []
 
     def _in_order(self, table: Columns, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        order = np.argsort(pairs := source.astype(np.int64) * self.n + target, kind="stable")
+        pairs = source.astype(np.int64) * self.n + target
+        order = np.argsort(pairs, kind="stable")
         once = np.ones(order.size, bool)
         once[order[1:]] = np.diff(pairs[order]) > 0
         table.require(once, "this pair of neurons is listed twice.")
@@ -163,7 +164,8 @@ class Saved:
         table.require(resolved, f"a time constant is shorter than dt={dt_ms:g}.")
         order = self._in_order(table, own_source, own_target)
         pairs = np.append((own_source.astype(np.int64) * self.n + own_target)[order], self.n**2)
-        rows = np.searchsorted(pairs, wanted := source.astype(np.int64) * self.n + target)
+        wanted = source.astype(np.int64) * self.n + target
+        rows = np.searchsorted(pairs, wanted)
         if (missing := np.flatnonzero(pairs[rows] != wanted)).size:
             k = missing[0]
             raise FormatError(

@@ -53,9 +53,8 @@ class Block:
             raise self.error(f"value {k + 1} of {what} is {word.strip()[:30]!r}, which is not a number.")
         unfinished = self._ends_file and self.taken == len(self.lines) and not line.endswith(",")
         if count is not None and values.size != count:
-            raise self.error(
-                f"{what} should have {count} values, but has {values.size}.{' Is it cut off?' * unfinished}"
-            )
+            hint = " Is it cut off?" if unfinished else ""
+            raise self.error(f"{what} should have {count} values, but has {values.size}.{hint}")
         if unfinished and self.lines[-1][-1:] != "\n" and _lost_decimals(text):
             raise self.error(f"the file is cut off within the last value of {what}.")
         return values

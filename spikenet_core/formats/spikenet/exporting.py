@@ -46,9 +46,13 @@ from spikenet_core.network.synapses import RECEPTORS, ConductanceSynapse
 
 def numbered_pathways(case: Case) -> list[tuple[str, Population, Pathway]]:
     """Connections and Poisson inputs in SpikeNet's order: that of the input, if they came from one."""
-    pathways = list(case.pathways())
-    numbers = {name: re.fullmatch(r"syn(\d+)(_to_pop\d+)?", name) for name, _, _ in pathways}
-    return sorted(pathways, key=lambda item: int(found[1]) if (found := numbers[item[0]]) else math.inf)
+
+    def number(pathway: tuple[str, Population, Pathway]) -> float:
+        name, _, _ = pathway
+        found = re.fullmatch(r"syn(\d+)(_to_pop\d+)?", name)
+        return int(found[1]) if found else math.inf
+
+    return sorted(case.pathways(), key=number)
 
 
 def outline_tree(case: Case, recording: Recording | None = None) -> Node:
@@ -108,7 +112,8 @@ class Exporter:
     def __init__(self, case: Case, text: bool) -> None:
         case.check()
         if has_times_on_half_steps(case):
-            nudge_half_steps(case := copy.deepcopy(case), +1)
+            case = copy.deepcopy(case)
+            nudge_half_steps(case, +1)
         self.case, self.text = case, text
         self.problems: list[str] = []
         self.synapse_values: dict[str, float] = {}
@@ -294,9 +299,8 @@ class Exporter:
             weight * scale,
             as_array(connection.delay_ms, connection.size),
         ]
-        if (
-            not connection.size
-        ):  # SpikeNet crashes on a connection without synapses, so it gets one of no weight
+        if not connection.size:
+            # SpikeNet crashes on a connection without synapses, so it gets one of no weight.
             arrays = [np.zeros(1)] * 4
         node.put("INIT006", **dict(zip("IJKD", arrays, strict=True)))  # type: ignore[arg-type]
         if (

@@ -151,11 +151,11 @@ def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
     source = hdf5.Source(path)
     if "run_away_killed" not in source.file:
         config = _config(source)
-        return "case", [path, *side_files.named_in(config, path.parent)], read_outline(config)[3]
+        return "case", [path, *side_files.named_in(config, path.parent)], read_outline(config).variables
     root = _tree(source, source.file)
     parts = [path, *sorted(path.parent.glob(f"{glob.escape(_stem(path))}_*_neurosamp.h5*"))]
     parts += [] if "config" in root else filter(None, [_input_file(path, root)])
-    return "result", parts, read_outline(root.find("config") or _input_of(source, root))[3]
+    return "result", parts, read_outline(root.find("config") or _input_of(source, root)).variables
 
 
 def _input_file(path: Path, root: Node) -> Path | None:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,8 +53,15 @@ def import_case(config: Node, name: str, *, text: bool) -> Case:
     return case
 
 
-def read_outline(config: Node) -> tuple[list[int], float, int, dict[str, Any]]:
-    """The population sizes, dt, the number of steps and the explanatory variables."""
+class Outline(NamedTuple):
+    sizes: list[int]
+    dt_ms: float
+    n_steps: int
+    variables: dict[str, Any]
+    """The explanatory ones."""
+
+
+def read_outline(config: Node) -> Outline:
     net = config.group("Net/INIT001")
     clock = config.group("Net/INIT002")
     sizes = net.vector("N")
@@ -66,7 +73,7 @@ def read_outline(config: Node) -> tuple[list[int], float, int, dict[str, Any]]:
         variables = {}
     elif not isinstance(variables := config.raw("explanatory_variables"), dict):
         variables = pairs.parse_variables(config.text("explanatory_variables"))
-    return [int(size) for size in sizes], dt_ms, clock.integer("step_tot", least=1), variables
+    return Outline([int(size) for size in sizes], dt_ms, clock.integer("step_tot", least=1), variables)
 
 
 def sampled_steps(node: Node, n_steps: int) -> tuple[np.ndarray, bool]:
@@ -317,9 +324,9 @@ class _Importer:
                 if pathway is None:
                     syns.skip(name)
                     continue
-                if (found := node.find("SAMP002")) and (sampling := self.sampling(found, name))[
-                    "neurons"
-                ].size:
+                found = node.find("SAMP002")
+                sampling = self.sampling(found, name) if found else {}
+                if found and sampling["neurons"].size:
                     pathway.record_traces(**sampling)
                     post = next(post for _, post, other in self.case.pathways() if other is pathway)
                     with _blame(found):

@@ -27,10 +27,13 @@ def as_input(root: Node) -> Node:
     config.put("Net/INIT001", net.where, N=net.vector("N_array"))
     config.put("Net/INIT002", net.where, dt=dt_ms, step_tot=net.integer("step_tot"))
     for k in range(net.vector("N_array").size):
-        _population(old := root.group(f"pops/pop{k}"), config.put(f"pops/pop{k}", old.where), dt_ms)
-    syns = config.put("syns", root.where, n_syns=(count := root.group("syns").integer("n_syns")))
+        old = root.group(f"pops/pop{k}")
+        _population(old, config.put(f"pops/pop{k}", old.where), dt_ms)
+    count = root.group("syns").integer("n_syns")
+    syns = config.put("syns", root.where, n_syns=count)
     for k in range(count):
-        _pathway(old := root.group(f"syns/syn{k}"), syns.put(f"syn{k}", old.where), syns, dt_ms)
+        old = root.group(f"syns/syn{k}")
+        _pathway(old, syns.put(f"syn{k}", old.where), syns, dt_ms)
     return config
 
 
@@ -129,7 +132,7 @@ def _pathway(old: Node, new: Node, syns: Node, dt_ms: float) -> None:
 
 
 def set_initial_state(root: Node, case: Case) -> list[str]:
-    """Gives what the user should know."""
+    """Put what the file says is under way into the case. Returns what the user should know."""
     notes = []
     for name, population in case.populations.items():
         if population.neuron.is_input:
@@ -167,10 +170,8 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
             state["arriving"] = own.matrix("d_gs_sum_buffer", n_post)
             for group, (_, _, names) in _RULES.items():
                 state |= _arrays(old.group(group), names, None) if group in old else {}
-            for trace in state.keys() & {
-                "pre_trace",
-                "post_trace",
-            }:  # it has decayed already, and ours is yet to
+            for trace in state.keys() & {"pre_trace", "post_trace"}:
+                # SpikeNet's has decayed already in this step, and ours is yet to.
                 state[trace] = state[trace] / old.group("Inh_STDP").number("exp_step")
             if "Inh_STDP" in old and np.ptp(np.bincount(connection.target, minlength=n_post)):
                 notes.append(

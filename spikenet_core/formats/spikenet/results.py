@@ -101,7 +101,7 @@ def _pathway_values(case: Case, post: Population, pathway: Connection | PoissonI
         pre = index(pathway.pre)
         seed = 0
     else:
-        pre = -1 - as_array(pathway.rate_hz).ndim
+        pre = -2 if as_array(pathway.rate_hz).ndim else -1  # SpikeNet's marks for the two kinds of input
         seed = case.seed if pathway.seed is None else pathway.seed
     values = {
         "pop_ind_pre": pre,
@@ -207,9 +207,8 @@ def _variables(node: Node, names: dict[str, str], recording: Recording, size: in
             values = node.vector(theirs, recording.n_steps, "step")
             found[ours] = values.astype(np.int32) if ours == "refractory_count" else values
         elif (values := node.vector(theirs)).size == size or ours.startswith("s_"):
-            found[ours] = (
-                values  # SpikeNet sizes a connection's by the wrong population, and those are left out
-            )
+            # SpikeNet sizes a connection's by the wrong population, and those are left out.
+            found[ours] = values
     return found
 
 

@@ -78,7 +78,8 @@ def _find_problems(exporter: Exporter) -> None:
         *(f"population {name!r}" for name in case.populations),
         *(repr(name) for name in exporter.pathway_names),
     ]
-    for exporter.place, node in zip(owners, [*populations, *pathways], strict=True):
+    for owner, node in zip(owners, [*populations, *pathways], strict=True):
+        exporter.place = owner
         for protocol in _HDF5_ONLY.keys() & node.groups.keys():
             exporter.refuse(_HDF5_ONLY[protocol])
         if len(node.groups.get("INIT010", Node()).values) > 1:
@@ -97,20 +98,7 @@ def _find_problems(exporter: Exporter) -> None:
                 for other in pathways
                 if protocol in node and _key(other)[:length] == _key(node)[:length]
             ]
-            if (
-                len(
-                    {
-                        repr(
-                            [
-                                np.asarray(v).tobytes()
-                                for v in other.groups.get(protocol, Node()).values.values()
-                            ]
-                        )
-                        for other in alike
-                    }
-                )
-                > 1
-            ):
+            if len({_contents(other, protocol) for other in alike}) > 1:
                 exporter.refuse(
                     "plasticity or recordings that differ between connections of the same two populations"
                 )
@@ -118,6 +106,12 @@ def _find_problems(exporter: Exporter) -> None:
         exporter.problems.append("a random start for only some of the populations")
     if "INIT013" in config.put("syns"):
         exporter.problems.append("double-exponential synapses")
+
+
+def _contents(node: Node, protocol: str) -> tuple[bytes, ...]:
+    """The values of one of its protocols, in a form that can be compared."""
+    values = node.groups.get(protocol, Node()).values
+    return tuple(np.asarray(value).tobytes() for value in values.values())
 
 
 def _write_outline(out: BlockWriter, config: Node) -> None:

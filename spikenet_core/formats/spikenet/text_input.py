@@ -143,9 +143,15 @@ class InputReader:
         )
 
     def parameter_list(self, block: Block) -> None:
-        fields = block.fields(*["pop_ind"] * (block.tag == "PARA001"), "number_of_parameters")
-        valid = pairs.NEURON_PARAMETERS if block.tag == "PARA001" else pairs.SYNAPSE_PARAMETERS
-        owner = f"pop{self.index(fields)}" if block.tag == "PARA001" else "synapses"
+        valid: tuple[str, ...]
+        if block.tag == "PARA001":
+            fields = block.fields("pop_ind", "number_of_parameters")
+            valid = pairs.NEURON_PARAMETERS
+            owner = f"pop{self.index(fields)}"
+        else:
+            fields = block.fields("number_of_parameters")
+            valid = pairs.SYNAPSE_PARAMETERS
+            owner = "synapses"
         values = self.parameters.setdefault(owner, {})
         for _ in range(fields.integer("number_of_parameters")):
             line = block.line("a parameter")

@@ -208,7 +208,8 @@ class _OutputReader:
 
     def popd004(self, block: Block) -> None:
         """Also the POPD006 of 1 June 2016, which is one segment in time of the same layout."""
-        _, fields, _ = self.population(block, "neurons", *["steps"] * (block.tag == "POPD006"))
+        counts = ("neurons", "steps") if block.tag == "POPD006" else ("neurons",)
+        _, fields, _ = self.population(block, *counts)
         names = [name.strip() for name in block.line("the variables' names").removesuffix(",").split(",")]
         samples = self.root.put(f"samples_{self.inputs.index(fields)}", block.where)
         n_neurons = fields.integer("neurons", 1)

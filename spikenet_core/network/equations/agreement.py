@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 
 from spikenet_core.errors import suggest
-from spikenet_core.network.component import Scope
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.equations.dynamics import Dynamics
 from spikenet_core.network.equations.expression import leaves_of
@@ -11,6 +10,7 @@ from spikenet_core.network.equations.synapse import SIDES, SynapseEquations
 from spikenet_core.network.inputs import CurrentInput, FrameInput, PoissonInput
 from spikenet_core.network.neurons import LIF, Membrane
 from spikenet_core.network.population import Population
+from spikenet_core.network.scope import Scope
 from spikenet_core.network.synapses import ConductanceSynapse, Jump, Synapse
 
 

@@ -79,7 +79,8 @@ class LinearSystem:
         entries = np.column_stack(np.broadcast_arrays(np.zeros(1), *(e.value for e in self.matrix.values())))
         distinct, which = np.unique(entries, axis=0, return_inverse=True)
         joined = np.zeros((len(distinct), 2 * n, 2 * n))
-        joined[:, :n, n:], leads_to = np.eye(n), np.eye(n, dtype=bool)
+        joined[:, :n, n:] = np.eye(n)
+        leads_to = np.eye(n, dtype=bool)
         for k, (x, y) in enumerate(self.matrix, 1):
             joined[:, place[x], place[y]] = distinct[:, k]
             leads_to[place[x], place[y]] = True

@@ -7,9 +7,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from spikenet_core.errors import CaseError, suggest
-from spikenet_core.network.component import Scope, Values
+from spikenet_core.network.component import Values
 from spikenet_core.network.equations.expression import Expression, leaves_of, substituted, where
 from spikenet_core.network.equations.parser import FUNCTIONS, Definition, Line, Statement
+from spikenet_core.network.scope import Scope
 
 MAX_VARIABLES = 50
 Names = dict[str, Expression]

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from spikenet_core.errors import suggest
-from spikenet_core.network.component import NOT_NEGATIVE, Scope, Values, as_array, each
+from spikenet_core.network.component import Values, as_array, each
 from spikenet_core.network.equations import names as naming
 from spikenet_core.network.equations.dynamics import CURRENT, STEP, Dynamics, normal
 from spikenet_core.network.equations.expression import Expression, leaves_of, number, parameter, variable
@@ -21,6 +21,7 @@ from spikenet_core.network.equations.parser import (
     parse_statements,
 )
 from spikenet_core.network.neurons import Membrane
+from spikenet_core.network.scope import NOT_NEGATIVE, Scope
 
 
 @dataclass(slots=True, eq=False)
@@ -95,7 +96,8 @@ class Equations(Membrane):
             line, condition = parse_condition(self.threshold, "threshold")
             if line.text in own:
                 raise line.error("it must be a condition, such as V > -50.")
-            _require_known_at_spikes(threshold := naming.looked_up(condition, line, at_spikes), line)
+            threshold = naming.looked_up(condition, line, at_spikes)
+            _require_known_at_spikes(threshold, line)
         for statement in reset:
             for name in leaves_of("name", statement.expression):
                 _require_known_at_spikes(at_spikes.get(name, threshold), statement.line)

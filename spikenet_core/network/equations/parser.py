@@ -96,11 +96,12 @@ def _definition(line: Line) -> Definition:
     if not (found := re.fullmatch(rf"(?:d({_NAME})\s*/\s*dt|({_NAME}))\s*=(?!=)(.*)", text)):
         remedy = " Give its value under `parameters`." if re.fullmatch(_NAME, text) else ""
         raise line.error(f"a line is `dx/dt = EXPRESSION` or `name = EXPRESSION`.{remedy}")
-    if is_held and not found[1]:
+    variable, part, right_side = found.groups()
+    if is_held and not variable:
         raise line.error(f"only a variable with a derivative can be marked ({_HELD}).")
-    expression = as_number(_expression(found[3], line))
+    expression = as_number(_expression(right_side, line))
     flags = bool(is_held), bool(is_event_driven)
-    return Definition(line, found[1] or found[2], expression, bool(found[1]), unit or "1", *flags)
+    return Definition(line, variable or part, expression, bool(variable), unit or "1", *flags)
 
 
 @functools.lru_cache(256)
@@ -110,10 +111,11 @@ def parse_statements(text: str, what: str) -> tuple[Statement, ...]:
         for line in (Line(whole.place, part.strip()) for part in whole.text.split(";") if part.strip()):
             if not (found := re.fullmatch(rf"({_NAME})\s*([-+*/]?)=(?!=)(.*)", line.text)):
                 raise line.error("a statement is a name, then one of = += -= *= /=, and then an expression.")
-            value = as_number(_expression(found[3], line))
-            if found[2]:
-                value = apply(found[2], Expression("name", value=found[1]), value)
-            statements.append(Statement(line, found[1], value))
+            name, operator, right_side = found.groups()
+            value = as_number(_expression(right_side, line))
+            if operator:
+                value = apply(operator, Expression("name", value=name), value)
+            statements.append(Statement(line, name, value))
     _within_limit([each.expression for each in statements], what)
     return tuple(statements)
 
@@ -205,7 +207,7 @@ def _call(name: str, arguments: list[Expression], line: Line) -> Expression:
         return _smaller(_larger(arguments[0], arguments[1]), arguments[2])
     if name in ("min", "max") and len(arguments) >= 2:
         return functools.reduce(_smaller if name == "min" else _larger, arguments)
-    wanted = "one argument" if name in _OF_ONE else "three arguments" if name == "clip" else "two or more"
+    wanted = {"clip": "three arguments", "min": "two or more", "max": "two or more"}.get(name, "one argument")
     raise line.error(f"{name} takes {wanted}, not {len(arguments)}.")
 
 

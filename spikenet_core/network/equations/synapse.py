@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.errors import CaseError, warn
-from spikenet_core.network.component import Scope, Values
+from spikenet_core.network.component import Values
 from spikenet_core.network.equations import names as naming
 from spikenet_core.network.equations.dynamics import STEP, Dynamics
 from spikenet_core.network.equations.expression import (
@@ -32,6 +32,7 @@ from spikenet_core.network.equations.parser import (
     parse_equations,
     parse_statements,
 )
+from spikenet_core.network.scope import Scope
 from spikenet_core.network.synapses import Synapse
 
 SIDES = ("pre", "post")
@@ -136,8 +137,8 @@ class SynapseEquations(Synapse):
                     for x in neuron.initial.keys() - neuron.for_recording
                 }
                 guards |= {f"{x}_{side}": Expression(f"{side}_is_open") for x in neuron.held}
-        for name in {*self.parameters, *(each.name for each in definitions)} & names.keys():
-            raise CaseError(f"{name} is a name of one of its neurons, so the synapse needs another.")
+        if taken := {*self.parameters, *(each.name for each in definitions)} & names.keys():
+            raise CaseError(f"{min(taken)} is a name of one of its neurons, so the synapse needs another.")
         writable |= {name: variable(name) for name in (*initial, "weight")}
         names |= {name: parameter(value) for name, value in self.parameters.items()} | writable
         names = naming.with_parts(definitions, names, lambda _: {})

@@ -9,10 +9,11 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from spikenet_core.errors import CaseError, warn
-from spikenet_core.network.component import Indices, Scope, Values
+from spikenet_core.network.component import Indices, Values
 from spikenet_core.network.limits import MAX_SYNAPSES, require_at_most, require_room_for_synapses
 from spikenet_core.network.population import Population
 from spikenet_core.network.reuse import Arrays, drawn_once
+from spikenet_core.network.scope import Scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,8 @@ def _may_be_two_pairs(wiring: Sequence[Any]) -> bool:
     if not all(isinstance(part, tuple | list) and len(part) == 2 for part in wiring):
         return False
     is_documented = isinstance(wiring, tuple) and all(isinstance(part, list) for part in wiring)
-    return not is_documented and wiring[0][1] != wiring[1][0]
+    (_, second), (third, _) = wiring
+    return not is_documented and second != third  # if those are equal, both readings give the same synapses
 
 
 def expect(count: float, scope: Scope) -> None:

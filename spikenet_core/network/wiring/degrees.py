@@ -7,9 +7,10 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from spikenet_core.errors import CaseError
-from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Indices, Scope
+from spikenet_core.network.component import Indices
 from spikenet_core.network.limits import require_memory
 from spikenet_core.network.population import Population
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.wiring.base import Edges, WiringRule, expect
 from spikenet_core.network.wiring.spatial import check_torus, distances, positions_of
 

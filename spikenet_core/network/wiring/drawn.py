@@ -10,10 +10,10 @@ import numpy as np
 
 from spikenet_core.errors import CaseError
 from spikenet_core.network import reuse
-from spikenet_core.network.component import Bounds, Scope
 from spikenet_core.network.distributions import PiecewiseDistribution
 from spikenet_core.network.population import Population
 from spikenet_core.network.recipe import PIECE, Name, Pairs, Recipe, joined
+from spikenet_core.network.scope import Bounds, Scope
 from spikenet_core.network.wiring.base import Edges, WiringRule, causes_of, expect
 
 LEAST_DEFERRED = 50_000
@@ -54,7 +54,8 @@ class _SortedPairs:
     """Each is one number. They are kept last to first, so that the array can shrink as it is read."""
 
     def __init__(self, drawing: Drawing, sizes: tuple[int, int]) -> None:
-        self._n_post, size = sizes[1], 0
+        _, self._n_post = sizes
+        size = 0
         self._keys = keys = np.empty(int(1.1 * drawing.expected), "u4" if np.prod(sizes) < 2**32 else "u8")
         for source, target in drawing.pairs():
             if size + source.size > keys.size:
@@ -115,7 +116,8 @@ class Drawn(Recipe):
         self._count = count
 
     def shared(self, name: Name) -> float | None:
-        return value if isinstance(value := self.given[name], float) else None
+        value = self.given[name]
+        return value if isinstance(value, float) else None
 
     def reader(self, name: Name) -> Callable[[int], np.ndarray]:
         distribution = self.given[name]

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet_core.network.component import FRACTION, Scope
 from spikenet_core.network.population import Population
 from spikenet_core.network.recipe import Pairs
+from spikenet_core.network.scope import FRACTION, Scope
 from spikenet_core.network.wiring.base import require_few_enough, successes
 from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 
@@ -57,7 +57,8 @@ def _nested(counts: list[int], p: list[float], pre: Population, post: Population
     if counts[0] > min(pre.size, post.size):
         raise scope.error(f"{counts[0]} modules are more than the {min(pre.size, post.size)} neurons.")
     shares = np.diff([0, *(1 / count for count in counts)])
-    require_few_enough(expected := float(shares @ p) * pre.size * post.size, scope)
+    expected = float(shares @ p) * pre.size * post.size
+    require_few_enough(expected, scope)
     return Drawing(
         expected, partial(_by_level, counts, p, pre.size, post.size, scope), drops_self=pre is post
     )

@@ -4,9 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from spikenet_core.network.component import Scope
 from spikenet_core.network.distributions import Distribution
 from spikenet_core.network.population import Population
+from spikenet_core.network.scope import Scope
 from spikenet_core.network.wiring.base import Edges
 from spikenet_core.network.wiring.weights import WeightRule
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from spikenet_core.network.component import NOT_NEGATIVE, Scope
 from spikenet_core.network.lattice import Lattice
 from spikenet_core.network.population import Population
 from spikenet_core.network.recipe import Pairs
+from spikenet_core.network.scope import NOT_NEGATIVE, Scope
 from spikenet_core.network.wiring.base import require_few_enough
 from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 from spikenet_core.network.wiring.spatial import check_torus, distances, grid_positions, positions_of

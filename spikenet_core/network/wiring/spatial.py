@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.errors import suggest, warn
-from spikenet_core.network.component import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.population import Population
 from spikenet_core.network.recipe import Pairs
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.wiring.base import require_few_enough, successes
 from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 
@@ -223,8 +223,10 @@ class _CellSampler:
         own_counts = self.pre.count[occupied]
         own_firsts = self.pre.first[occupied]
         for (dx, dy), bound in zip(offsets, bounds, strict=True):
-            n_targets = counts.take(reached := places + (dx * stride + dy))
-            ends = np.cumsum(sizes := own_counts * n_targets)
+            reached = places + (dx * stride + dy)
+            n_targets = counts.take(reached)
+            sizes = own_counts * n_targets
+            ends = np.cumsum(sizes)
             for found in successes(self.rng, int(ends[-1]), bound):
                 k = np.searchsorted(ends, found, side="right")
                 i, j = np.divmod(found - ends[k] + sizes[k], n_targets[k])

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spikenet_core.network.component import Scope
 from spikenet_core.network.population import Population
+from spikenet_core.network.scope import Scope
 from spikenet_core.network.subset import Subset
 from spikenet_core.network.wiring.base import Edges, Wiring, wire
 from spikenet_core.network.wiring.drawn import PiecewiseRule

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from spikenet_core.network.component import FRACTION, Scope
 from spikenet_core.network.population import Population
 from spikenet_core.network.recipe import PIECE, Pairs
+from spikenet_core.network.scope import FRACTION, Scope
 from spikenet_core.network.wiring.base import Edges, WiringRule, require_few_enough, successes
 from spikenet_core.network.wiring.drawn import Drawing, PiecewiseRule
 
@@ -21,7 +21,8 @@ class Random(PiecewiseRule):
 
     def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         p = scope.number("p", self.p, FRACTION)
-        require_few_enough(expected := p * pre.size * post.size, scope)
+        expected = p * pre.size * post.size
+        require_few_enough(expected, scope)
         batches = partial(_by_chance, pre.size, post.size, p, scope)
         return Drawing(expected, batches, drops_self=pre is post and not self.autapses)
 
@@ -77,7 +78,8 @@ class FixedOutDegree(PiecewiseRule):
 
 def _choosing(choosers: int, pool: int, degree: int, not_self: bool, scope: Scope) -> Drawing:
     degree = scope.count("degree", degree)
-    pool -= not_self
+    if not_self:
+        pool -= 1
     if degree > pool:
         raise scope.error(f"degree = {degree}, but there are only {pool} neurons to choose from.")
     require_few_enough(choosers * degree, scope)
@@ -111,7 +113,7 @@ class FixedTotal(PiecewiseRule):
     def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
         count = scope.count("count", self.count)
         not_self = pre is post and not self.autapses
-        if count and post.size == not_self:
+        if count and not_self and post.size == 1:
             raise scope.error("a lone neuron can connect only to itself, which needs autapses=True.")
         require_few_enough(count, scope)
         return Drawing(count, partial(_scattered, pre.size, post.size, count, not_self, scope), is_exact=True)

@@ -26,20 +26,21 @@ from spikenet_core.sweep.results import Sweep, scalar_results
 
 
 def write_answer(sweep: Sweep) -> str:
-    """Beside sweep.nc, if the sweep has a question. Gives a line on it."""
+    """Write the answer beside sweep.nc, if the sweep has a question. Returns a line that sums it up."""
     name = sweep.dataset.attrs["name"]
-    match question := question_of(sweep.dataset.attrs):
+    question = question_of(sweep.dataset.attrs)
+    match question:
         case Refine():
-            write_csv(
-                table := boundary_table(sweep, refinement_of(sweep, question)),
-                sweep.folder / ANSWERS["refine"],
-            )
+            table = boundary_table(sweep, refinement_of(sweep, question))
+            write_csv(table, sweep.folder / ANSWERS["refine"])
             return f"{name}: the boundary has {len(table):,} {'point' if len(table) == 1 else 'points'}."
         case Fit():
-            write_text(sweep.folder / ANSWERS["fit"], (result := FitResult.of(sweep, question)).best_config())
+            result = FitResult.of(sweep, question)
+            write_text(sweep.folder / ANSWERS["fit"], result.best_config())
             return f"{name}: {result.verdict()}"
         case Saltelli():
-            write_netcdf(indices := indices_of(sweep, question), sweep.folder / ANSWERS["saltelli"])
+            indices = indices_of(sweep, question)
+            write_netcdf(indices, sweep.folder / ANSWERS["saltelli"])
             groups = indices["groups"].values.max(initial=0)
             return (
                 f"{name}: indices of {indices.sizes['result']} results, from up to {groups} groups of points."

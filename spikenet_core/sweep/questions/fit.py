@@ -77,7 +77,7 @@ def search(
             break
         outcomes += ask(number, new)
         points = points + new
-        number = number + 1
+        number += 1
         if all(set(outcome.statuses) == {"failed"} for outcome in outcomes):
             break  # the fault is not in the parameters
     misfits = settings.misfits(outcomes)

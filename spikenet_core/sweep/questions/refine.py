@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections import Counter, defaultdict
+import statistics
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -152,7 +153,7 @@ class Refinement:
         for key, (statuses, values) in zip(new, outcomes, strict=True):
             own = values[:, 0] if values.shape[1] else np.full(len(statuses), np.nan)
             mean = float(own[~np.isnan(own)].mean()) if not np.isnan(own).all() else math.nan
-            self._by_value[key] = State(Counter(statuses).most_common(1)[0][0], own, mean)
+            self._by_value[key] = State(statistics.mode(statuses), own, mean)
         self.states |= {place: self._by_value[key] for place, key in keys.items()}
 
     def _is_crossed(self, cell: Cell) -> bool:
