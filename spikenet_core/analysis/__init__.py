@@ -2,6 +2,7 @@
 
 from spikenet_core.analysis.bumps import bump, displacement, levy
 from spikenet_core.analysis.bursting import bursts
+from spikenet_core.analysis.channel_bursts import channel_bursts
 from spikenet_core.analysis.correlations import (
     correlation,
     pair_correlations,
@@ -29,6 +30,7 @@ __all__ = [
     "branching",
     "bump",
     "bursts",
+    "channel_bursts",
     "clustering",
     "correlation",
     "degrees",

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Case, Connection, Group, Recording
-from spikenet_core.network.clock import to_steps
+from spikenet_core.network.clock import to_ms, to_steps
 from spikenet_core.network.limits import require_memory
 from spikenet_core.signature import Signature
 
@@ -79,6 +79,9 @@ def result(recording: Recording, **variables: Described) -> Result:
             "1",
             "index within the population",
         )
+        if any("neuron_label" in group for group in recording.populations.values()):
+            labels = np.concatenate([group.labels for group in recording.populations.values()])
+            coords["neuron_label"] = described("neuron", labels, "1", "label in the source of the spikes")
     return Result(variables, coords)
 
 
@@ -130,6 +133,24 @@ def choose(recording: Recording, population: str | None) -> Group:
 def bin_steps(recording: Recording, width_ms: float) -> int:
     """The nearest whole number of steps. Step t is in bin t // that, so a spike on an edge opens a bin."""
     return max(1, to_steps(width_ms, recording.dt_ms))
+
+
+def in_rate_bins(recording: Recording) -> Recording:
+    """For analyses that take the population rate step by step, which spikes timed to a microsecond would swamp.
+
+    A recording of such spikes names a longer step, and this gives its spikes in those. Others stay as they are.
+    """
+    width = bin_steps(recording, recording.provenance.get("rate_bin_ms", recording.dt_ms))
+    if width == 1:
+        return recording
+    populations = {
+        name: Group(
+            group.size, {"spike_step": group["spike_step"] // width, "spike_neuron": group["spike_neuron"]}
+        )
+        for name, group in recording.populations.items()
+    }
+    n_bins = -(-recording.n_steps // width)
+    return replace(recording, dt_ms=to_ms(width, recording.dt_ms), n_steps=n_bins, populations=populations)
 
 
 def binned(group: Group, n_steps: int, width: int, *, partial: bool = False) -> np.ndarray:

@@ -8,6 +8,7 @@ from spikenet_core.analysis.common import (
     analysis,
     bin_steps,
     described,
+    in_rate_bins,
     network_of,
     ratio,
     result,
@@ -49,6 +50,7 @@ def smoothed_rate(
 
     There is no correction at the ends, where the rate sags to half.
     """
+    recording = in_rate_bins(recording)
     every = bin_steps(recording, every_ms)
     dt = recording.dt_ms
     curves = [

@@ -37,7 +37,7 @@ def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) ->
         count = np.bincount(neurons, minlength=group.size)
         average = ratio(np.bincount(neurons, steps, group.size), count)
         squares = np.bincount(neurons, (steps - average[neurons]) ** 2, group.size)
-        cvs.append(np.sqrt(ratio(squares, (count - 1) * (count >= min_spikes - 1))) / average)
+        cvs.append(ratio(np.sqrt(ratio(squares, (count - 1) * (count >= min_spikes - 1))), average))
         means.append(mean(steps) * recording.dt_ms)
     return result(
         recording,
@@ -92,7 +92,7 @@ def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge
     for group in recording.populations.values():
         neurons, steps = interspike_intervals(group, 1.0)
         same = neurons[1:] == neurons[:-1]
-        terms = 3 * (np.diff(steps)[same] / (steps[1:] + steps[:-1])[same]) ** 2
+        terms = 3 * ratio(np.diff(steps)[same], (steps[1:] + steps[:-1])[same]) ** 2
         count = np.bincount(neurons[1:][same], minlength=group.size)
         values.append(
             ratio(np.bincount(neurons[1:][same], terms, group.size), count * (count >= min_spikes - 2))

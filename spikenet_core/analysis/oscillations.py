@@ -11,6 +11,7 @@ from spikenet_core.analysis.common import (
     bin_steps,
     choose,
     described,
+    in_rate_bins,
     lasting,
     mean,
     ratio,
@@ -51,6 +52,8 @@ def spectrum(
     """
     from scipy.signal import welch
 
+    if signal == "rate":
+        recording = in_rate_bins(recording)
     length = max(2, bin_steps(recording, segment_ms))
     fs = 1000 / recording.dt_ms
     require_memory(64 * length, f"A segment of {segment_ms:g} ms")

@@ -13,6 +13,7 @@ from spikenet_core.analysis.common import (
     binned,
     choose,
     described,
+    in_rate_bins,
     lasting,
     mean,
     network_counts,
@@ -37,7 +38,8 @@ def avalanches(
     touch either end are dropped. The exponent is minus the slope of log frequency against log
     size, over the sizes from 10 to 80 that occur; it needs three of them.
     """
-    counts = network_counts(network_of(recording, populations), 1)
+    recording = in_rate_bins(network_of(recording, populations))
+    counts = network_counts(recording, 1)
     gap = bin_steps(recording, gap_ms) if gap_ms else -(-counts.size // max(counts.sum(), 1))
     _, first, length = whole_runs(counts > 0)
     opens = np.flatnonzero(first - np.concatenate([[-gap], first + length])[:-1] >= gap)

@@ -19,6 +19,7 @@ from spikenet_core.analysis import (
     space,
     states,
 )
+from spikenet_core.analysis.channel_bursts import channel_bursts
 from spikenet_core.analysis.common import Described, Result, described
 from spikenet_core.analysis.evoked import evoked, fano_over_time, psth
 from spikenet_core.analysis.nucleation import nucleation
@@ -37,6 +38,7 @@ ANALYSES: dict[str, Analysis] = {
         firing.rates,
         intervals.isi,
         bursting.bursts,
+        channel_bursts,
         firing.smoothed_rate,
         intervals.isi_distribution,
         intervals.local_variation,
@@ -74,6 +76,7 @@ DETAIL_DIMS = frozenset(
         "neuron",
         "burst",
         "burst_interval",
+        "channel_burst",
         "ibi_bin_ms",
         "pair",
         "coupled_neuron",

@@ -1,15 +1,18 @@
 """The commands that look at results."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spikenet_core.cli import spike_options
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from spikenet_core.formats.spikes.settings import SpikeSettings
     from spikenet_core.network import Recording
 
 Discard = Annotated[
@@ -20,15 +23,26 @@ Config = Annotated[
 ]
 
 
-def read_result(path: Path) -> "Recording":
-    """Also from a run's folder."""
-    from spikenet_core.formats import load_recording
+def read_result(path: Path, spikes: "SpikeSettings | None" = None, config: Path | None = None) -> "Recording":
+    """Also from a run's folder. For a file of spikes, the config gives the settings that `spikes` does not."""
+    from spikenet_core.formats.registry import holds_spikes, read_recording
+    from spikenet_core.formats.spikes.settings import SpikeSettings
+    from spikenet_core.sweep.spike_settings import read_spike_settings
     from spikenet_core.sweep.store import RESULT
 
-    return load_recording(path / RESULT if (path / RESULT).is_file() else path)
+    spikes = spikes or SpikeSettings()
+    if config is not None and holds_spikes(path, configured := read_spike_settings(config)):
+        spikes = SpikeSettings.checked(configured.given | spikes.given)
+    return read_recording(path / RESULT if (path / RESULT).is_file() else path, spikes)
 
 
-def analysed(result: Path, config: Path | None, discard_ms: float | None) -> tuple["Recording", "xr.Dataset"]:
+def analysed(
+    result: Path,
+    config: Path | None,
+    discard_ms: float | None,
+    stop_ms: float | None = None,
+    spikes: "SpikeSettings | None" = None,
+) -> tuple["Recording", "xr.Dataset"]:
     import xarray as xr
 
     from spikenet_core.sweep.config import read_analysis
@@ -36,25 +50,45 @@ def analysed(result: Path, config: Path | None, discard_ms: float | None) -> tup
     from spikenet_core.sweep.tasks import apply_analyses
 
     plan = AnalysisPlan() if config is None else read_analysis(config)
-    recording = read_result(result)
+    if stop_ms is not None:
+        plan = replace(plan, stop_ms=stop_ms)
+    recording = read_result(result, spikes, config)
     found, attrs = apply_analyses(recording, plan, discard_ms)
     return recording, xr.Dataset(*found, attrs)
 
 
 def analyse(
-    result: Annotated[
-        Path, typer.Argument(help="Our *.nc, *_out.h5, *.ygout (gzipped or not), or a NeuroSim-TM folder.")
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RESULT",
+            help="Our *.nc, *_out.h5, *.ygout, a NeuroSim-TM folder, or spikes from elsewhere: "
+            "a table of neurons and times, NEST's *.dat or *.gdf, or *.nwb.",
+        ),
     ],
     out: Annotated[Path | None, typer.Option("--out", "-o", help="The netCDF file to write.")] = None,
     discard_ms: Discard = None,
+    stop_ms: Annotated[
+        float | None, typer.Option(min=0, help="Leave out what comes from this time on.")
+    ] = None,
     config: Config = None,
+    duration_ms: spike_options.Duration = None,
+    start_ms: spike_options.Start = None,
+    time_unit: spike_options.TimeUnit = None,
+    n_neurons: spike_options.Neurons = None,
+    time_column: spike_options.TimeColumn = None,
+    neuron_column: spike_options.NeuronColumn = None,
 ) -> None:
     """Rates, intervals, bursts and any other analyses of one result."""
     from spikenet_core.formats.analysis_file import write_analysis_file
 
+    result = spike_options.one_recording(files)
     if out is not None and (out.suffix != ".nc" or out.resolve() == result.resolve()):
         raise ConfigError(f"{out}: the analysis needs a file of its own, whose name ends with .nc.")
-    _, dataset = analysed(result, config, discard_ms)
+    spikes = spike_options.spike_settings(
+        duration_ms, start_ms, time_unit, n_neurons, time_column, neuron_column
+    )
+    _, dataset = analysed(result, config, discard_ms, stop_ms, spikes)
     if out is not None:
         write_analysis_file(dataset, out)
     print(f"{dataset['status'].item()}, {dataset['analysed_ms'].item():g} ms analysed")

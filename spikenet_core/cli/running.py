@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spikenet_core.cli import spike_options
 from spikenet_core.display import USER_ERRORS, show_error
 from spikenet_core.errors import ConfigError
 
@@ -125,15 +126,27 @@ def convert(
     source: Annotated[Path, typer.Argument(help="A case or a result, in any format that is read.")],
     out: Annotated[
         Path,
-        typer.Option("--out", "-o", help="For a case *.h5, *_in.h5, *.ygin or a folder; for a result *.nc."),
+        typer.Option(
+            "--out", "-o", help="For a case *.h5, *_in.h5, *.ygin or a folder; for a result *.nc or *.nwb."
+        ),
     ],
+    duration_ms: spike_options.Duration = None,
+    start_ms: spike_options.Start = None,
+    time_unit: spike_options.TimeUnit = None,
+    n_neurons: spike_options.Neurons = None,
+    time_column: spike_options.TimeColumn = None,
+    neuron_column: spike_options.NeuronColumn = None,
 ) -> None:
-    """Write a case in another format, or a result in ours."""
-    from spikenet_core.formats import load_case, load_recording, save_case, save_recording
+    """Write a case in another format, or a result or spikes from elsewhere in ours or as NWB."""
+    from spikenet_core.cli.inspecting import read_result
+    from spikenet_core.formats import load_case, save_case, save_recording
 
     _require_apart(source, out, None)
-    if out.suffix == ".nc":
-        save_recording(load_recording(source), out)
+    spikes = spike_options.spike_settings(
+        duration_ms, start_ms, time_unit, n_neurons, time_column, neuron_column
+    )
+    if out.suffix.lower() in (".nc", ".nwb") or spikes.given:
+        save_recording(read_result(source, spikes), out)
     else:
         save_case(load_case(source), out)
     print(out)

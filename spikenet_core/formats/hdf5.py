@@ -102,7 +102,7 @@ class Source:
         with self.reading():
             dataset = h5py.h5d.open(group.id, name.encode())
             shape, dtype = dataset.shape, dataset.dtype
-            if (n_bytes := math.prod(shape) * dtype.itemsize) >= lazy_from:
+            if (n_bytes := math.prod(shape) * dtype.itemsize) >= lazy_from and not dtype.hasobject:
                 return _OnDisk(self, h5py.Dataset(dataset))
             require_memory(n_bytes, f"{self.path}: {name}")
             values = np.empty(shape, dtype)

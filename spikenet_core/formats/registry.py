@@ -1,11 +1,11 @@
 """Which format a file has, and the functions that read and write any of them.
 
-To add a format, give it a module and a line in `FORMATS`.
+To add a format, give it a module and a line in `FORMATS`, or in `SPIKE_FORMATS` if it holds no cases.
 """
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,11 @@ from spikenet_core.formats import case_file, hdf5, recording_file
 from spikenet_core.formats.neurosim import network_files
 from spikenet_core.formats.neurosim import reading as neurosim
 from spikenet_core.formats.neurosim.output import FolderWriter
+from spikenet_core.formats.nwb import read_nwb, write_nwb
 from spikenet_core.formats.spikenet import hdf5_files, text_export, text_input, text_output
+from spikenet_core.formats.spikes.nest import read_nest
+from spikenet_core.formats.spikes.settings import SpikeSettings
+from spikenet_core.formats.spikes.spike_table import read_spike_table
 from spikenet_core.formats.stamp import kind_of, to_json
 from spikenet_core.formats.writer import ResultWriter, at_the_end
 from spikenet_core.network import Case, Equations, Jump, Recording, SynapseEquations
@@ -125,6 +129,15 @@ FORMATS = (
         neurosim.describe,
     ),
 )
+SPIKE_FORMATS: dict[str, Callable[[Path, SpikeSettings], Recording]] = {
+    ".csv": read_spike_table,
+    ".tsv": read_spike_table,
+    ".txt": read_spike_table,
+    ".dat": read_nest,
+    ".gdf": read_nest,
+    ".nwb": read_nwb,
+}
+"""The readers of spikes from elsewhere, by how names end."""
 
 
 class _WrongRole(FormatError):
@@ -141,6 +154,8 @@ def _by_name(path: Path, role: str) -> Format | None:
 
 def _unknown(path: Path, role: str) -> FormatError:
     endings = [ending for f in FORMATS for ending in getattr(f, f"{role}_endings")]
+    if role == "result" and path.exists():
+        endings += SPIKE_FORMATS
     listed = ", ".join("a folder" if ending == "/" else f"*{ending}" for ending in endings)
     return _WrongRole(f"{path}: its name does not tell the format of a {role}. Use one of: {listed}.")
 
@@ -183,6 +198,17 @@ def _is_of_equations(part: object) -> bool:
     return isinstance(part, Equations | SynapseEquations | Jump)
 
 
+def _ending(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def holds_spikes(path: Path, settings: SpikeSettings) -> bool:
+    """Whether it has one of the `SPIKE_FORMATS`. NeuroSim-TM's files end with .txt too, but need no settings."""
+    if _ending(path) == ".txt" and (not settings.given or path.name == "input.txt"):
+        return False
+    return _ending(path) in SPIKE_FORMATS and path.is_file()
+
+
 def describe_file(path: Path) -> Description:
     try:
         return format_of(path, "case").describe(path)
@@ -208,16 +234,54 @@ def save_case(case: Case, path: AnyPath) -> None:
     format_to_write(case, Path(path), "case").write_case(case, Path(path))
 
 
-def load_recording(path: AnyPath) -> Recording:
-    """Read our `*.nc`, SpikeNet's `*_out.h5` or `*.ygout`, gzipped or not, or a NeuroSim-TM folder."""
-    return format_of(Path(path), "result").read_result(Path(path))
+def load_recording(
+    path: AnyPath,
+    *,
+    duration_ms: float | None = None,
+    start_ms: float | None = None,
+    time_unit: str | None = None,
+    n_neurons: int | Mapping[str, int] | None = None,
+    time_column: str | int | None = None,
+    neuron_column: str | int | None = None,
+) -> Recording:
+    """Read our `*.nc`, SpikeNet's `*_out.h5` or `*.ygout`, gzipped or not, or a NeuroSim-TM folder.
+
+    Spikes from elsewhere are read too: a table of neurons and times, NEST's `*.dat` or `*.gdf`, or `*.nwb`.
+    The keywords are for those, and say what the file does not. docs/data.md describes them.
+    """
+    settings = {
+        "duration_ms": duration_ms,
+        "start_ms": start_ms,
+        "time_unit": time_unit,
+        "n_neurons": n_neurons,
+        "time_column": time_column,
+        "neuron_column": neuron_column,
+    }
+    return read_recording(Path(path), SpikeSettings.checked(settings))
+
+
+def read_recording(path: Path, settings: SpikeSettings) -> Recording:
+    is_other_text = _ending(path) == ".txt" and not path.name.lower().endswith(
+        ("input.txt", "raster.txt", "raster.txt.gz")
+    )
+    if holds_spikes(path, settings) or (is_other_text and path.is_file()):
+        return SPIKE_FORMATS[_ending(path)](path, settings)
+    found = format_of(path, "result")
+    if settings.given:
+        raise FormatError(
+            f"{path} is in {found.name} format, which needs no {next(iter(settings.given))}. Leave that out. "
+            "To analyse a part of it, use --discard-ms and --stop-ms."
+        )
+    return found.read_result(path)
 
 
 def save_recording(recording: Recording, path: AnyPath, case: Case | None = None) -> None:
-    """Write `*.nc` as ours. The originals' formats (`*.h5`, `*.ygout`, a folder) also need the `case`."""
-    if case is not None:
+    """Write `*.nc` as ours, or `*.nwb`. The originals' formats (`*.h5`, `*.ygout`, a folder) also need the `case`."""
+    if Path(path).suffix.lower() == ".nwb":
+        write_nwb(recording, Path(path))
+    elif case is not None:
         format_to_write(case, Path(path), "result").open_result(case, Path(path)).finish(recording)
     elif _by_name(Path(path), "result") is OURS:
         recording_file.write_recording_file(recording, path)
     else:
-        raise FormatError(f"{path}: without the case, a recording can be saved as *.nc only.")
+        raise FormatError(f"{path}: without the case, a recording can be saved as *.nc or *.nwb only.")

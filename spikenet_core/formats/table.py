@@ -16,18 +16,18 @@ from spikenet_core.errors import FormatError, suggest, warn
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.text import read_text
 
-_DELIMITERS = ",;\t| "
+DELIMITERS = ",;\t| "
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"[-+]?\d+")
 _AS_NUMPY_WRITES = re.compile(r"-?\d\.\d{18}e[-+]\d+")
-_ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|X|\.\.\.1")
+ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|X|\.\.\.1")
 """How pandas and R head their column of row names, at first and after reading it back."""
 _TOTAL = re.compile(
     r"((grand |sub)?total(s|e)?|summe?|somme|suma|gesamt\w*|итого|всего|合计|合計)\W*", re.IGNORECASE
 )
-_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sum|mean|average|avg|mittelwert|moyenne)\W*", re.IGNORECASE)
+SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sum|mean|average|avg|mittelwert|moyenne)\W*", re.IGNORECASE)
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Table:
         """A column's numbers, spelled with decimal points."""
         cells = self.columns[column]
         decimals = {
-            mark: [c for other in self.columns.values() for c in other if mark in c and _is_number(c)]
+            mark: [c for other in self.columns.values() for c in other if mark in c and is_number(c)]
             for mark in ".,"
         }
         is_proven = {mark: not all(map(_MAYBE_THOUSANDS.fullmatch, decimals[mark])) for mark in ".,"}
@@ -70,7 +70,7 @@ class Table:
                     column,
                     "could have decimals or thousands. Write it without a separator, or with a fourth decimal.",
                 )
-            if not _is_number(cell):
+            if not is_number(cell):
                 raise self.error(row, column, "is not a plain number." if cell else "is empty.")
         return [cell.replace(",", ".") for cell in cells]
 
@@ -78,7 +78,7 @@ class Table:
         return np.array(self.number_texts(column), float)
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))
 
 
@@ -110,12 +110,12 @@ def read_table(
     try:
         _, _, delimiter, header_row = max(
             (sum(match(cell) is not None for cell in row), -order, delimiter, -k)
-            for order, delimiter in enumerate(_DELIMITERS)
+            for order, delimiter in enumerate(DELIMITERS)
             for k, row in enumerate(itertools.islice(_rows(text or " ", delimiter), 50))
         )
         if "," not in text.split("\n")[-header_row] and delimiter == ",":
             delimiter = "\t"  # one column, in which a comma is part of the value
-        rows = _numbered_rows(path, text, delimiter, -header_row)
+        rows = numbered_rows(path, text, delimiter, -header_row)
         header_line, header = next(rows, (0, []))
         header, is_commented = _without_comment_sign(header, delimiter)
         body = [
@@ -153,7 +153,7 @@ def _rows(text: str, delimiter: str) -> Reader:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _numbered_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+def numbered_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
     reader = _rows(f"{text}\n", delimiter)
     line = 1
     for k, row in enumerate(reader):
@@ -177,7 +177,7 @@ def _column_names(
 ) -> list[str | None]:
     names = [match(cell) for cell in header]
     for k, (cell, name) in enumerate(zip(header, names, strict=True)):
-        if cell and name is None and (any(names[:k]) or not _ROW_NAMES.fullmatch(cell)):
+        if cell and name is None and (any(names[:k]) or not ROW_NAMES.fullmatch(cell)):
             has_unit = re.search(r"[(\[]|_(s|sec|[numkp]?[SAV])$", cell)
             remedy = " Values must be in ms, mV, nA, nF and µS, so convert them too." if has_unit else ""
             raise FormatError(f"{where}: unknown column {cell!r}. {suggest(cell, known)}{remedy}")
@@ -192,11 +192,11 @@ def _refuse_totals(table: Table) -> None:
         (row, name)
         for name, cells in table.columns.items()
         for row, cell in enumerate(cells)
-        if row and _SUMMARY.fullmatch(cell)
+        if row and SUMMARY.fullmatch(cell)
     ]
     for row, name in labelled[-20:]:
         columns = [
-            cells[: row + 1] for cells in table.columns.values() if all(map(_is_number, cells[: row + 1]))
+            cells[: row + 1] for cells in table.columns.values() if all(map(is_number, cells[: row + 1]))
         ]
         numbers = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in columns]).reshape(
             -1, row + 1
@@ -220,7 +220,7 @@ def _add_row(table: Table, names: list[str | None], cells: list[str], line: int)
         if name:
             table.columns[name].append(cell or "")
         elif k < first:  # the name of the row, as pandas and R write it
-            if cell and (_SUMMARY.fullmatch(cell) or cell == "All"):
+            if cell and (SUMMARY.fullmatch(cell) or cell == "All"):
                 raise FormatError(
                     f"{table.path}, line {line}: the row {cell!r} sums up the others. Delete it."
                 )

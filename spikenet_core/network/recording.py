@@ -1,6 +1,6 @@
 """`Recording`: what one run gave, whichever engine or file it came from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -76,6 +76,11 @@ class Group(Mapping[str, np.ndarray]):
     def n_spikes(self) -> int:
         return self.stored["spike_step"].shape[0]
 
+    @property
+    def labels(self) -> np.ndarray:
+        """What each neuron was called where its spikes came from. Those of a simulation are empty."""
+        return self["neuron_label"] if "neuron_label" in self else np.full(self.size, "", object)
+
     def spike_counts(self, n_steps: int) -> np.ndarray:
         """The number of spikes in each step."""
         counts = np.zeros(n_steps, np.int32)
@@ -107,6 +112,38 @@ class Recording:
     events: dict[str, np.ndarray] = field(default_factory=dict)
     """The times in ms, ascending, at which something happened, such as a stimulus."""
 
+    @staticmethod
+    def from_spikes(
+        times_ms: ArrayLike | Mapping[str, ArrayLike],
+        neurons: ArrayLike | None = None,
+        *,
+        duration_ms: float | None = None,
+        n_neurons: int | Mapping[str, int] | None = None,
+        population: ArrayLike | None = None,
+        start_ms: float = 0.0,
+        dt_ms: float | None = None,
+    ) -> "Recording":
+        """From the time and the neuron of each spike, in any order. A neuron is a number or a label.
+
+        Without `neurons`, give a list with the times of each neuron, or a dictionary from labels to times.
+        `duration_ms` must be given. `n_neurons` counts the silent neurons too. `population` is one name,
+        or a name for each item of `times_ms`. Without `dt_ms`, a step is chosen that keeps the times.
+        """
+        from spikenet_core.formats.spikes.arrays import from_spikes
+
+        settings = {"duration_ms": duration_ms, "n_neurons": n_neurons, "start_ms": start_ms}
+        return from_spikes(times_ms, neurons, population, settings, dt_ms)
+
+    @staticmethod
+    def from_neo(source: "neo.Block | neo.Segment | Iterable[neo.SpikeTrain]") -> "Recording":
+        """From Neo's spike trains, with one neuron for each, and a segment's events. Signals are not read.
+
+        A train's annotation `population` names its population, and its name is its label.
+        """
+        from spikenet_core.formats.neo_objects import from_neo
+
+        return from_neo(source)
+
     def __getitem__(self, name: str) -> Group:
         groups = self.connections | self.populations
         if name not in groups:
@@ -121,7 +158,9 @@ class Recording:
         def describe(name: str, group: Group) -> tuple[str, ...]:
             neuron_seconds = group.size * self.duration_ms / 1000
             rate = f"{group.n_spikes / neuron_seconds:.3g}" if neuron_seconds else ""
-            others = ", ".join(key for key in group if key not in ("spike_step", "spike_neuron"))
+            others = ", ".join(
+                key for key in group if key not in ("spike_step", "spike_neuron", "neuron_label")
+            )
             return name, f"{group.size:,}", f"{group.n_spikes:,}", rate, others
 
         return summary(
@@ -164,7 +203,7 @@ class Recording:
 
     def to_neo(self) -> "neo.Block":
         """Spike trains and evenly sampled traces as Neo objects. Needs the `neo` extra."""
-        from spikenet_core.network.neo_export import to_neo
+        from spikenet_core.formats.neo_objects import to_neo
 
         return to_neo(self)
 

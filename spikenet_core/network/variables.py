@@ -18,6 +18,7 @@ VARIABLES = {
     "spike_step": Variable(("spike",), "1", "step of each spike"),
     "spike_neuron": Variable(("spike",), "1", "neuron of each spike"),
     "refractory_count": Variable(("step",), "1", "refractory neurons"),
+    "neuron_label": Variable(("neuron",), "1", "label of the neuron in the source of its spikes"),
     "position": Variable(("neuron", "xy"), "1", "position"),
     "sample_step": Variable(("sample",), "1", "step of each sample"),
     "sampled_neuron": Variable(("sampled_neuron",), "1", "sampled neuron"),

@@ -38,6 +38,7 @@ from spikenet_core.sweep.questions.settings import (
     read_refine,
 )
 from spikenet_core.sweep.sources import is_reference, load_function, load_model
+from spikenet_core.sweep.spike_settings import spike_settings
 from spikenet_core.sweep.undeclared import UndeclaredFiles
 
 
@@ -99,12 +100,18 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
             raise keys[clash].error(
                 f"{clash} has no meaning beside `files:`, which stands in place of a model."
             )
-        axes, trials, runs, provenance = plan_files(keys["files"], folder, config.results / name)
+        axes, trials, runs, provenance = plan_files(
+            keys["files"], spike_settings(keys), folder, config.results / name
+        )
         return Plan(
             **common, axes=axes, trials=trials, runs=runs, units={}, provenance=provenance | {"config": text}
         )
     if "model" not in keys:
         raise document.error("the config needs `model:` (a built-in name, or FILE.py:FUNCTION) or `files:`.")
+    if "spikes" in keys and "fit" not in keys:
+        raise keys["spikes"].error(
+            "spikes describes the files under `files:` or a fit's targets, and there are neither."
+        )
     return _plan_model(keys, folder, text, common, DataFiles(is_made))
 
 
@@ -258,7 +265,7 @@ def _question(
             raise keys["sweep"].error(
                 "a fit chooses its own points, so it takes no `sweep:`. Use `parameters:`."
             )
-        return read_fit(keys["fit"], reader, plan, fixed)
+        return read_fit(keys["fit"], reader, plan, fixed, spike_settings(keys))
     if kinds == ["refine"]:
         return read_refine(keys["refine"], plan.axes, swept, reader)
     samples = (axis for axis in plan.axes if is_saltelli(swept[axis.name]))

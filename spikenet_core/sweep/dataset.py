@@ -26,7 +26,7 @@ _PROMISED = {
     "burst_count": ((), "1", "population bursts"),
     "ibi_mean_ms": ((), "ms", "mean time from one burst's onset to the next"),
 }
-_OF_NEURONS = ("neuron_population", "neuron_index")
+_OF_NEURONS = ("neuron_population", "neuron_index", "neuron_label")
 
 
 @dataclass

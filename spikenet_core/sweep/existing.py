@@ -12,32 +12,34 @@ from typing import Any
 from spikenet_core.engine import RESULTS_VERSION
 from spikenet_core.errors import SpikeNetWarning
 from spikenet_core.formats.atomic import write_text
-from spikenet_core.formats.registry import describe_file
+from spikenet_core.formats.registry import describe_file, holds_spikes, read_recording
+from spikenet_core.formats.spikes.nest import thread_files
+from spikenet_core.formats.spikes.settings import SpikeSettings
 from spikenet_core.sweep.axes import Axis, canonical
 from spikenet_core.sweep.digests import digest_of, file_digest, portable
 from spikenet_core.sweep.document import Entry
-from spikenet_core.sweep.keys import MAX_RUNS
+from spikenet_core.sweep.keys import FILE_KEYS, MAX_RUNS
 from spikenet_core.sweep.plan import Run
+from spikenet_core.sweep.spike_settings import updated
 
 LABELS = ("loop_num", "seed")
 """Variables that number the runs. They become an axis only if nothing else varies."""
 
 
+Given = dict[str, object] | None
+"""The settings of a file of spikes from elsewhere, or None for any other file."""
+
+
 def plan_files(
-    entry: Entry, folder: Path, results: Path
+    entry: Entry, spikes: SpikeSettings, folder: Path, results: Path
 ) -> tuple[list[Axis], int, list[Run], dict[str, Any]]:
-    paths: dict[str, None] = {}
-    for pattern in entry.value if isinstance(entry.value, list) else [entry]:
-        text = str(Path(pattern.as_type(str)).expanduser())
-        if not (found := sorted(glob.glob(text, root_dir=folder, recursive=True))):  # noqa: PTH207
-            raise pattern.error(
-                f"nothing matches {text!r}. Paths in a config start from the config's folder."
-            )
-        paths |= dict.fromkeys(portable(folder / name) for name in found)
+    paths: dict[str, Given] = {}
+    for item in entry.value if isinstance(entry.value, list) else [entry]:
+        paths |= _matches(item, spikes, folder)
     if not 0 < len(paths) <= MAX_RUNS:
         raise entry.error(f"there are {len(paths):,} files, but a sweep has from 1 to {MAX_RUNS:,} runs.")
     with entry.blamed():
-        facts = _facts(list(paths), results / "files.json")
+        facts = _facts(paths, results / "files.json")
     variables = [fact["variables"] for fact in facts]
     axes, positions = _axes(variables, list(paths))
     runs = []
@@ -45,6 +47,8 @@ def plan_files(
     for path, fact, position in zip(paths, facts, positions, strict=True):
         run_id = _run_id(fact["digest"])
         recipe = {"file": path, "role": fact["role"], "parameters": _scalars(fact["variables"])}
+        if paths[path] is not None:
+            recipe["spikes"] = paths[path]
         runs.append(Run(run_id, (*position, trials[position]), recipe))
         trials[position] += 1
     shared = {
@@ -53,41 +57,75 @@ def plan_files(
     return axes, max(trials.values()), runs, {"files": len(paths), "parameters": shared}
 
 
-def _describe(path: Path) -> tuple[str, list[Path], dict[str, Any], str]:
+def _matches(item: Entry, spikes: SpikeSettings, folder: Path) -> dict[str, Given]:
+    """The files of NEST's threads are one recording, which goes by the first of them."""
+    pattern = item
+    if isinstance(item.value, dict):
+        keys = item.mapping(FILE_KEYS)
+        if "path" not in keys:
+            raise item.error(
+                "an item of `files` with settings needs a `path`, as in {path: a.csv, duration_ms: 6e5}."
+            )
+        pattern, spikes = keys["path"], updated(spikes, keys)
+    text = str(Path(pattern.as_type(str)).expanduser())
+    if not (found := sorted(glob.glob(text, root_dir=folder, recursive=True))):  # noqa: PTH207
+        raise pattern.error(f"nothing matches {text!r}. Paths in a config start from the config's folder.")
+    with pattern.blamed():
+        paths = [thread_files(folder / name)[0] for name in found]
+    return {portable(path): spikes.given if holds_spikes(path, spikes) else None for path in paths}
+
+
+def _describe(path: Path, spikes: Given) -> tuple[str, list[Path], dict[str, Any], str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikeNetWarning)  # each run gives them again, in its log
-        role, parts, variables = describe_file(path)
+        if spikes is None:
+            role, parts, variables = describe_file(path)
+        else:
+            variables = read_recording(path, SpikeSettings.checked(spikes)).parameters
+            return "result", thread_files(path), variables, _digest_of_spikes(path, spikes)
     return role, parts, variables, digest_of(repr([role, *map(file_digest, parts)]))
+
+
+def _digest_of_spikes(path: Path, spikes: dict[str, object]) -> str:
+    """Other settings make another recording of the same file, and so another run."""
+    return digest_of(repr([json.dumps(spikes), *map(file_digest, thread_files(path))]))
 
 
 def _run_id(digest: str) -> str:
     return digest_of(repr([digest, RESULTS_VERSION]))
 
 
-def file_run_id(path: Path) -> str:
-    return _run_id(_describe(path)[3])
+def file_run_id(path: Path, spikes: Given = None) -> str:
+    return _run_id(_describe(path, None)[3] if spikes is None else _digest_of_spikes(path, spikes))
 
 
-def _facts(paths: list[str], cache: Path) -> list[dict[str, Any]]:
+def _facts(paths: dict[str, Given], cache: Path) -> list[dict[str, Any]]:
     """Each file's role, digest and variables. They are remembered, since reading all takes long."""
     known = {}
     with contextlib.suppress(OSError, ValueError):
         known = json.loads(cache.read_text(encoding="utf-8"))
     facts = {}
-    for path in paths:
+    for path, spikes in paths.items():
         fact = known.get(path)
-        if fact is None or fact["stamps"] != _stamps(fact["stamps"]):
-            role, parts, variables, digest = _describe(Path(path))
+        if fact is None or not _is_current(fact, path, spikes):
+            role, parts, variables, digest = _describe(Path(path), spikes)
             fact = {
                 "role": role,
                 "stamps": _stamps([path, *map(portable, parts)]),
                 "digest": digest,
                 "variables": variables,
             }
+            if spikes is not None:
+                fact["spikes"] = spikes
         facts[path] = fact
     if facts != known:
         write_text(cache, json.dumps(facts))
     return list(facts.values())
+
+
+def _is_current(fact: dict[str, Any], path: str, spikes: Given) -> bool:
+    threads = [] if spikes is None else map(portable, thread_files(Path(path)))
+    return fact.get("spikes") == spikes and fact["stamps"] == _stamps([*fact["stamps"], *threads])
 
 
 def _stamps(paths: Any) -> dict[str, list[int] | None]:

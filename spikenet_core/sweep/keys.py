@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from spikenet_core.formats.spikes.settings import Size
 from spikenet_core.signature import REQUIRED, Parameter
 from spikenet_core.sweep.document import Entry
 
@@ -80,10 +81,18 @@ TOP_KEYS = Keys(
     *MODEL_KEYS.values(),
     Key(
         "files",
-        str | list[str],
+        str | list[str | dict],
         None,
         "Existing inputs or outputs to use in place of a model, as a pattern such as `runs/*_in.h5` or a list "
-        "of patterns. Inputs are simulated and analysed, and outputs are analysed.",
+        "of patterns. Inputs are simulated and analysed. Outputs, and spikes from elsewhere, are analysed. "
+        "An item of the list may also have a `path` and keys of `spikes`, which hold for that path alone.",
+    ),
+    Key(
+        "spikes",
+        dict,
+        None,
+        "What files of spikes from elsewhere do not say about themselves. It holds for those under `files`, "
+        "and for those from which a fit takes its targets.",
     ),
     Key(
         "analysis",
@@ -174,7 +183,13 @@ TARGET_KEYS = Keys(
     Key("variable", str, REQUIRED, "The result, which must be one number for each run or population."),
     Key("population", str, None, "Its population, if the result has a value for each of several."),
     Key("value", float, None, "The value to reach. Give either this or `from`."),
-    Key("from", Path, None, "A file from `spikenet analyse`, from which the value is taken."),
+    Key(
+        "from",
+        Path,
+        None,
+        "The file from which the value is taken: recorded spikes or a result, which are analysed as the runs "
+        "are, or the output of `spikenet analyse`.",
+    ),
     Key("from_population", str, None, "The population in that file, if its name differs from the model's."),
     Key(
         "tolerance",
@@ -183,6 +198,40 @@ TARGET_KEYS = Keys(
         "How far from the value still counts as a hit: a number, or a percentage such as `10%`.",
     ),
 )
+
+SPIKE_KEYS = Keys(
+    Key(
+        "duration_ms",
+        PositiveFloat,
+        None,
+        "How long the recording lasted. Only an NWB file may say so itself.",
+    ),
+    Key(
+        "start_ms", float, None, "When the recording began, on the clock of its times. By default this is 0."
+    ),
+    Key(
+        "time_unit",
+        str,
+        None,
+        "The unit of the times, if the header does not give it: `s`, `ms` or `us`, the length of a step such "
+        "as `0.1ms`, or a sampling rate such as `20kHz`.",
+    ),
+    Key(
+        "n_neurons",
+        Size | dict[str, Size],
+        None,
+        "The number of neurons in each population, with the silent ones, or a number for each population's "
+        "name. By default only the neurons in the file are counted.",
+    ),
+    Key("time_column", str | int, None, "The heading of the column of times, or its number from 1."),
+    Key(
+        "neuron_column",
+        str | int,
+        None,
+        "The heading or the number of the column of neurons. Two are joined as in `channel+unit`.",
+    ),
+)
+FILE_KEYS = Keys(Key("path", str, REQUIRED, "A file of spikes, or a pattern."), *SPIKE_KEYS.values())
 
 ANALYSIS_KEYS = Keys(
     Key(

@@ -112,7 +112,8 @@ def _change(plan: Plan, last: Plan) -> str | None:
     """Why a point that was run before has another id now, if the plans show it."""
     now, then = plan.provenance, last.provenance
     if "model" not in now or "model" not in then:
-        return "the file has changed"
+        has_settings = any("spikes" in run.recipe for run in plan.runs)
+        return "the file or its settings have changed" if has_settings else "the file has changed"
     if now["model"] != then["model"]:
         return f"the model is now {now['model']}"
     if awaited := [name for name, digest in plan.data_files.items() if digest.startswith("awaited")]:

@@ -39,6 +39,11 @@ def config_schema() -> Schema:
         sweep=_any_names({"anyOf": [_defined("values"), _defined("group")]}),
         refine=_section(keys.REFINE_KEYS),
         fit=fit,
+        files={
+            "type": ["string", "array"],
+            "items": {"anyOf": [{"type": "string"}, _section(keys.FILE_KEYS)]},
+        },
+        spikes=_section(keys.SPIKE_KEYS),
         analysis=_analyses(),
         jobs=_section(keys.JOB_KEYS),
     )

@@ -1,5 +1,6 @@
 """What is done for one run: build its case, simulate it, analyse it."""
 
+import functools
 import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -86,7 +87,7 @@ def _arguments(signature: Signature, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _load_file(run_id: str, recipe: dict[str, Any], read: Callable[[str], Any]) -> Any:
-    if file_run_id(Path(recipe["file"])) != run_id:
+    if file_run_id(Path(recipe["file"]), recipe.get("spikes")) != run_id:
         raise ConfigError(f"{recipe['file']} {_CHANGED}")
     loaded = read(recipe["file"])
     loaded.provenance["run_id"] = run_id
@@ -107,7 +108,8 @@ def simulate_run(
     """
     recipe = json.loads((run / store.RECIPE).read_text(encoding="utf-8"))
     if recipe.get("role") == "result":
-        save_recording(_load_file(run.id, recipe, load_recording), run / store.RESULT)
+        read = functools.partial(load_recording, **recipe.get("spikes", {}))
+        save_recording(_load_file(run.id, recipe, read), run / store.RESULT)
         run.mark_complete(store.RESULT)
         return True
     reads: Reads = {}
@@ -187,6 +189,7 @@ def apply_analyses(
     return result, {
         "analysis_settings": to_json(replace(plan, discard_ms=discard_ms).settings),
         "parameters": to_json(recording.parameters),
+        **({"spike_settings": to_json(about["spike_settings"])} if "spike_settings" in about else {}),
     }
 
 

@@ -1,7 +1,6 @@
 """`refine:` and `fit:` from a config, and a sweep's question from what its plan or its dataset keeps of it."""
 
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -10,16 +9,15 @@ from typing import Any
 
 from pydantic import PositiveFloat
 
-from spikenet_core.errors import suggest, warn
-from spikenet_core.formats import hdf5
-from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.formats.stamp import kind_of, to_json
+from spikenet_core.errors import suggest
+from spikenet_core.formats.spikes.settings import SpikeSettings
 from spikenet_core.sweep.axes import Axis, AxisReader, Range
 from spikenet_core.sweep.document import Entry, typed
 from spikenet_core.sweep.freshness import ANSWERS
 from spikenet_core.sweep.keys import FIT_KEYS, REFINE_KEYS, TARGET_KEYS
-from spikenet_core.sweep.plan import AnalysisPlan, Plan
+from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.questions.fit import Fit, Target
+from spikenet_core.sweep.questions.measured import Measurements
 from spikenet_core.sweep.questions.outcomes import Measure
 from spikenet_core.sweep.questions.proposals import require_optuna
 from spikenet_core.sweep.questions.refine import Refine, RefinedAxis
@@ -108,7 +106,9 @@ def read_refine(entry: Entry, axes: list[Axis], swept: Mapping[str, Entry], read
     return Refine(variable, _text(keys, "population"), level, rounds, refined, list(map(len, axes)))
 
 
-def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]) -> Fit:
+def read_fit(
+    entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any], spikes: SpikeSettings
+) -> Fit:
     keys = entry.mapping(FIT_KEYS)
     ranges = reader.ranges(_required(keys, "ranges", entry, "{g_EE: {start: 0.001, stop: 0.01}}"))
     for each in ranges:
@@ -127,7 +127,8 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
     listed = _required(keys, "targets", entry, "[{variable: rate_hz, value: 5, tolerance: 0.5}]")
     if not isinstance(listed.value, list) or not listed.value:
         raise listed.error("targets must be a list, such as [{variable: rate_hz, value: 5, tolerance: 0.5}].")
-    targets = [_target(each, reader.folder, plan.analysis) for each in listed.value]
+    measurements = Measurements(reader.folder, plan.analysis, spikes)
+    targets = [_target(each, measurements) for each in listed.value]
     if not (points := _required(keys, "runs", entry, "60").convert(FIT_KEYS["runs"]) // plan.trials):
         raise keys["runs"].error(f"runs must be at least the {plan.trials} trials of one point.")
     batch = FIT_KEYS.value(keys, "batch")
@@ -139,17 +140,17 @@ def read_fit(entry: Entry, reader: AxisReader, plan: Plan, fixed: dict[str, Any]
     )
 
 
-def _target(entry: Entry, folder: Path, analysis: AnalysisPlan) -> Target:
+def _target(entry: Entry, measurements: Measurements) -> Target:
     keys = entry.mapping(TARGET_KEYS)
     variable = _required(keys, "variable", entry, "rate_hz").as_type(str)
     population = _text(keys, "population")
     if ("value" in keys) == ("from" in keys) or ("from_population" in keys and "from" not in keys):
-        raise entry.error(f"the target {variable} needs either a `value`, or an analysis to take it `from`.")
+        raise entry.error(f"the target {variable} needs either a `value`, or a file to take it `from`.")
     if "value" in keys:
         value = keys["value"].as_type(float)
     else:
-        value = _measured(
-            keys["from"], folder, Measure(variable, _text(keys, "from_population") or population), analysis
+        value = measurements.value(
+            keys["from"], Measure(variable, _text(keys, "from_population") or population)
         )
     tolerance = _required(keys, "tolerance", entry, "0.5, or 10%")
     if isinstance(tolerance.value, str) and tolerance.value.endswith("%"):
@@ -160,40 +161,6 @@ def _target(entry: Entry, folder: Path, analysis: AnalysisPlan) -> Target:
             raise tolerance.error(f"{percent:g}% of 0 is no tolerance. Give it as a number.")
         return Target(variable, population, value, float(f"{abs(value) * percent / 100:.12g}"))
     return Target(variable, population, value, tolerance.as_type(PositiveFloat))
-
-
-def _measured(entry: Entry, folder: Path, measure: Measure, analysis: AnalysisPlan) -> float:
-    if not (path := folder / entry.as_type(Path).expanduser()).is_file():
-        raise entry.error(f"{path} does not exist. Paths in a config start from the config's folder.")
-    with entry.blamed():
-        source = hdf5.Source(path) if path.suffix == ".nc" else None
-        if source is None or kind_of(source.file.attrs) != "analysis":
-            raise entry.error(f"{path} is no analysis. Make one with `spikenet analyse {path} -o target.nc`.")
-        file = AnalysisFile(path)
-        if measure.variable not in file.dims:
-            raise entry.error(f"{path} has no {measure.variable!r}. {suggest(measure.variable, file.dims)}")
-        _warn_of_other_settings(path, source.file.attrs.get("analysis_settings", "{}"), analysis)
-        names = file["population"].tolist()
-        dims = file.dims[measure.variable]
-        # Data has names of its own, so its only population will do for any of the model's.
-        value = (measure._replace(population=None) if len(names) == 1 else measure).pick(
-            dims, file[measure.variable], names.copy
-        )
-    if not math.isfinite(value):
-        raise entry.error(f"{measure} is {value} in {path}, and so cannot be a target.")
-    return value
-
-
-def _warn_of_other_settings(path: Path, recorded: str, analysis: AnalysisPlan) -> None:
-    """Of the built-in analyses. A user's own are named by paths, which may differ."""
-    theirs = json.loads(recorded)
-    ours = json.loads(to_json(analysis.settings))
-    names = [name for name in ours | theirs if not is_reference(name)]
-    if other := [name for name in names if (ours.get(name) or None) != (theirs.get(name) or None)]:
-        warn(
-            f"{path} was analysed with other settings for {', '.join(other)} than this sweep's runs are. "
-            "For the same ones, give `spikenet analyse` this config with --config."
-        )
 
 
 def _config_of_best(plan: Plan, fixed: dict[str, Any], reader: AxisReader) -> dict[str, Any]:

@@ -1,0 +1,102 @@
+"""The text files of NEST's spike recorder, and of NEST 2's spike detector.
+
+Each thread writes its own file, LABEL-RECORDER-THREAD.dat. NEST 3 starts it with two comments and a header.
+NEST 2 calls it .gdf, writes no header, and gives times in ms with decimals, or in steps without.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from spikenet_core.errors import FormatError, warn
+from spikenet_core.formats.spikes.building import to_recording
+from spikenet_core.formats.spikes.cells import read_cells
+from spikenet_core.formats.spikes.listing import Neuron, Spikes
+from spikenet_core.formats.spikes.settings import SpikeSettings
+from spikenet_core.formats.spikes.spike_table import read_spike_table, spikes_of
+from spikenet_core.formats.table import Table
+from spikenet_core.formats.text import read_text
+from spikenet_core.network import Recording
+
+_THREAD_FILE = re.compile(r"(?P<recorder>.*-\d+)-(?P<thread>\d+)(?P<ending>\.(dat|gdf)(\.gz)?)")
+_NEST_3 = "# NEST version"
+_NEST_2_ROW = re.compile(r"\d+\t\d+(\.\d+)?(\t|\n|$)")
+_IN_MS = ["sender", "time_ms"]
+_IN_STEPS = ["sender", "time_step", "time_offset"]
+
+
+def thread_files(path: Path) -> list[Path]:
+    """The files of all threads of the recorder that wrote this one. A file of another program stands alone."""
+    if not (own := _THREAD_FILE.fullmatch(path.name)):
+        return [path]
+    matches = [_THREAD_FILE.fullmatch(other.name) for other in path.parent.iterdir()]
+    parts = ("recorder", "ending")
+    alike = [match for match in matches if match and match.group(*parts) == own.group(*parts)]
+    files = [path.with_name(match.string) for match in sorted(alike, key=lambda match: int(match["thread"]))]
+    return files if len(files) == 1 or _is_from_nest(path, read_text(path)) else [path]
+
+
+def _is_from_nest(path: Path, text: str) -> bool:
+    has_its_name = ".gdf" in path.suffixes or bool(_THREAD_FILE.fullmatch(path.name))
+    return text.startswith(_NEST_3) or (has_its_name and (not text or bool(_NEST_2_ROW.match(text))))
+
+
+def read_nest(path: Path, settings: SpikeSettings) -> Recording:
+    """Other programs call their tables .dat too. Those are read as any table is."""
+    if not _is_from_nest(path, read_text(path)):
+        return read_spike_table(path, settings)
+    files = thread_files(path)
+    _report_threads(path, files)
+    tables = [_read_thread(file) for file in files]
+    return to_recording(
+        _joined(path, [spikes_of(table, settings) for table in tables if table.lines]), settings
+    )
+
+
+def _report_threads(path: Path, files: list[Path]) -> None:
+    threads = [int(match["thread"]) for file in files if (match := _THREAD_FILE.fullmatch(file.name))]
+    if missing := [thread for thread in range(len(threads)) if thread not in threads]:
+        warn(f"{path}: NEST writes a file for each thread, and that of thread {missing[0]} is not beside it.")
+    if len(files) > 1:
+        warn(f"The files of {len(files)} threads, {files[0]} to {files[-1].name}, are read as one recording.")
+
+
+def _read_thread(path: Path) -> Table:
+    text = read_text(path)
+    table = read_cells(path, text)
+    if not table.lines:
+        return table
+    if not text.endswith("\n"):
+        warn(f"{path}, line {table.lines[-1]}: NEST ends every line, so this file may have been cut off.")
+    if not table.header:
+        is_in_steps = "2" in table.columns and all(map(str.isdecimal, table.columns["2"]))
+        names = _IN_STEPS if is_in_steps else _IN_MS
+        table.header = [names[k] if k < len(names) else f"column {k + 1}" for k in range(len(table.columns))]
+    if others := [name for name in table.header if name not in (*_IN_MS, *_IN_STEPS)]:
+        raise FormatError(
+            f"{path} has {others[0]!r} beside its senders and times, as the file of a multimeter or a weight "
+            "recorder has. Give the file of a spike recorder."
+        )
+    return table
+
+
+def _joined(path: Path, threads: list[Spikes]) -> Spikes:
+    homes: dict[Neuron, str] = {}
+    owners = [np.empty(0, np.int64)]
+    for thread in threads:
+        owners.append(thread.owners + len(homes))
+        for neuron in thread.neurons:
+            if homes.setdefault(neuron, thread.source) != thread.source:
+                raise FormatError(
+                    f"{homes[neuron]} and {thread.source} both have neuron {neuron.label}, so they are not the "
+                    "threads of one run. Put the files of each run in a folder of their own."
+                )
+    firsts = np.cumsum([0, *(thread.times_ms.size for thread in threads)])
+
+    def locate(spike: int) -> str:
+        k = int(np.searchsorted(firsts, spike, side="right")) - 1
+        return threads[k].locate(spike - firsts[k])
+
+    times_ms = np.concatenate([np.empty(0), *(thread.times_ms for thread in threads)])
+    return Spikes(str(path), times_ms, np.concatenate(owners), list(homes), False, locate)
