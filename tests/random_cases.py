@@ -180,3 +180,66 @@ def equations_case(seed, *, most_neurons=300, duration_ms=60):
         case.connect(pre, post, wiring, weight=weight, delay_ms=delay_ms, synapse=synapse)
     case.check()
     return case
+
+
+BOUNDED = (
+    "sin({})",
+    "cos({})",
+    "tanh({})",
+    "exp(-abs({}))",
+    "exprel(-({})**2)",
+    "1/sqrt(1 + ({})**2)",
+    "clip({}, -1, 1)",
+)
+
+
+def random_expression(rng, depth):
+    """Text with values of the order of 1."""
+    if not depth:
+        return rng.choice(["V/60", "w", "g", "t/20", "a", f"{rng.uniform(0.1, 2):.3f}"]).item()
+    one, other = (random_expression(rng, depth - 1) for _ in range(2))
+    joined = rng.choice(["{} + {}", "{} - {}", "{}*{}", "min({}, {})", "max({}, {})", "{}/(2 + abs({}))"])
+    return rng.choice(BOUNDED).format(joined.format(one, other))
+
+
+def written_case(seed, *, most_neurons=12, duration_ms=40):
+    """Neurons whose very equations are random, with jumps and learning between them, and no noise."""
+    rng = np.random.default_rng([seed, 2])
+    case = sn.Case(duration_ms, dt_ms=rng.choice([0.1, 0.25]), seed=seed)
+    for name in "AB":
+        flag = rng.choice(["", " (unless refractory)"])
+        neuron = sn.Equations(
+            f"dV/dt = (-60 - V)/tau + I + g - w + {random_expression(rng, 3)}{flag}\n"
+            f"dw/dt = (0.2*{random_expression(rng, 2)} - w)/30\n"
+            "dg/dt = -g/4",
+            threshold="V > -50 + w",
+            reset=f"V = -60 + {random_expression(rng, 1)}; w += 0.1*a",
+            refractory_ms=rng.choice([0, 0.3, 2]),
+            method=rng.choice(["euler", "rk2", "rk4"]).item(),
+            parameters={
+                "tau": rng.choice([15, sn.Uniform(10, 20)]),
+                "a": rng.choice([0.5, sn.Uniform(0, 1)]),
+            },
+            initial={"V": sn.Uniform(-60, -49)},
+        )
+        cells = case.add_population(name, int(rng.choice([3, 9, most_neurons])), neuron)
+        cells.add_current(sn.Uniform(2, 4))
+        cells.record_traces("V")
+    learning = {"w_max": 0.6, "A_plus": 0.05, "tau_plus": rng.choice([10, sn.Uniform(5, 20)])}
+    synapses = [
+        sn.Jump("V"),
+        sn.Jump("g"),
+        parts.pair_stdp("g", A_minus=sn.Uniform(0, 0.1), **learning),
+        parts.triplet_stdp("V", A2_plus=0.02, A3_plus=0.01, A2_minus=0.03, w_max=0.6),
+    ]
+    for pre, post in ("AA", "AB", "BA", "BB", "AB"):
+        case.connect(
+            pre,
+            post,
+            sn.FixedTotal(3 * case.populations[post].size),
+            weight=rng.choice([0.2, sn.Uniform(-0.2, 0.5)]),
+            delay_ms=rng.choice([0, 1.0, sn.Uniform(0, 4)]),
+            synapse=rng.choice(synapses),
+        )
+    case.check()
+    return case

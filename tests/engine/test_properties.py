@@ -1,16 +1,17 @@
 """Seeded random cases, against a plain model and against themselves run in other ways."""
 
 import numpy as np
+import plain_equations
 import plain_model
 import pytest
 from helpers import assert_same, assert_same_state
-from random_cases import conductance_case, culture_case, delayed, equations_case
+from random_cases import conductance_case, culture_case, delayed, equations_case, written_case
 
 import spikenet_core as sn
 from spikenet_core.engine import threads
 
 ALL_KINDS = [(conductance_case, seed) for seed in range(25)] + [(culture_case, seed) for seed in range(12)]
-ALL_KINDS += [(equations_case, seed) for seed in range(12)]
+ALL_KINDS += [(equations_case, seed) for seed in range(12)] + [(written_case, seed) for seed in range(6)]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -27,6 +28,19 @@ def test_engine_follows_the_plain_model(seed):
         if "weight" in group:
             np.testing.assert_allclose(group["weight"], weights[name], atol=1e-15)
     assert recording.n_spikes
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_equations_follow_the_plain_model(seed):
+    case = written_case(seed)
+    recording = sn.simulate(case)
+    spikes, traces, weights = plain_equations.run(case)
+    for name, group in recording.populations.items():
+        np.testing.assert_array_equal([group["spike_step"], group["spike_neuron"]], np.nonzero(spikes[name]))
+        np.testing.assert_allclose(group["V"], traces[name], rtol=1e-9)
+        assert group.n_spikes > group.size
+    for name, group in recording.connections.items():
+        np.testing.assert_allclose(group["weight"], weights[name], atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -71,8 +85,9 @@ def test_threads_change_no_bit(make, seed, monkeypatch):
     assert_same(sn.Simulation(case, start=start.checkpoint(), threads=2).run(), sn.simulate(case))
 
 
-@pytest.mark.parametrize("make", [conductance_case, equations_case])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    ("make", "seed"), [each for each in ALL_KINDS if each[0] is not culture_case and each[1] < 12]
+)
 def test_threads_that_seldom_meet_change_no_bit(make, seed, monkeypatch):
     monkeypatch.setattr(threads, "MIN_NEURONS_PER_THREAD", 1)
     monkeypatch.setattr(threads, "available_cores", lambda: 4)

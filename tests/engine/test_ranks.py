@@ -42,7 +42,7 @@ def command(ranks, *words, status=0):
 
 RANDOM_CASES = """
 from helpers import assert_same, assert_same_state
-from random_cases import conductance_case, delayed, equations_case
+from random_cases import conductance_case, delayed, equations_case, written_case
 import spikenet_core as sn
 from spikenet_core import models
 from spikenet_core.engine import mpi
@@ -52,6 +52,8 @@ class Slow(sn.LIF): ...
 def cases():
     for seed in range(10):
         yield delayed((conductance_case, equations_case)[seed % 2](seed, most_neurons=900, duration_ms=45), seed % 3)
+    for seed in range(3):
+        yield delayed(written_case(seed, most_neurons=600), seed)
     yield models.keane2015(side=40, duration_ms=45)
     small = {"scale": 0.02, "in_degree_scale": 0.1, "duration_ms": 45}
     yield models.microcircuit(**small, drive="poisson", thalamus=True, thalamus_start_ms=20)
