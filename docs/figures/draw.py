@@ -166,7 +166,7 @@ def kinds() -> None:
     modular.connect(cells, cells, sn.Clustered(4, 0.5, 0.05), weight=sn.Uniform(0, 0.01))
     g_EI = {"g_EI": coupling.dataset["g_EI"].values[1]}
     with figure_at(HERE / "kinds.png", 15, 13) as figure:
-        panels = figure.subplots(4, 3).flat
+        panels = (each.subplots() for each in figure.subfigures(4, 3).flat)
         coupling.plot("rate_hz", where=g_EI, ax=next(panels))
         coupling.plot("cv_isi", ax=next(panels))
         coupling.plot("distribution", where=g_EI, ax=next(panels))

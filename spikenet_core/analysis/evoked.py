@@ -54,9 +54,8 @@ def aligned_counts(group: Group, steps: np.ndarray, edges: np.ndarray) -> np.nda
 def bin_edges(recording: Recording, before_ms: float, after_ms: float, bin_ms: float) -> np.ndarray:
     """In steps. One lies at the event, and a bin that would reach beyond either time is left out."""
     width = bin_steps(recording, bin_ms)
-    before, after = (
-        min(to_steps(ms, recording.dt_ms), 2 * recording.planned_steps) for ms in (before_ms, after_ms)
-    )
+    longest = max(2 * recording.planned_steps, width)  # no event has room for more
+    before, after = (min(to_steps(ms, recording.dt_ms), longest) for ms in (before_ms, after_ms))
     if after < width:
         raise ConfigError(f"after_ms = {after_ms:g} is shorter than a bin of {bin_ms:g} ms.")
     return width * np.arange(-(before // width), after // width + 1)
@@ -127,10 +126,8 @@ def evoked(
         recording,
         baseline_rate_hz=described("population", baseline, "Hz", "rate before the event"),
         response_rate_hz=described("population", response, "Hz", "rate after the event"),
-        evoked_rate_hz=described(
-            "population", response - baseline, "Hz", "rate after the event, less that before"
-        ),
-        latency_ms=described("population", latencies, "ms", "latency of the population's response"),
+        evoked_rate_hz=described("population", response - baseline, "Hz", "evoked rate"),
+        latency_ms=described("population", latencies, "ms", "response latency"),
         first_spike_latency_ms=described(
             "population",
             [_first_spikes(group, steps, after) * dt for group in groups],
@@ -176,6 +173,11 @@ def fano_over_time(
     """
     edges = bin_edges(recording, before_ms, after_ms, bin_ms)
     steps = whole_trials(recording, event, -edges[0], edges[-1])
+    if steps.size < 2:
+        warn(
+            f"The Fano factor across events needs two of them, and this run has {steps.size}, so it is NaN. "
+            "The figure `fano` of a sweep pools the events of all trials."
+        )
     factors = [fano_across([(group, steps)], edges) for group in recording.populations.values()]
     middles = np.round((edges[1:] + edges[:-1]) / 2 * recording.dt_ms, 9)
     return result(

@@ -1,6 +1,8 @@
 """The commands that run single cases."""
 
 import contextlib
+import shlex
+import signal
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,12 +11,13 @@ import typer
 
 from spikenet_core.cli import spike_options
 from spikenet_core.display import USER_ERRORS, show_error
-from spikenet_core.errors import ConfigError
+from spikenet_core.errors import ConfigError, warn
 
 if TYPE_CHECKING:
+    from spikenet_core.engine import Simulation
     from spikenet_core.engine.ranks import Ranks
     from spikenet_core.network import Case
-    from spikenet_core.runner import SavedState
+    from spikenet_core.runner import OnChunk, SavedState, StateSaver
 
 Out = Annotated[
     Path | None,
@@ -33,7 +36,8 @@ Mpi = Annotated[
     ),
 ]
 SaveState = Annotated[
-    Path | None, typer.Option(help="Write the state here, on a timer and at the end, for `restart`.")
+    Path | None,
+    typer.Option(help="Write the state here, on a timer, at Ctrl-C and at the end, for `restart`."),
 ]
 SaveEvery = Annotated[float, typer.Option(min=0, help="Seconds between saves of the state.")]
 Until = Annotated[float | None, typer.Option(min=0, help="Stop early, at this time.")]
@@ -160,6 +164,12 @@ def _ranks(wanted: bool, threads: int) -> Iterator["Ranks"]:
     with mpi.leading() if wanted else contextlib.nullcontext(ALONE) as ranks:
         if wanted and threads > 1:
             raise ConfigError("With --mpi each rank has one thread. Start more ranks in place of --threads.")
+        if wanted and ranks.size == 1:
+            warn("There is only one rank. For more, start the command with mpiexec -n RANKS.")
+        if not wanted and mpi.is_one_of_several():
+            warn(
+                "mpiexec has started several copies, and each runs the whole network. To share it, add --mpi."
+            )
         yield ranks
 
 
@@ -194,13 +204,47 @@ def _run(
     simulation = runner.begin(case, start, threads, out if out.is_dir() else out.parent, ranks)
     saver = None if save_state is None else runner.StateSaver(save_state, case, save_every_s)
     del case, start  # the writer keeps only what it needs, which frees the wiring
-    recording = runner.finish(
-        simulation, until_ms, saver, True, lambda _: writer.follow(simulation.recording)
-    )
+    with _saving_at_interrupt(saver) as save_if_interrupted:
+        recording = runner.finish(
+            simulation,
+            until_ms,
+            saver,
+            True,
+            lambda _: writer.follow(simulation.recording),
+            save_if_interrupted,
+        )
     writer.finish(recording)
     ending = (
         f"killed as runaway at {recording.duration_ms:g} ms"
         if recording.killed
         else f"{recording.duration_ms:g} ms"
     )
-    print(f"{out}: {recording.n_spikes:,} spikes, {ending}")
+    shared = f", on {ranks.size} ranks" if ranks.size > 1 else ""
+    print(f"{out}: {recording.n_spikes:,} spikes, {ending}{shared}")
+
+
+@contextlib.contextmanager
+def _saving_at_interrupt(saver: "StateSaver | None") -> Iterator["OnChunk"]:
+    """Ctrl-C then waits for the end of the chunk, where the state is whole, and saves it. A second one does not."""
+    usual = signal.getsignal(signal.SIGINT)
+    is_interrupted = False
+
+    def notice(*_: object) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
+        signal.signal(signal.SIGINT, usual)
+
+    def save_if_interrupted(simulation: "Simulation") -> None:
+        if is_interrupted and saver is not None:
+            saver.save(simulation)
+            typer.echo(f"Stopped. To go on: spikenet restart {shlex.quote(str(saver.path))}", err=True)
+            raise KeyboardInterrupt
+
+    if saver is None or usual == signal.SIG_IGN:
+        yield save_if_interrupted
+        return
+    signal.signal(signal.SIGINT, notice)
+    try:
+        yield save_if_interrupted
+    finally:
+        signal.signal(signal.SIGINT, usual)

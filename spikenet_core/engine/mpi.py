@@ -20,6 +20,11 @@ _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _INSTALL = "pip install 'spikenet-core[mpi]'. If the machine has no MPI of its own, also pip install mpich."
 
 
+def is_one_of_several() -> bool:
+    """Whether a launcher has started this process beside others."""
+    return any(os.environ.get(name, "1") != "1" for name in _LAUNCHED)
+
+
 def require_mpi() -> None:
     """Without starting it."""
     if importlib.util.find_spec("mpi4py") is None:
@@ -41,7 +46,7 @@ class MpiRanks(Ranks):
         self.rank, self.size = self._world.rank, self._world.size
         self.is_in_step = True
         """False while the others work on an order, and so for good if the lead fails in one."""
-        if self.size == 1 and any(os.environ.get(name, "1") != "1" for name in _LAUNCHED):
+        if self.size == 1 and is_one_of_several():
             raise ConfigError(
                 "The ranks cannot find each other, since mpiexec belongs to another MPI than the one that mpi4py uses "
                 f"({MPI.get_vendor()[0]}). Start them with that one's mpiexec."

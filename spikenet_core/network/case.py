@@ -247,13 +247,20 @@ class Case(Component):
         self.attachments[name] = Attachment(values, list(dims), units, long_name or name)
         self.attachments[name].check(self._scope().inside(name))
 
-    def add_events(self, name: str, times_ms: ArrayLike | Timed) -> None:
+    def add_events(self, name: str, times_ms: ArrayLike | Timed | Population) -> None:
         """Name times that analyses and figures can align to.
 
-        An input stands for the onsets of its pulses, for its step, or else for its start.
+        An input, or a population of `PoissonNeuron`s, stands for the onsets of its pulses, for its step, or else
+        for its start.
         """
         if name in self.events:
             raise CaseError(f"There are already events called {name!r}. Give all their times in one call.")
+        if isinstance(times_ms, Population):
+            if not isinstance(times_ms.neuron, Timed):
+                raise CaseError(
+                    f"events {name!r}: population {times_ms.name!r} has no timing. Give one of its inputs."
+                )
+            times_ms = times_ms.neuron
         if isinstance(times_ms, Timed):
             times_ms.check_timing(self._scope().inside(f"events {name!r}"))
             times_ms = times_ms.onsets_ms(self.n_steps, self.dt_ms)
@@ -264,7 +271,10 @@ class Case(Component):
         scope = self._scope().inside(f"events {name!r}")
         if (times := scope.numbers("times_ms", times_ms, NOT_NEGATIVE)).ndim > 1:
             raise scope.error(f"times_ms has shape {times.shape}. Give one time, or a list of them.")
-        return np.sort(np.atleast_1d(times))
+        times = np.sort(np.atleast_1d(times))
+        if (twice := times[1:][np.diff(times) == 0]).size:
+            raise scope.error(f"{twice[0]:g} ms is listed twice, and would count double.")
+        return times
 
     def event_times(self) -> dict[str, np.ndarray]:
         return {name: self._checked_times(name, times) for name, times in self.events.items()}

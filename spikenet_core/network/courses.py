@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spikenet_core.errors import warn
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.component import Component, single
 from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
@@ -117,13 +118,18 @@ class Timed(Component):
     def check_timing(self, scope: Scope, *, is_rate: bool = False) -> None:
         if self.stop_ms is not None and self.stop_ms < self.start_ms:
             raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+        first, stop = self._steps(scope.n_steps, scope.dt_ms)
+        if self.stop_ms is not None and self.start_ms < self.stop_ms and first == stop:
+            warn(
+                f"{', '.join(scope.path)}: start_ms = {self.start_ms:g} and stop_ms = {self.stop_ms:g} fall on "
+                f"the same step of {scope.dt_ms:g} ms, so it is never on."
+            )
         if isinstance(self.course, Course):
             self.course.check(scope.inside("course"))
         elif callable(self.course):
             raise scope.error("course must be a Step, Ramp, Sine or Pulses, or an array of factors.")
         elif self.course is not None:
             self.course = scope.numbers("course", self.course)  # type: ignore[misc]
-            first, stop = self._steps(scope.n_steps, scope.dt_ms)
             if self.course.shape not in ((scope.n_steps,), (max(stop - first, 0),)):
                 raise scope.error(
                     f"course has shape {self.course.shape}. Give a number for each step of the run "

@@ -75,25 +75,63 @@ class Subset:
         whole[..., self.indices] = given
         return whole
 
-    def add_poisson_input(self, *, weight: Values, rate_hz: Values, **options: Any) -> PoissonInput:
+    def _narrowed(self, neurons: Indices | None) -> np.ndarray:
+        """Some of its neurons, or all, as indices within the population."""
+        return self.indices if neurons is None else self[neurons].indices
+
+    def add_poisson_input(
+        self, *, weight: Values, rate_hz: Values, neurons: Indices | None = None, **options: Any
+    ) -> PoissonInput:
         return self.population.add_poisson_input(
-            weight=self._spread(weight), rate_hz=self._spread(rate_hz), neurons=self.indices, **options
+            weight=self._spread(weight),
+            rate_hz=self._spread(rate_hz),
+            neurons=self._narrowed(neurons),
+            **options,
         )
 
     def add_current(
-        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Indices | None = None, **options: Any
+        self,
+        mean: Values = 0.0,
+        std: Values = 0.0,
+        *,
+        groups: Indices | None = None,
+        neurons: Indices | None = None,
+        **options: Any,
     ) -> CurrentInput:
         mean, std, groups = map(self._spread, (mean, std, groups))
-        return self.population.add_current(mean, std, groups=groups, neurons=self.indices, **options)
+        return self.population.add_current(
+            mean, std, groups=groups, neurons=self._narrowed(neurons), **options
+        )
 
     def add_conductance(
-        self, mean: Values = 0.0, std: Values = 0.0, *, groups: Indices | None = None, **options: Any
+        self,
+        mean: Values = 0.0,
+        std: Values = 0.0,
+        *,
+        groups: Indices | None = None,
+        neurons: Indices | None = None,
+        **options: Any,
     ) -> ConductanceInput:
         mean, std, groups = map(self._spread, (mean, std, groups))
-        return self.population.add_conductance(mean, std, groups=groups, neurons=self.indices, **options)
+        return self.population.add_conductance(
+            mean, std, groups=groups, neurons=self._narrowed(neurons), **options
+        )
 
-    def add_frames(self, frames: ArrayLike, **options: Any) -> FrameInput:
-        return self.population.add_frames(self._spread(frames), neurons=self.indices, **options)
+    def add_frames(self, frames: ArrayLike, *, neurons: Indices | None = None, **options: Any) -> FrameInput:
+        return self.population.add_frames(self._spread(frames), neurons=self._narrowed(neurons), **options)
 
-    def record_traces(self, variables: str | Sequence[str] = "V", **options: Any) -> None:
-        self.population.record_traces(variables, self.indices, **options)
+    def record_traces(
+        self, variables: str | Sequence[str] = "V", neurons: Indices | None = None, **options: Any
+    ) -> None:
+        self.population.record_traces(variables, self._narrowed(neurons), **options)
+
+    def record_lfp(self, weights: ArrayLike | None = None) -> None:
+        self.population.record_lfp(self._spread(np.ones(self.size) if weights is None else weights))
+
+    if not TYPE_CHECKING:  # so that type checkers report a misspelt name
+
+        def __getattr__(self, name: str) -> object:
+            raise AttributeError(
+                f"A slice has no {name}. It can be connected, and given inputs, record_traces and record_lfp. "
+                "All else is for the whole population."
+            )

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Recording
 from spikenet_core.report import run_plots, sweep_plots, trial_plots
-from spikenet_core.report.slices import Slice, statistics
+from spikenet_core.report.slices import Slice, statistics, value_text
+from spikenet_core.report.style import set_title
 from spikenet_core.sweep.results import Sweep
 
 
@@ -41,8 +42,18 @@ def draw(source: Recording | Sweep, kind: str, *arguments: Any, **options: Any) 
             f"{kind} is a figure of a sweep. Of one run there are: {', '.join(OF_RUN | OF_EITHER)}."
         )
     if kind in OF_RUN and isinstance(source, Sweep):
-        source = source.recording(**options.pop("where", None) or {})
+        run_id = source.run_id(**options.pop("where", None) or {})
+        ax = draw(source.recording(run_id=run_id), kind, *arguments, **options)
+        set_title(ax, ax.get_title().replace("\n", " "), _caption_of_run(source, run_id))
+        return ax
     known = list(inspect.signature(KINDS[kind]).parameters)[1:]
     if unknown := options.keys() - known:
         raise ConfigError(f"The figure {kind} has no option {min(unknown)}. It has: {', '.join(known[:-1])}.")
     return KINDS[kind](source, *arguments, **options)
+
+
+def _caption_of_run(sweep: Sweep, run_id: str) -> str:
+    runs = sweep.runs
+    values = runs[runs["run_id"] == run_id].iloc[0]
+    varied = [name for name in sweep.parameters if name in runs and runs[name].nunique() > 1]
+    return "at " + ", ".join(f"{name} = {value_text(values[name])}" for name in varied) if varied else ""

@@ -54,8 +54,8 @@ def chosen_populations(recording: Recording, population: str | None) -> dict[str
     return colours if population is None else {population: colours[population]}
 
 
-def set_time_axis(ax: Axes, recording: Recording) -> None:
-    """With a line at each event."""
+def set_time_axis(ax: Axes, recording: Recording, *, is_one_run: bool = True) -> None:
+    """With a line at each event. The label of a killed run's axis says why it ends."""
     span = recording.times_ms([0, max(recording.n_steps, 1)])
     for k, (name, times) in enumerate(recording.events.items()):
         if (inside := times[(times >= span[0]) & (times < span[1])]).size:
@@ -69,6 +69,8 @@ def set_time_axis(ax: Axes, recording: Recording) -> None:
         ax.set_xlabel("time (s)")
     elif span[1] >= _IN_SECONDS_FROM_MS:  # numbers of five digits need more room
         ax.locator_params(axis="x", nbins=4)
+    if is_one_run and recording.killed:
+        ax.set_xlabel(f"{ax.get_xlabel()}, until the run was killed as runaway")
 
 
 @styled
@@ -87,7 +89,8 @@ def raster(
     ax = axes_or_new(ax)
     size, n_spikes = (sum(getattr(recording[name], key) for name in colours) for key in ("size", "n_spikes"))
     share = min(1, most_neurons / size, max(_MOST_SPIKES / max(n_spikes, 1), 20 / size))
-    counts = [min(recording[name].size, max(3, round(share * recording[name].size))) for name in colours]
+    least = max(3, round(share * size / 16)) if len(colours) > 1 else 3  # so that there is room for each name
+    counts = [min(recording[name].size, max(least, round(share * recording[name].size))) for name in colours]
     firsts = np.cumsum([0, *counts])
     rows = sum(counts)
     height_pt = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi * 72
@@ -173,11 +176,14 @@ def traces(
     known = group["sampled_neuron"].tolist() if about.dims == SAMPLED else list(range(values.shape[1]))
     wanted = known[:_MOST_TRACES] if neurons is None else np.atleast_1d(neurons).tolist()
     ax = axes_or_new(ax)
+    shades = mpl.colormaps["viridis"](
+        np.linspace(0, 0.85, len(wanted))
+    )  # other colours stand for populations
     for k, neuron in enumerate(wanted):
         if neuron not in known:
             raise ConfigError(f"Neuron {neuron} of {name!r} was not sampled. These were: {str(known)[:200]}")
         text = f"{about.dims[1].removeprefix('sampled_')} {neuron}" if len(about.dims) > 1 else None
-        ax.plot(times, values[:, known.index(neuron)], lw=0.8, color=colour(k), label=text)
+        ax.plot(times, values[:, known.index(neuron)], lw=0.8, color=shades[k], label=text)
         if variable == "V" and "spike_step" in group:
             fired = recording.times_ms(group["spike_step"][group["spike_neuron"] == neuron])
             ax.plot(
@@ -185,7 +191,7 @@ def traces(
                 np.full(fired.size, 0.985 - 0.022 * k),
                 "|",
                 ms=4,
-                color=colour(k),
+                color=shades[k],
                 transform=ax.get_xaxis_transform(),
             )
     if variable == "V":
@@ -302,6 +308,8 @@ def wiring(
     bar = ax.figure.colorbar(image, ax=ax, label=label_of(meaning, found.units))
     if log:
         plain_numbers(bar.ax.yaxis)
+    if values.count() and values.min() == values.max() and limits is None:  # the scale's range means nothing
+        bar.set_ticks([values.min()])
     set_title(
         ax,
         f"wiring of {found.name}",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from spikenet_core.analysis import discard
 from spikenet_core.analysis.transient import cut_off
@@ -17,7 +18,7 @@ from spikenet_core.sweep.status import FINISHED
 
 Where = Mapping[str, Any] | None
 Mask = Sequence[str] | str | xr.DataArray | None
-"""The statuses of the runs to leave out, or True for each of them in an array over the sweep's dimensions."""
+"""The statuses of the runs to leave out. Or an array that is True for the runs to leave out besides killed ones."""
 USUAL_MASK = ("killed",)
 HEADLINE = ("rate_hz", "cv_isi", "burst_count")
 
@@ -27,6 +28,20 @@ def statistics(dataset: xr.Dataset) -> list[str]:
     return sorted(
         scalar_results(dataset), key=lambda name: HEADLINE.index(name) if name in HEADLINE else len(HEADLINE)
     )
+
+
+def analysis_settings(sweep: Sweep) -> dict[str, Any]:
+    """What stood under `analysis:` in its config."""
+    return json.loads(sweep.dataset.attrs.get("analysis_settings", "{}"))
+
+
+def count_trials(counts: ArrayLike) -> str:
+    """Such as "3 trials" or "2 to 3 trials", from the number behind each point. Empty if none has several."""
+    counts = np.asarray(counts)
+    if counts.max(initial=0) < 2:
+        return ""
+    least, most = counts[counts > 0].min(), counts.max()
+    return f"{most} trials" if least == most else f"{least} to {most} trials"
 
 
 def value_text(value: Any) -> str:
@@ -51,8 +66,8 @@ class Slice:
                 raise ConfigError(
                     f"A mask must be True or False, over some of {', '.join(map(str, status.dims))}."
                 )
-            is_masked = mask.reindex_like(status, fill_value=False)
-            words = "masked runs"
+            is_masked = mask.reindex_like(status, fill_value=False) | status.isin(USUAL_MASK)
+            words = "masked and killed runs" if status.isin(USUAL_MASK).any() else "masked runs"
         else:
             states = [mask] if isinstance(mask, str) else list(mask or ())
             if unknown := set(states) - {*FINISHED, "failed"}:
@@ -84,9 +99,9 @@ class Slice:
         chosen = {name: status[known[name]] for name in names if name is not None}
         taken = [coordinate.dims[0] for coordinate in chosen.values()]
         if len(set(taken)) < len([name for name in names if name is not None]):
-            raise ConfigError(
-                f"{' and '.join(map(str, names))} vary together, so they cannot be a figure's two axes."
-            )
+            if len(chosen) == 1:
+                raise ConfigError(f"{names[0]} is given for both axes of the figure. Choose another for one.")
+            raise ConfigError(f"{' and '.join(chosen)} vary together, so they cannot be a figure's two axes.")
         free = [dim for dim in dict.fromkeys([*self.open_dims, *status.dims[::-1]]) if dim not in taken]
         if len(free) < names.count(None):
             raise ConfigError("This figure needs a sweep with two axes. Draw a curve instead.")
@@ -164,9 +179,14 @@ class Slice:
         """Of the runs that are shown."""
         return self.dataset["run_id"].transpose(*self.is_shown.dims).values[self.is_shown.values].tolist()
 
+    def why_empty(self) -> str:
+        """Why none of its runs is shown, such as "failed" or "killed"."""
+        states = dict.fromkeys(self.dataset["status"].values.ravel().tolist())
+        return " or ".join("masked" if state == "ok" else state for state in states)
+
     def recordings(self) -> Iterator[Recording]:
         """Of the runs that are shown, each cut to the time that the sweep analyses."""
-        settings = json.loads(self.dataset.attrs.get("analysis_settings", "{}"))
+        settings = analysis_settings(self.sweep)
         for run_id in self.run_ids:
             recording = self.sweep.recording(run_id=run_id)
             if settings.get("stop_ms") is not None:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from spikenet_core.errors import ConfigError
-from spikenet_core.report.slices import USUAL_MASK, Mask, Slice, Where, value_text
+from spikenet_core.report.slices import USUAL_MASK, Mask, Slice, Where, count_trials, value_text
 from spikenet_core.report.style import (
     NO_VALUE,
     add_own_legend,
@@ -81,30 +81,38 @@ def curve(
         is_numeric and dim != "trial" and (len(part.parameters_of(dim)) == 1 or (np.diff(places) > 0).all())
     )
     order = np.argsort(places, kind="stable")
-    for name, shade, line in lines:
+    counts = []
+    for k, (name, shade, line) in enumerate(lines):
         trials = line.transpose(dim, ...).values.reshape(coordinate.size, -1)[order]
+        counts.append(np.isfinite(trials).sum(axis=1))
+        # Categories have room between them, so their points stand side by side.
+        across = places[order] if is_numeric else places + 0.4 * (k + 0.5) / len(lines) - 0.2
         mean, low, high = spread_of(trials.T, errors)
         ax.plot(
-            places[order],
+            across,
             mean,
             "o-" if is_joined else "o",
             ms=4 if places.size <= 60 else 2,
             color=shade,
             label=name,
         )
-        ax.vlines(places[order], low, high, color=shade, alpha=0.6)
-    _mark_runs(ax, part, dim, places)
-    count = 1 if dim == "trial" else part.dataset.sizes["trial"]
+        ax.vlines(across, low, high, color=shade, alpha=0.6)
+    groups = (
+        [(part.at({other: k}), shade) for k, (_, shade, _) in enumerate(lines)] if others else [(part, "k")]
+    )
+    _mark_runs(ax, groups, dim, places)
+    count = count_trials(counts)
     of = f" of {names[0]}" if len(names) == 1 and names[0] else ""
     set_title(
         ax,
         meaning(values) + of,
         part.caption(),
-        notes(part, f"{_ERRORS[errors]} of {count} trials" if count > 1 else ""),
+        notes(part, f"{_ERRORS[errors]} of {count}" if count else ""),
     )
     ax.set(xlabel=label(coordinate), ylabel=textwrap.fill(label(values), 40))
     if not is_numeric or dim == "trial":
         set_ticks(ax.xaxis, coordinate, places)
+        ax.set_xlim(places.min() - 0.5, places.max() + 0.5)
     elif 0 < 30 * places.min() < places.max() and np.median(places) < places.max() / 4:
         log_scale(ax)
     scale_values(ax, log, limits)
@@ -129,14 +137,23 @@ def notes(part: Slice, statistic: str) -> str:
     return "; ".join(filter(None, [statistic, part.omissions()]))
 
 
-def _mark_runs(ax: Axes, part: Slice, dim: str, places: np.ndarray) -> None:
-    """At the top, on a band, so that a mark cannot be taken for a value."""
-    status = part.dataset["status"]
+def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: np.ndarray) -> None:
+    """Mark the points that have killed or failed runs, in the colour of each group of runs.
+
+    The marks stand on a band and below one another, so that none can be taken for a value.
+    """
+    at: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+    n_marks = np.zeros(places.size, int)
     for state, (marker, text) in _MARKS.items():
-        if (found := (status == state).any(set(status.dims) - {dim}).values).any():
-            at: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-            ax.vlines(places[found], 0, 1, color=NO_VALUE, linewidth=8, zorder=0, **at)
-            ax.plot(places[found], [1.0] * found.sum(), marker, color="k", mew=2, label=text, **at)
+        for part, shade in groups:
+            status = part.dataset["status"]
+            found = (status == state).any(set(status.dims) - {dim}).values
+            if found.any():
+                heights = 0.97 - 0.06 * n_marks[found]
+                ax.plot(places[found], heights, marker, color=shade, mew=2, label=text, **at)
+                n_marks += found
+    if n_marks.any():
+        ax.vlines(places[n_marks > 0], 0, 1, color=NO_VALUE, linewidth=12, zorder=0, **at)
 
 
 def set_ticks(axis: Axis, coordinate: xr.DataArray, places: np.ndarray | None = None) -> None:
@@ -215,11 +232,9 @@ def heat_map(
         ).size:
             halo = [mpl.patheffects.withStroke(linewidth=3.5, foreground="white")]
             ax.plot(*found.T[::-1], marker, color="k", mew=1.5, path_effects=halo, label=text)
-    count = 1 if "trial" in plane else part.dataset.sizes["trial"]
+    count = count_trials(values.count(others))
     of = f" of {values['population'].item()}" if "population" in values.coords else ""
-    set_title(
-        ax, meaning(values) + of, part.caption(), notes(part, f"mean of {count} trials" if count > 1 else "")
-    )
+    set_title(ax, meaning(values) + of, part.caption(), notes(part, f"mean of {count}" if count else ""))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=3, columnspacing=1, handletextpad=0.2
@@ -273,7 +288,7 @@ def distribution(
                 medianprops={"color": "k"},
             )
             drawn["boxes"][0].set(facecolor=shade, alpha=0.8, label=name)
-    _mark_runs(ax, part, str(coordinate.dims[0]), np.arange(coordinate.size))
+    _mark_runs(ax, [(part, "k")], str(coordinate.dims[0]), np.arange(coordinate.size))
     set_ticks(ax.xaxis, coordinate)
     ax.set(xlim=(-0.6, coordinate.size - 0.4), ylabel=textwrap.fill(label(values), 40))
     set_title(

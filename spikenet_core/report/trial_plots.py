@@ -6,7 +6,7 @@ at their first value. Each function draws on `ax`, or on a new figure, and retur
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,10 +18,11 @@ from spikenet_core.analysis.evoked import Event, bin_edges, fano_across, whole_t
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import Recording
 from spikenet_core.report.run_plots import between, chosen_populations, set_time_axis
-from spikenet_core.report.slices import USUAL_MASK, Mask, Slice, Where
+from spikenet_core.report.slices import USUAL_MASK, Mask, Slice, Where, analysis_settings, count_trials
 from spikenet_core.report.style import add_own_legend, axes_or_new, scale_values, set_title, styled
 from spikenet_core.report.summary import colour, label, shades
 from spikenet_core.report.sweep_plots import Limits, notes, spread_of
+from spikenet_core.signature import Signature
 from spikenet_core.sweep.results import Sweep
 
 Curve = Callable[[Recording, str], xr.DataArray]
@@ -34,6 +35,13 @@ class Line(NamedTuple):
     colour: str
     population: str
     recordings: Callable[[], Iterator[Recording]]
+
+    @classmethod
+    def of_runs(cls, label: str, colour: str, population: str, part: Slice) -> "Line":
+        """One without runs says why in its label."""
+        return cls(
+            label if part.run_ids else f"{label} ({part.why_empty()})", colour, population, part.recordings
+        )
 
 
 class Lines(NamedTuple):
@@ -54,34 +62,43 @@ class Lines(NamedTuple):
         names = part.populations(population)
         known = part.populations(None)
         if by is None and not part.open_dims:
+            _require_runs(part)
             return cls(
-                [Line(name, colour(known.index(name)), name, part.recordings) for name in names], "", part
+                [Line.of_runs(name, colour(known.index(name)), name, part) for name in names], "", part
             )
         part, (coordinate,) = part.along(by)
+        _require_runs(part)
         dim = str(coordinate.dims[0])
         colours_along = shades(coordinate)
         places = np.unique(np.linspace(0, coordinate.size - 1, _MOST_LINES).round().astype(int)).tolist()
         lines = [
-            Line(part.point_text(dim, k), colours_along[k], name, part.at({dim: k}).recordings)
+            Line.of_runs(part.point_text(dim, k), colours_along[k], name, part.at({dim: k}))
             for k in places
             for name in names[:1]
         ]
         some = f", for {len(places)} of {coordinate.size} values" if len(places) < coordinate.size else ""
         return cls(lines, f" of {names[0]}{some}" if names else "", part)
 
-    def draw(self, ax: Axes, curve: Curve, title: str) -> None:
+    def draw(self, ax: Axes, curve: Curve, title: str, *, is_binned: bool = False) -> None:
+        """With `is_binned`, each value holds for its whole bin, so that none seems to change before its time."""
         last = None
-        most = 0
+        counts = []
         for line in self.lines:
             if curves := [curve(recording, line.population) for recording in line.recordings()]:
                 last = curves[0]
-                most = max(most, len(curves))
+                counts.append(len(curves))
                 trials = xr.align(*curves, join="outer")
                 x = trials[0][last.dims[0]].values
                 mean, low, high = spread_of(np.array(trials), "sem")
-                ax.plot(x, mean, color=line.colour, lw=1, label=line.label)
-                ax.fill_between(x, low, high, color=line.colour, alpha=0.25, lw=0)
-        self.entitle(ax, title, f"mean ± SEM of {most} trials" if most > 1 else "")
+                style = "steps-mid" if is_binned else "default"
+                ax.plot(x, mean, color=line.colour, lw=1, label=line.label, drawstyle=style)
+                ax.fill_between(
+                    x, low, high, color=line.colour, alpha=0.25, lw=0, step="mid" if is_binned else None
+                )
+            else:
+                ax.plot([], [], " ", label=line.label)
+        count = count_trials(counts)
+        self.entitle(ax, title, f"mean ± SEM of {count}" if count else "")
         if last is not None:
             ax.set(xlabel=label(last[last.dims[0]]), ylabel=label(last))
             ax.margins(x=0)
@@ -89,6 +106,26 @@ class Lines(NamedTuple):
     def entitle(self, ax: Axes, title: str, statistic: str) -> None:
         about = [] if self.part is None else [self.part.caption(), notes(self.part, statistic)]
         set_title(ax, title + self.of, *about)
+
+
+def _require_runs(part: Slice) -> None:
+    if not part.run_ids:
+        raise ConfigError(
+            f"There is nothing to draw: all runs {part.caption() or 'of the sweep'} are {part.why_empty()}. "
+            "Choose others with `where`. To see killed runs, give mask=None, or --mask none."
+        )
+
+
+def _settings(
+    source: Recording | Sweep, function: Callable[..., xr.Dataset], **given: object
+) -> dict[str, Any]:
+    """For an analysis around an event: those that are given, or else the sweep's own, or else its defaults."""
+    settings = {name: parameter.default for name, parameter in Signature(function, skip=1).items()}
+    if isinstance(source, Sweep):
+        of_sweep = analysis_settings(source)
+        settings["event"] = of_sweep.get("evoked", {}).get("event")
+        settings |= of_sweep.get(function.__name__, {})
+    return settings | {name: value for name, value in given.items() if value is not None}
 
 
 def _finish(ax: Axes, log: bool, limits: Limits) -> Axes:
@@ -136,7 +173,7 @@ def rate(
     ax = axes_or_new(ax)
     lines.draw(ax, curve, "population rate")
     if shown is not None and bin_ms is not None:
-        set_time_axis(ax, shown)
+        set_time_axis(ax, shown, is_one_run=isinstance(source, Recording))
         ax.set(ylabel=f"rate in bins of {bin_steps(shown, bin_ms) * shown.dt_ms:g} ms (Hz)")
         if isinstance(source, Sweep):  # its runs may differ in length
             ax.autoscale(axis="x")
@@ -176,9 +213,9 @@ def psth(
     source: Recording | Sweep,
     *,
     event: Event = None,
-    before_ms: float = 50.0,
-    after_ms: float = 200.0,
-    bin_ms: float = 5.0,
+    before_ms: float | None = None,
+    after_ms: float | None = None,
+    bin_ms: float | None = None,
     by: str | None = None,
     where: Where = None,
     population: str | None = None,
@@ -187,17 +224,23 @@ def psth(
     limits: Limits = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The rate around an event, over all its occurrences and all trials."""
+    """The rate around an event, over all its occurrences and all trials.
+
+    Settings that are left out are those of `psth` in the sweep's config, or else the defaults of that analysis.
+    """
+    settings = _settings(
+        source, analysis.psth, event=event, before_ms=before_ms, after_ms=after_ms, bin_ms=bin_ms
+    )
 
     def curve(recording: Recording, name: str) -> xr.DataArray:
-        found = analysis.psth(recording, event=event, before_ms=before_ms, after_ms=after_ms, bin_ms=bin_ms)
+        found = analysis.psth(recording, **settings)
         return found["psth_hz"].sel(population=name)
 
     lines = Lines.of_source(source, by, where, population, mask)
     ax = axes_or_new(ax)
-    lines.draw(ax, curve, "peristimulus time histogram")
-    _mark_event(ax, event)
-    ax.set(ylabel=f"rate in bins of {bin_ms:g} ms (Hz)")
+    lines.draw(ax, curve, "peristimulus time histogram", is_binned=True)
+    _mark_event(ax, settings["event"])
+    ax.set(ylabel=f"rate in bins of {settings['bin_ms']:g} ms (Hz)")
     return _finish(ax, log, limits)
 
 
@@ -206,9 +249,9 @@ def fano(
     source: Recording | Sweep,
     *,
     event: Event = None,
-    before_ms: float = 100.0,
-    after_ms: float = 200.0,
-    bin_ms: float = 50.0,
+    before_ms: float | None = None,
+    after_ms: float | None = None,
+    bin_ms: float | None = None,
     by: str | None = None,
     where: Where = None,
     population: str | None = None,
@@ -220,22 +263,30 @@ def fano(
     """The Fano factor around an event, across its occurrences and, in a sweep, across the trials too.
 
     Across trials it compares neurons of the same number. So it includes any scatter of their wiring.
+    Settings that are left out are those of `fano_over_time` in the sweep's config, or else that analysis's defaults.
     """
-    if not (bin_ms > 0 and before_ms >= 0):
+    settings = _settings(
+        source, analysis.fano_over_time, event=event, before_ms=before_ms, after_ms=after_ms, bin_ms=bin_ms
+    )
+    event = settings.pop("event")
+    if not (settings["bin_ms"] > 0 and settings["before_ms"] >= 0):
         raise ConfigError("bin_ms must be above 0, and before_ms cannot be negative.")
     lines = Lines.of_source(source, by, where, population, mask)
     ax = axes_or_new(ax)
     for line in lines.lines:
-        if (first := next(line.recordings(), None)) is not None:
-            edges = bin_edges(first, before_ms, after_ms, bin_ms)
-            trials = (
-                (r[line.population], whole_trials(r, event, -edges[0], edges[-1])) for r in line.recordings()
-            )
-            middles = (edges[1:] + edges[:-1]) / 2 * first.dt_ms
-            ax.plot(middles, fano_across(trials, edges), "o-", ms=3, color=line.colour, label=line.label)
+        if (first := next(line.recordings(), None)) is None:
+            ax.plot([], [], " ", label=line.label)
+            continue
+        edges = bin_edges(first, **settings)
+        trials = (
+            (each[line.population], whole_trials(each, event, -edges[0], edges[-1]))
+            for each in line.recordings()
+        )
+        factors = fano_across(trials, edges)
+        ax.stairs(factors, edges * first.dt_ms, baseline=None, color=line.colour, lw=1.2, label=line.label)
     lines.entitle(ax, "Fano factor", "across events and trials")
     _mark_event(ax, event)
-    ax.set(ylabel=f"variance over mean of counts in {bin_ms:g} ms")
+    ax.set(ylabel=f"variance over mean of counts in {settings['bin_ms']:g} ms")
     return _finish(ax, log, limits)
 
 

@@ -1,6 +1,7 @@
 """Analyses against SpikeNet's Matlab, against Elephant, and on their edge cases."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -152,10 +153,11 @@ def test_no_analysis_crashes_or_gives_a_quiet_zero(trains, n_steps):
     recording = recording_of([train[:n_steps] for train in trains], n_steps, **samples, **extra)
     none = {"source": np.empty(0, int), "target": np.empty(0, int), "weight": np.empty(0)}
     recording.connections["E_to_E"] = sn.Group(4, none, ends=("E", "E"))
-    found = sn.analyse(
-        recording,
-        dict.fromkeys(ANALYSES) | {"modules": {"n_modules": 2}, "spike_triggered_rate": {"shuffle": True}},
-    )
+    recording.events["go"] = np.array([100.0, 250.0])
+    settings = {"modules": {"n_modules": 2}, "spike_triggered_rate": {"shuffle": True}}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "2 of 2 events are left out|The Fano factor across")
+        found = sn.analyse(recording, dict.fromkeys(ANALYSES) | settings)
     for name in [
         "cv_isi",
         "lv",

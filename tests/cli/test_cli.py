@@ -8,6 +8,7 @@ import sys
 
 import pytest
 import xarray as xr
+from helpers import assert_same
 
 import spikenet_core as sn
 from spikenet_core.models import MODELS, balanced, demo
@@ -123,3 +124,28 @@ def test_every_exported_name_exists():
     from spikenet_core import analysis, models
 
     assert all(getattr(module, name) for module in (sn, analysis, models) for name in module.__all__)
+
+
+def test_an_interrupt_saves_the_state(spikenet, monkeypatch):
+    case = sn.models.balanced(n_e=80, n_i=20, duration_ms=100)
+    sn.save_case(case, "case.h5")
+    usual_run = sn.Simulation.run
+
+    def interrupted_run(simulation, until_ms, on_chunk):
+        signal.raise_signal(signal.SIGINT)
+        return usual_run(simulation, 40, on_chunk=on_chunk)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch:
+        patch.setattr(sn.Simulation, "run", interrupted_run)
+        said = spikenet("simulate", "case.h5", "-o", "a.nc", "--save-state", "s.h5", status=130).err
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert "spikenet restart s.h5" in said and sn.load_state("s.h5").time_ms == 40
+    spikenet("restart", "s.h5", "-o", "b.nc")
+    assert_same(sn.load_recording("b.nc"), sn.simulate(case))
+
+
+def test_copies_under_mpiexec_are_told_of_the_flag(spikenet, monkeypatch):
+    sn.save_case(sn.models.balanced(n_e=8, n_i=2, duration_ms=1), "case.h5")
+    monkeypatch.setenv("PMI_SIZE", "2")
+    assert "add --mpi" in spikenet("simulate", "case.h5", "-o", "a.nc").err

@@ -198,3 +198,25 @@ def test_weights_are_recorded_as_they_stand_at_each_time():
     for row, time_ms in zip(found["E_to_E"]["weight_history"], (0, 100, 200), strict=True):
         assert row.tolist() == sn.simulate(case, until_ms=time_ms)["E_to_E"]["weight"][[5, 2, 99]].tolist()
     assert_same(found, plain, subset=True)
+
+
+def test_neurons_and_electrodes_count_within_a_slice():
+    case = sn.Case(10)
+    E = case.add_population("E", 20)
+    assert E[10:].add_current(1, neurons=[2]).neurons.tolist() == [12]
+    E[18:].record_lfp()
+    assert E.lfp_weights.tolist() == [0] * 18 + [1, 1]
+    with pytest.raises(AttributeError, match="A slice has no kill_runaway"):
+        E[:10].kill_runaway(rate_hz=1)
+
+
+def test_timing_that_cannot_be_meant_is_named():
+    case = sn.Case(100)
+    pulsed = case.add_population("P", 2, sn.PoissonNeuron(10, start_ms=20, course=sn.Pulses(50, 5)))
+    case.add_events("pulse", pulsed)
+    assert case.events["pulse"].tolist() == [20, 70]
+    with pytest.raises(sn.CaseError, match="10 ms is listed twice"):
+        case.add_events("twice", [10, 30, 10])
+    case.add_population("E", 2).add_current(1, start_ms=0.3, stop_ms=0.32)
+    with pytest.warns(sn.SpikeNetWarning, match="never on"):
+        case.check()

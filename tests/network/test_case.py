@@ -39,7 +39,7 @@ MISTAKES = {
         E, E, sn.AllToAll(), weight=1, synapse=sn.DoubleExponential(), plasticity=sn.Depression()
     ),
     "a row per source": lambda c, E: c.connect(E, E, sparse.eye(3)),
-    "not ndarray": lambda c, E: c.connect(E, E, np.eye(4)),
+    "not ndarray": lambda c, E: c.connect(E, E, np.arange(4)),
     "between 0 and 1": lambda c, E: c.connect(E, E, sn.Random(1.5), weight=1),
     "only 3 neurons": lambda c, E: c.connect(E, E, sn.FixedInDegree(4), weight=1),
     "needs positions": lambda c, E: c.connect(E, E, sn.DistanceDependent(1), weight=1),

@@ -36,7 +36,7 @@ def sweep(tmp_path_factory):
     study.write("counted.py", MODEL)
     study.configure(
         "sweep: {drive: [0.5, 0.4, 0.45, 5], noise: [0.05, 0.3], label: [a, $b$]}\n"
-        "trials: 3\nanalysis: {discard_ms: 50}"
+        "trials: 3\nanalysis: {discard_ms: 50, psth: {bin_ms: 20, after_ms: 100}}"
     )
     study.run(status=1)
     return sn.open_sweep(study.results)
@@ -60,6 +60,7 @@ def test_a_heat_map_is_a_stated_slice_whose_scale_ignores_killed_runs(sweep):
         assert ax.images[0].get_clim() == pytest.approx((expected.min(), expected.max()))
     assert sweep.plot("rate_hz", mask=None).images[0].get_clim()[1] > 150
     assert sweep.plot("rate_hz", mask=sweep.dataset.noise > 0.1).images[0].get_array().mask[1].all()
+    assert sweep.plot("rate_hz", mask=sweep.dataset.noise > 0.1).images[0].get_clim()[1] < 150
     image = sweep.plot("rate_hz", log=True, limits=(1, 100)).images[0]
     assert image.norm(10) == pytest.approx(0.5)
 
@@ -88,7 +89,7 @@ def test_curves_over_trials_are_those_of_the_spikes(sweep):
     point = {"drive": 0.4, "noise": 0.3, "label": "a"}
     runs = [sweep.recording(**point, trial=k) for k in range(3)]
     times = np.concatenate([run.spikes("E")[0] for run in runs])
-    x, y = sweep.plot("psth", where=point, bin_ms=10).lines[0].get_data()
+    x, y = sweep.plot("psth", where=point, bin_ms=10, after_ms=200).lines[0].get_data()
     counts = sum(np.histogram(times - event, np.arange(-50, 201, 10) - 0.05)[0] for event in (200, 350))
     assert x[0] == -45 and y == pytest.approx(counts / (3 * 2 * 40 * 0.01))
     y = sweep.plot("rate", where=point, bin_ms=50).lines[0].get_ydata()
@@ -152,3 +153,27 @@ def test_the_overview_has_panels_and_the_method_makes_figures_for_print(sweep, s
 def test_a_mistake_is_named(words, message, sweep, spikenet):
     assert message in spikenet("plot", sweep.folder, *words.split(), "-o", "x.png", status=1).err
     assert not Path("x.png").exists()
+
+
+def test_a_title_counts_the_trials_that_have_a_value(sweep):
+    lacking = (sweep.dataset.drive == 0.4) & (sweep.dataset.trial == 1)
+    for kind in ("curve", "heat_map", "rate"):
+        assert "2 to 3 trials" in sweep.plot(kind, mask=lacking).get_title().replace("\n", " ")
+
+
+def test_figures_over_time_say_what_became_of_missing_runs(sweep):
+    for kind in ("rate", "spectrum", "psth", "fano"):
+        legend = [text.get_text() for text in sweep.plot(kind).get_legend().get_texts()]
+        assert {"drive = 0.45 (failed)", "drive = 5 (killed)"} <= set(legend)
+        with pytest.raises(sn.ConfigError, match=r"all runs at drive = 5, .* are killed"):
+            sweep.plot(kind, where={"drive": 5})
+    ax = sweep.plot("raster", where={"drive": 5, "noise": 0.3, "label": "a", "trial": 2})
+    assert "killed as runaway" in ax.get_xlabel()
+    assert "at drive = 5, noise = 0.3, label = a, trial = 2" in ax.get_title().replace("\n", " ")
+
+
+def test_the_psth_of_a_sweep_is_that_of_its_dataset(sweep):
+    where = {"drive": 0.5, "noise": 0.3, "label": "a"}
+    times, rates = sweep.plot("psth", where=where).lines[0].get_data()
+    expected = sweep.dataset.psth_hz.sel(where).mean("trial").squeeze()
+    assert times == pytest.approx(expected.psth_time_ms.values) and rates == pytest.approx(expected.values)
