@@ -6,16 +6,31 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, SCRIPTS
+from PIL import Image
 
 import spikenet_core as sn
 from spikenet_core import analysis, models, parts, plots
+from spikenet_core.sweep import keys
 from spikenet_core.sweep.config import read_plan
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 PRODUCTS = {
-    "tutorial": ["my-study/results/first/report.html", "my-study/one_run.png", "my-study/rates.png"],
+    "README": ["results/bursts/report.html"],
+    "own-rule": ["paper/results/rates.pdf"],
+    "neuron": ["threshold.png"],
+    "transition": ["results/onset/boundary.csv"],
+    "spikenet-study": ["results/old/sweep.nc"],
+    "cluster": ["on-cluster/profiles/slurm/site.yaml"],
+    "tutorial": [
+        "my-study/results/first/report.html",
+        "my-study/raster.png",
+        "my-study/one_run.png",
+        "my-study/rates.png",
+    ],
     "rules": ["study/results/rates.csv", "study/results/both.csv", "study/results/small/report.html"],
     "python": ["results/tonic/report.html"],
     "questions": ["results/trace/boundary.csv", "results/fit_best/sweep.nc", "results/rank/sensitivity.nc"],
@@ -24,6 +39,38 @@ PRODUCTS = {
     "stimuli": ["evoked.pdf", "psth.png"],
     "figures": ["rates.pdf", "run.png", "slice.pdf", "neurons.svg", "over_time.png"],
     "analyses": ["spikes.csv", "early.pdf"],
+}
+
+
+def the_readme_shows_its_own_picture():
+    bursts = sn.open_sweep("results/bursts").dataset.burst_count
+    assert not bursts.sel(g_EE=0.003).any() and bursts.sel(g_EE=0.008, g_EI=0.03).item() >= 3
+
+    def thumbnail(path):
+        with Image.open(path) as image:
+            return np.asarray(image.convert("RGB").resize((48, 16), Image.Resampling.BOX), float)
+
+    # Another kind of processor gives other spikes, so single cells may differ.
+    difference = thumbnail("results/bursts/phase_diagram.png") - thumbnail(ROOT / "docs/figures/readme.png")
+    assert np.abs(difference).mean() < 5, "run `python docs/figures/gallery.py readme`"
+
+
+def the_onset_moves_with_inhibition():
+    boundary = pd.read_csv("results/onset/boundary.csv")
+    assert len(boundary) >= 3 and boundary.g_EE.between(0.004, 0.008).all()
+    assert boundary.g_EE.corr(boundary.g_EI) > 0.5
+
+
+def has_runs(config, count):
+    """For a config that a page leaves to the reader to run."""
+    assert len(read_plan(Path(config)).runs) == count
+
+
+CLAIMS = {
+    "README": the_readme_shows_its_own_picture,
+    "transition": the_onset_moves_with_inhibition,
+    "neuron": lambda: has_runs("moving.yaml", 21),
+    "spikenet-study": lambda: has_runs("main.yaml", 15),
 }
 
 
@@ -40,7 +87,7 @@ def blocks(page):
 def test_the_examples_run(page):
     script = ["import os, pathlib, subprocess"]
     for language, text in blocks(page):
-        if file := re.match(r"# (\w+\.\w+|Snakefile)\n", text):
+        if file := re.match(r"# ([\w/]+\.\w+|Snakefile)\n", text):
             script.append(f"pathlib.Path({file[1]!r}).write_text({text!r})")
         elif language == "python":
             script.append(text)
@@ -54,6 +101,8 @@ def test_the_examples_run(page):
     env = os.environ | {"PATH": f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}", "MPLBACKEND": "agg"}
     subprocess.run([sys.executable, "-c", "\n".join(script)], env=env, check=True)
     assert all(Path(name).stat().st_size for name in PRODUCTS[page.stem])
+    if page.stem in CLAIMS:
+        CLAIMS[page.stem]()
 
 
 def test_the_configs_are_valid():
@@ -70,7 +119,26 @@ def test_links_lead_somewhere(page):
         target = page.parent / (file or page.name)
         assert target.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def test_the_gallery_shows_every_model():
+    gallery = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"figures/gallery/(\w+)\.png", gallery)) == sorted(models.MODELS)
+    assert sorted(re.findall(r"generated: parameters (\w+)", gallery)) == sorted(models.MODELS)
+
+
+def test_the_manual_lists_every_table_of_keys():
+    listed = re.findall(r"config_keys (\w+)", (ROOT / "docs/config-keys.md").read_text(encoding="utf-8"))
+    tables = {name for name, table in vars(keys).items() if isinstance(table, keys.Keys)}
+    assert set(listed) == tables - {"MODEL_KEYS"}  # which are among the TOP_KEYS
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {sn.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert re.search(r"^## (\d\S+)", changelog, re.M)[1] == sn.__version__
 
 
 def test_the_public_api_only_grows():

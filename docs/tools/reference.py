@@ -1,0 +1,232 @@
+"""The parts of the manual that come from the code. A page asks for one with `<!-- generated: NAME ARGUMENT -->`.
+
+The API is read from the imported objects, since a static reader would see neither the package's lazy exports
+nor the defaults of fields that are declared with `each` and `single`.
+"""
+
+import ast
+import dataclasses
+import functools
+import inspect
+import itertools
+import json
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import typer.main
+
+import spikenet_core as sn
+from spikenet_core.analysis.suite import ANALYSES
+from spikenet_core.cli import app
+from spikenet_core.signature import REQUIRED, Parameter, Signature
+from spikenet_core.sweep import keys
+from spikenet_core.sweep.identity import as_data
+from spikenet_core.sweep.schema import value_schema
+
+TOPICS = {
+    "Building a network": ("network.case", "network.population", "network.connection"),
+    "Simulating": ("runner", "engine", "network.checkpoint", "network.recording", "analysis"),
+    "Sweeps": ("workflow", "sweep"),
+    "Neurons and synapses": ("network.neurons", "network.synapses", "network.equations"),
+    "Wiring": ("network.wiring",),
+    "Distributions": ("network.distributions",),
+    "Inputs and time courses": ("network.inputs", "network.courses"),
+    "NeuroSim-TM's parts": ("network.tum",),
+    "Files": ("formats",),
+    "Errors": ("errors",),
+    "Other names": ("",),
+}
+"""The top-level names go under the first topic that lists their module."""
+WITH_METHODS = re.compile(
+    "Case|Population|Connection|PoissonInput|Recording|Group|Sweep|Simulation|SavedState|Edges"
+    "|WiringRule|WeightRule|Distribution"
+)
+"""The methods of the other classes are there for the engines."""
+FOR_THE_ENGINES = re.compile(
+    r"_.*|check_\w+|scope_of|pathways|n_(listed|deferred)\w*|held|expected_size|as_\w+|span|rule|is_listed|timed"
+    "|pulse_steps|peak_count|onsets_ms|without_synapses|recording_bytes|engine_name|is_several_points"
+)
+_TYPES = {
+    "number": "a number",
+    "integer": "a whole number",
+    "string": "text",
+    "boolean": "`true` or `false`",
+    "array": "a list",
+    "object": "further keys",
+}
+_BOUNDS = {
+    "minimum": "at least",
+    "exclusiveMinimum": "above",
+    "maximum": "at most",
+    "exclusiveMaximum": "below",
+}
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    names = list(header)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (names, ["---"] * len(names), *rows))
+
+
+def _prose(docstring: str | None) -> str:
+    """Docstrings are plain text with names in backticks, so a * or a < in a formula must not become markup."""
+    paragraphs = []
+    for paragraph in (docstring or "").split("\n\n"):
+        if paragraph.startswith((">>>", "  ")):
+            language = "pycon" if paragraph.startswith(">>>") else "text"
+            paragraphs.append(f"```{language}\n{textwrap.dedent(paragraph)}\n```")
+        else:
+            parts = re.split(r"(`[^`]*`)", paragraph)
+            parts[::2] = [re.sub(r"([*_\[])", r"\\\1", part).replace("<", "&lt;") for part in parts[::2]]
+            paragraphs.append("".join(parts))
+    return "\n\n".join(paragraphs)
+
+
+def _kind(schema: Mapping[str, Any]) -> str:
+    if "anyOf" in schema:
+        options = [_kind(option) for option in schema["anyOf"] if option.get("type") != "null"]
+        return ", or ".join(dict.fromkeys(options))
+    if "enum" in schema or "const" in schema:
+        return " or ".join(f"`{value}`" for value in schema.get("enum") or [schema["const"]])
+    bounds = [f"{words} {schema[key]:,}" for key, words in _BOUNDS.items() if key in schema]
+    return ", ".join(filter(None, [_TYPES.get(schema.get("type", ""), "anything"), " and ".join(bounds)]))
+
+
+def _row(parameter: Parameter) -> list[str]:
+    if parameter.default is REQUIRED or parameter.default is None:
+        default = "required" if parameter.default is REQUIRED else ""
+    else:
+        text = json.dumps(as_data(parameter.default)).strip('"')
+        default = "`" + re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6g}", text) + "`"
+    return [f"`{parameter.name}`", "a path" if parameter.is_path else _kind(value_schema(parameter)), default]
+
+
+def _parameter_table(signature: Signature, what: str) -> str:
+    rows = ([*_row(each), each.units if each.units != "1" else ""] for each in signature.values())
+    return _table([what, "Takes", "Default", "Unit"], rows)
+
+
+def config_keys(table: str) -> str:
+    rows = ([*_row(key), key.description] for key in getattr(keys, table).values())
+    return _table(["Key", "Takes", "Default", "Meaning"], rows)
+
+
+def analysis_settings() -> str:
+    parts = []
+    for name, function in sorted(ANALYSES.items()):
+        signature = Signature(function, skip=1)
+        settings = _parameter_table(signature, "Setting") if signature else "It has no settings."
+        parts += [f"### `{name}`", _prose(inspect.getdoc(function)), settings]
+    return "\n\n".join(parts)
+
+
+def parameters(model: str) -> str:
+    function = sn.models.MODELS[model]
+    table = _parameter_table(Signature(function, without=("seed",)), "Parameter")
+    opening = f'<details class="info" markdown="1"><summary>The parameters of {model}</summary>'
+    return "\n\n".join([opening, _prose(inspect.getdoc(function)), table, "</details>"])
+
+
+def commands() -> str:
+    group: Any = typer.main.get_command(app)
+    parts = []
+    for name, command in group.commands.items():
+        context = typer.Context(command, info_name=f"spikenet {name}", terminal_width=100)
+        parts += [f"## spikenet {name}", f"```text\n{command.get_help(context)}\n```"]
+    return "\n\n".join(parts)
+
+
+@functools.cache
+def _syntax(thing: Any) -> Any:
+    return ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
+
+
+def _own_classes(cls: type) -> list[type]:
+    return [base for base in reversed(cls.__mro__) if base.__module__.startswith("spikenet_core")]
+
+
+def _fields(cls: type) -> Iterator[tuple[str, str, str]]:
+    """The name, the annotation as it is written, and the docstring of each, with those that it inherits."""
+    for base in _own_classes(cls):
+        for node, following in itertools.pairwise([*_syntax(base).body, None]):
+            if isinstance(node, ast.AnnAssign):
+                docstring = ast.literal_eval(following.value) if isinstance(following, ast.Expr) else ""
+                yield ast.unparse(node.target), ast.unparse(node.annotation), " ".join(docstring.split())
+
+
+def _annotations(thing: Any) -> dict[str, str]:
+    """As they are written, since an alias such as `Values` says more than what it stands for."""
+    if inspect.isclass(thing):
+        fields = {name: annotation for name, annotation, _ in _fields(thing)}
+        return fields if dataclasses.is_dataclass(thing) or fields else _annotations(thing.__init__)
+    node = _syntax(inspect.unwrap(thing))
+    written = {each.arg: each.annotation for each in (*node.args.args, *node.args.kwonlyargs)}
+    # An analysis is wrapped so that it gives a dataset.
+    written["return"] = ast.Name("xr.Dataset") if thing in ANALYSES.values() else node.returns
+    return {name: ast.unparse(annotation).strip("'") for name, annotation in written.items() if annotation}
+
+
+def _signature(name: str, thing: Any) -> str:
+    if inspect.isclass(thing) and (inspect.isabstract(thing) or issubclass(thing, BaseException)):
+        return f"```python\nclass {name}({', '.join(base.__name__ for base in thing.__bases__)})\n```"
+    annotations, arguments = _annotations(thing), []
+    for each in inspect.signature(thing).parameters.values():
+        if each.name == "self" or each.name.startswith("_"):
+            continue
+        if each.kind is each.KEYWORD_ONLY and not any(text.startswith("*") for text in arguments):
+            arguments.append("*")
+        text = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "") + each.name
+        text += f": {annotations[each.name]}" if each.name in annotations else ""
+        if each.default is not each.empty:
+            text += " = ..." if repr(each.default).startswith("<") else f" = {each.default!r}"
+        arguments.append(text)
+    result = "" if inspect.isclass(thing) or "return" not in annotations else f" -> {annotations['return']}"
+    if len(line := f"{name}({', '.join(arguments)}){result}") > 95:
+        line = "\n".join([f"{name}(", *(f"    {text}," for text in arguments), f"){result}"])
+    return f"```python\n{line}\n```"
+
+
+def _members(cls: type) -> Iterator[str]:
+    notes = [(name, note) for name, _, note in _fields(cls) if note and not name.startswith("_")]
+    names = dict.fromkeys(name for base in _own_classes(cls) for name in vars(base))
+    shown = [n for n in names if WITH_METHODS.fullmatch(cls.__name__) and not FOR_THE_ENGINES.fullmatch(n)]
+    members = {name: inspect.getattr_static(cls, name) for name in shown}
+    own = {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set(names)
+    notes = [(name, note) for name, note in notes if name in own]
+    for name, member in members.items():
+        if isinstance(member, property | functools.cached_property):
+            notes.append((name, " ".join((member.__doc__ or "").split())))
+    if notes:
+        yield _table(["Attribute", "Meaning"], ([f"`{name}`", _prose(note)] for name, note in notes))
+    for name, member in members.items():
+        if inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
+            method = getattr(cls, name)
+            yield f"#### `{cls.__name__}.{name}` {{ #{cls.__name__}.{name} }}"
+            yield _signature(name, method)
+            yield _prose(inspect.getdoc(method))
+
+
+def _entry(prefix: str, name: str, thing: Any) -> str:
+    parts = [f"### `{name}` {{ #{prefix}{name} }}", _signature(f"sn.{prefix}{name}", thing)]
+    parts.append(_prose(inspect.getdoc(thing)))
+    return "\n\n".join([*parts, *(_members(thing) if inspect.isclass(thing) else ())])
+
+
+def api(module: str | None = None) -> str:
+    """Of one of the public modules, or else of the top level."""
+    if module:
+        home = getattr(sn, module)
+        return "\n\n".join(_entry(f"{module}.", name, getattr(home, name)) for name in home.__all__)
+    entries: dict[str, list[str]] = {topic: [] for topic in TOPICS}
+    for name in sn.__all__:
+        thing = getattr(sn, name)
+        home = thing.__module__.removeprefix("spikenet_core.")
+        topic = next(topic for topic, modules in TOPICS.items() if home.startswith(modules))
+        entries[topic].append(_entry("", name, thing))
+    return "\n\n".join(text for topic, found in entries.items() if found for text in (f"## {topic}", *found))
+
+
+GENERATORS: dict[str, Callable[..., str]] = {
+    function.__name__: function for function in (api, analysis_settings, commands, config_keys, parameters)
+}
