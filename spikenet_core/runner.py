@@ -33,6 +33,7 @@ class SavedState:
 
     @property
     def time_ms(self) -> float:
+        """How far the run had come when the state was saved."""
         return self.checkpoint.recording.duration_ms
 
     def describe(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def need(present, what):
 
 
 @contextlib.contextmanager
-def open_page(results):
+def open_page(results, name="report.html"):
     """A sweep's report in a browser. It must raise no error, and ask for nothing from elsewhere."""
     from playwright.sync_api import sync_playwright
 
@@ -54,7 +54,7 @@ def open_page(results):
                 None if request.url.startswith(("file:", "data:")) else problems.append(request.url)
             ),
         )
-        page.goto((results / "report.html").as_uri())
+        page.goto((results / name).as_uri())
         yield page
         assert not problems and page.evaluate("window.hacked") is None
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, SCRIPTS
+from helpers import ROOT, SCRIPTS, open_page
 from PIL import Image
 
 import spikenet_core as sn
@@ -132,7 +132,22 @@ def test_the_gallery_shows_every_model():
 def test_the_manual_lists_every_table_of_keys():
     listed = re.findall(r"config_keys (\w+)", (ROOT / "docs/config-keys.md").read_text(encoding="utf-8"))
     tables = {name for name, table in vars(keys).items() if isinstance(table, keys.Keys)}
-    assert set(listed) == tables - {"MODEL_KEYS"}  # which are among the TOP_KEYS
+    assert set(listed) == tables - {"MODEL_KEYS", "FILE_KEYS"}  # which repeat other tables
+
+
+@pytest.mark.slow
+def test_the_site_has_the_generated_parts_and_can_be_searched_offline(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    api = (tmp_path / "api.html").read_text(encoding="utf-8")
+    public = (ROOT / "tests/data/public_api.txt").read_text().replace("spikenet_core.", "").split()
+    assert [name for name in public if f'id="{name}"' not in api and not name.startswith("models.")] == []
+    with open_page(tmp_path, "index.html") as page:
+        page.locator(".md-search__input").press_sequentially("checkpoint_every_s")
+        page.locator(".md-search-result__link[href*='config-keys']").first.click()
+        page.wait_for_url("**/config-keys.html*")
+        assert "300" in page.locator("tr", has_text="checkpoint_every_s").inner_text()
 
 
 def test_the_version_is_the_same_everywhere():

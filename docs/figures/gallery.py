@@ -5,6 +5,7 @@ Name some models, or `readme` or `tutorial`, to draw only those.
 
 import contextlib
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -63,7 +64,7 @@ PICTURES = {
     "balanced": Picture({"g_EE": 0.007, "g_EI": 0.045}),
     "demo": Picture(right=plot("traces", variable="V")),
     "cortex": Picture({"ie_ratio": 2.6, "duration_ms": 1000}, right=sheet(800, 20)),
-    "inhibitory_plasticity": Picture({"g_EI": 0.05, "duration_ms": 4000}, right=plot("rate", bin_ms=100)),
+    "inhibitory_plasticity": Picture({"g_EI": 0.05}, right=plot("rate", bin_ms=200)),
     "brunel": Picture({"duration_ms": 300}),
     "cuba": Picture({"duration_ms": 500}, **POTENTIAL),
     "coba": Picture({"duration_ms": 500}, **POTENTIAL),
@@ -88,9 +89,9 @@ PICTURES = {
 }
 
 
-def shrink(source: Path, target: Path, colours: int) -> None:
+def shrink(source: Path, target: Path) -> None:
     with Image.open(source) as image:
-        image.convert("RGB").quantize(colours, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+        image.convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(target, optimize=True)
 
 
 def model(name: str) -> None:
@@ -102,7 +103,7 @@ def model(name: str) -> None:
     with figure_at(path, 8.4, 2.7) as figure:
         for panel, ax in zip((picture.left, picture.right), figure.subplots(1, 2), strict=True):
             panel(recording, ax)
-    shrink(path, path, 64)
+    shrink(path, path)
 
 
 @contextlib.contextmanager
@@ -118,14 +119,14 @@ def swept(page: Path, config: str) -> Iterator[str]:
 
 def readme() -> None:
     with swept(HERE.parents[1] / "README.md", "bursts.yaml"):
-        shrink(Path("results/bursts/phase_diagram.png"), HERE / "readme.png", 256)
+        shutil.copy("results/bursts/phase_diagram.png", HERE / "readme.png")
 
 
 def tutorial() -> None:
     with swept(HERE.parent / "tutorial.md", "ring.yaml") as text:
         (code,) = (block for block in re.findall(r"```python\n(.*?)```", text, re.S) if "rates.png" in block)
         subprocess.run([sys.executable, "-c", code], check=True)
-        shrink(Path("rates.png"), HERE / "tutorial.png", 64)
+        shrink(Path("rates.png"), HERE / "tutorial.png")
 
 
 if __name__ == "__main__":

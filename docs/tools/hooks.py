@@ -72,4 +72,5 @@ def _as_page(file: Path) -> str:
     if file.suffix == ".md":
         return text
     language = LANGUAGES.get(file.suffix or file.name, "text")
-    return f"# {file.relative_to(ROOT).as_posix()}\n\n````{language}\n{text}````\n"
+    unsearched = "---\nsearch: {exclude: true}\n---\n"
+    return f"{unsearched}# {file.relative_to(ROOT).as_posix()}\n\n````{language}\n{text}````\n"

@@ -47,6 +47,7 @@ WITH_METHODS = re.compile(
 FOR_THE_ENGINES = re.compile(
     r"_.*|check_\w+|scope_of|pathways|n_(listed|deferred)\w*|held|expected_size|as_\w+|span|rule|is_listed|timed"
     "|pulse_steps|peak_count|onsets_ms|without_synapses|recording_bytes|engine_name|is_several_points"
+    "|kind|replaced_method|fields_of_kind|parts|event_times|value"
 )
 _TYPES = {
     "number": "a number",

@@ -87,6 +87,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether the run has reached its end, or has been killed."""
         return self.killed or self.step >= self.n_steps
 
     def run(
@@ -135,6 +136,7 @@ class Simulation:
         )
 
     def checkpoint(self) -> Checkpoint:
+        """The present state and recordings, from which the run can be continued."""
         state = self._engine.state(self.step)
         for name, checksums in (*self._wiring().items(), *self._starts.items()):
             state[name] |= checksums

@@ -107,14 +107,17 @@ class Case(Component):
 
     @property
     def n_steps(self) -> int:
+        """The number of time steps in `duration_ms`."""
         return whole_steps(self.duration_ms, self.dt_ms, "duration_ms")
 
     @property
     def n_neurons(self) -> int:
+        """The number of neurons in all populations."""
         return sum(population.size for population in self.populations.values())
 
     @property
     def n_synapses(self) -> int:
+        """The number of synapses in all connections."""
         return sum(connection.size for connection in self.connections.values())
 
     @property
@@ -232,6 +235,7 @@ class Case(Component):
         self.mechanisms[name] = own_copy(mechanism)
 
     def mechanism(self, kind: type[AnyMechanism]) -> AnyMechanism | None:
+        """The case's mechanism of this class, or None if it has none."""
         return next((found for found in self.mechanisms.values() if isinstance(found, kind)), None)
 
     def attach(
@@ -280,6 +284,7 @@ class Case(Component):
         return {name: self._checked_times(name, times) for name, times in self.events.items()}
 
     def population(self, which: str | Population) -> Population:
+        """The population with this name."""
         name = which.name if isinstance(which, Population) else which
         if name not in self.populations:
             raise CaseError(f"There is no population {name!r}. {suggest(name, self.populations)}")

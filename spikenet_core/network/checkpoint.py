@@ -12,6 +12,8 @@ State = dict[str, dict[str, np.ndarray]]
 
 @dataclass(eq=False)
 class Checkpoint:
+    """A run that is stopped between two steps, with all that is needed to continue it."""
+
     state: State
     recording: Recording
     """What was recorded up to this point."""

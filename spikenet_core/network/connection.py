@@ -98,6 +98,7 @@ class Connection(Pathway):
 
     @property
     def size(self) -> int:
+        """The number of synapses. Asking for it does not list them."""
         if self.recipe is not None:
             return self.recipe.size
         return len(self.source) if self.lattice is None else int(self.lattice.synapses_per_offset().sum())

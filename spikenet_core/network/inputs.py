@@ -161,7 +161,7 @@ class GaussianInput(Timed):
 
 
 class CurrentInput(GaussianInput):
-    """A current, in nA."""
+    """A current in nA, with optional white noise. It is made by `Population.add_current`."""
 
     __slots__ = ()
 
@@ -174,7 +174,7 @@ class ConductanceInput(GaussianInput):
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class FrameInput(Timed):
-    """Made by `Population.add_frames`."""
+    """A film of currents, with one frame for each `frame_ms`. It is made by `Population.add_frames`."""
 
     engine = "conductance"
 

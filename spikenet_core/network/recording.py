@@ -74,6 +74,7 @@ class Group(Mapping[str, np.ndarray]):
 
     @property
     def n_spikes(self) -> int:
+        """The number of spikes of this population."""
         return self.stored["spike_step"].shape[0]
 
     @property
@@ -176,6 +177,7 @@ class Recording:
 
     @property
     def duration_ms(self) -> float:
+        """The time that the recording covers."""
         return to_ms(self.n_steps, self.dt_ms)
 
     @property
@@ -185,10 +187,12 @@ class Recording:
 
     @property
     def n_neurons(self) -> int:
+        """The number of neurons in all populations."""
         return sum(group.size for group in self.populations.values())
 
     @property
     def n_spikes(self) -> int:
+        """The number of spikes in all populations."""
         return sum(group.n_spikes for group in self.populations.values())
 
     def times_ms(self, steps: ArrayLike) -> np.ndarray:

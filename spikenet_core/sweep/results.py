@@ -210,6 +210,7 @@ class Sweep:
         return run / name
 
     def recording(self, **where: Any) -> Recording:
+        """The spikes and traces of the one run with these parameter values. `trial` is 0 unless given."""
         return load_recording(self._file(self.run_id(**where), store.RESULT))
 
     def analysis(self, **where: Any) -> xr.Dataset:
@@ -298,7 +299,7 @@ def name_of(what: What) -> str:
 
 
 def open_sweep(folder: str | PathLike[str] | Sweep) -> Sweep:
-    """Open `results/NAME`."""
+    """Open a sweep by its folder, `results/NAME`, to reach its dataset and its runs."""
     if isinstance(folder, Sweep):
         return folder
     path = Path(folder)
