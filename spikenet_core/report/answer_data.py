@@ -47,17 +47,19 @@ def _of_refinement(sweep: Sweep, settings: Refine) -> dict[str, Any]:
     data = _added(sweep, "added point")
 
     def position(place: tuple[float, ...]) -> list[float]:
-        """In the grid, with fractions along the refined axes."""
+        """In the grid. Along a refined axis it has fractions, and counts the values in ascending order."""
         found = dict(zip(settings.other_axes, place, strict=False))
         for axis, step in zip(settings.axes, place[len(settings.other_axes) :], strict=True):
-            order = np.argsort(axis.values)
-            found[axis.number] = float(np.interp(step / (1 << settings.rounds), np.arange(order.size), order))
+            found[axis.number] = step / (1 << settings.rounds)
         return [found[k] for k in sorted(found)]
 
     for point, place in zip(data["added"], refinement.asked[math.prod(settings.shape) :], strict=False):
         point["position"] = position(place)
     segments = refinement.segments(refinement.crossings())
-    return data | {"segments": [[{"position": position(end.place)} for end in ends] for ends in segments]}
+    return data | {
+        "refinedAxes": [axis.number for axis in settings.axes],
+        "segments": [[position(end.place) for end in ends] for ends in segments],
+    }
 
 
 def _of_fit(sweep: Sweep, result: FitResult) -> dict[str, Any]:
