@@ -41,6 +41,18 @@ def read_text(path: Path, *, text_matters: bool = False) -> str:
     return text if text.isascii() else text.translate(_LOOKALIKES)
 
 
+def read_start(path: Path) -> str:
+    """The first few lines of a file, to tell which program wrote it. Letters beyond ASCII are left out."""
+    with path.open("rb") as file:
+        data = file.read(4096)
+    if data.startswith(GZIP_MAGIC):
+        try:
+            data = zlib.decompressobj(wbits=31).decompress(data, 4096)
+        except zlib.error:
+            return read_text(path)  # which says what is wrong
+    return data.decode("ascii", errors="ignore").replace("\0", "").replace("\r", "\n")
+
+
 def _read_bytes(path: Path) -> bytes:
     require_memory(4 * path.stat().st_size, f"Reading {path}")
     data = path.read_bytes()

@@ -27,6 +27,7 @@ def write_threads(threads, header=COMMENTS + "sender\ttime_ms\n", ending="dat"):
         (IN_MS, COMMENTS + "sender\ttime_ms\n", "dat", None),
         (IN_MS, COMMENTS + "# sender\ttime_ms\n", "dat", None),
         (IN_STEPS, COMMENTS + "sender\ttime_step\ttime_offset\n", "dat", "0.1ms"),
+        (IN_MS, COMMENTS + "Sender\tTime Ms\t\n", "dat", None),
         (IN_MS, "", "gdf", None),
         (IN_MS, "", "dat", None),
         (IN_STEPS, "", "gdf", "0.1ms"),
@@ -66,10 +67,12 @@ def test_what_is_no_whole_recording_of_spikes_is_noticed():
         sn.load_recording(path, **SETTINGS)
 
 
-def test_another_program_s_dat_file_has_no_known_unit():
-    Path("culture.dat").write_text("neuron\ttime\n1\t0.5\n")
+@pytest.mark.parametrize("name", ["culture.dat", "culture-14-0.dat"])
+@pytest.mark.filterwarnings("ignore:.*has no header")
+def test_another_program_s_dat_file_has_no_known_unit(name):
+    Path(name).write_text("1\t0.5\n")
     with pytest.raises(sn.FormatError, match="s, ms or us"):
-        sn.load_recording("culture.dat", **SETTINGS)
+        sn.load_recording(name, **SETTINGS)
 
 
 def test_the_command_takes_what_a_shell_s_pattern_gives(spikenet):

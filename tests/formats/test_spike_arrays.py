@@ -67,14 +67,13 @@ def test_spikes_at_one_time_all_count():
 
 
 def test_an_hour_timed_to_microseconds_is_analysed_in_little_memory():
-    times_ms = (
-        np.arange(10, HOUR_MS - 10, 125.0)
-        + np.random.default_rng(1).normal(0, 1, 28_800).clip(-5, 5) * 5
-        + 20
-    )
+    beats_ms = np.arange(60, HOUR_MS, 125)
+    times_ms = beats_ms + np.random.default_rng(1).uniform(-20, 20, beats_ms.size)
     recording = Recording.from_spikes([times_ms], duration_ms=HOUR_MS)
+    analyses = {"spectrum": {"segment_ms": 20_000}, "smoothed_rate": {}, "avalanches": {}}
+    sn.analyse(sn.analysis.window(recording, 0, 1000), analyses)  # since tracing their imports is slow
     tracemalloc.start()
-    found = sn.analyse(recording, {"spectrum": {}, "smoothed_rate": {}, "avalanches": {}})
+    found = sn.analyse(recording, analyses)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak_bytes < 5e8  # a count for each step would take 7e9

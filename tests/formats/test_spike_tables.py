@@ -40,6 +40,7 @@ def listed(recording, population="pop0"):
         "Culture 3, day 14\n\nUnit ID\tSpikeTimeUs\n1\t12500\n2\t250000\n1\t300250\n10\t999000\n",
         "spike times by neuron\nneuron   Time (µs)\n 1 12500\n 2 250000 \n 1 300250\n10\t999000\n",
         "# neuron,time_ms\n1.0e+00 1.25e+01\n2.0e+00 2.5e+02\n1.0e+00 3.0025e+02\n1.0e+01 9.99e+02\n",
+        "neuron,time\n,[ms]\n1,12.5\n2,250\n1,300.25\n10,999\n",
         ",i,t/ms\n0,1,12.5\n1,2,250\n2,1,300.25\n3,10,999\n",
         '"cell" "time_ms"\n"1" 1 12.5\n"2" 2 250\n"3" 1 300.25\n"4" 10 999\n',
         'id,channel,time in ms\n7,1,"12,5"\n8,2,250\n9,1,"300,25"\n10,10,999\n',
@@ -103,6 +104,7 @@ def test_what_is_assumed_is_said():
     assert load(PLAIN, n_neurons=10)[1] == ""
     assert "column 2 is taken for the times" in load("1,0.5\n", time_unit="s")[1]
     assert "'a1' and 'A1' are taken for two" in load("neuron,time_ms\na1,1\nA1,2\n")[1]
+    assert "no spikes, so all neurons are taken to be silent" in load("neuron,time_ms\n", n_neurons=2)[1]
     doubled, said = load(PLAIN + "2,250\n")
     assert doubled.n_spikes == 5
     assert "line 6: this neuron has another spike at 250 ms" in said

@@ -12,18 +12,17 @@ import numpy as np
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats.spikes.building import to_recording
 from spikenet_core.formats.spikes.cells import read_cells
+from spikenet_core.formats.spikes.headings import read_heading
 from spikenet_core.formats.spikes.listing import Neuron, Spikes
 from spikenet_core.formats.spikes.settings import SpikeSettings
-from spikenet_core.formats.spikes.spike_table import read_spike_table, spikes_of
-from spikenet_core.formats.table import Table
-from spikenet_core.formats.text import read_text
+from spikenet_core.formats.spikes.spike_table import NEST_OFFSET, read_spike_table, spikes_of
+from spikenet_core.formats.table import Table, is_number
+from spikenet_core.formats.text import read_start, read_text
 from spikenet_core.network import Recording
 
 _THREAD_FILE = re.compile(r"(?P<recorder>.*-\d+)-(?P<thread>\d+)(?P<ending>\.(dat|gdf)(\.gz)?)")
 _NEST_3 = "# NEST version"
 _NEST_2_ROW = re.compile(r"\d+\t\d+(\.\d+)?(\t|\n|$)")
-_IN_MS = ["sender", "time_ms"]
-_IN_STEPS = ["sender", "time_step", "time_offset"]
 
 
 def thread_files(path: Path) -> list[Path]:
@@ -34,17 +33,18 @@ def thread_files(path: Path) -> list[Path]:
     parts = ("recorder", "ending")
     alike = [match for match in matches if match and match.group(*parts) == own.group(*parts)]
     files = [path.with_name(match.string) for match in sorted(alike, key=lambda match: int(match["thread"]))]
-    return files if len(files) == 1 or _is_from_nest(path, read_text(path)) else [path]
+    return files if len(files) == 1 or _is_from_nest(path) else [path]
 
 
-def _is_from_nest(path: Path, text: str) -> bool:
+def _is_from_nest(path: Path) -> bool:
+    text = read_start(path)
     has_its_name = ".gdf" in path.suffixes or bool(_THREAD_FILE.fullmatch(path.name))
     return text.startswith(_NEST_3) or (has_its_name and (not text or bool(_NEST_2_ROW.match(text))))
 
 
 def read_nest(path: Path, settings: SpikeSettings) -> Recording:
     """Other programs call their tables .dat too. Those are read as any table is."""
-    if not _is_from_nest(path, read_text(path)):
+    if not _is_from_nest(path):
         return read_spike_table(path, settings)
     files = thread_files(path)
     _report_threads(path, files)
@@ -70,15 +70,27 @@ def _read_thread(path: Path) -> Table:
     if not text.endswith("\n"):
         warn(f"{path}, line {table.lines[-1]}: NEST ends every line, so this file may have been cut off.")
     if not table.header:
-        is_in_steps = "2" in table.columns and all(map(str.isdecimal, table.columns["2"]))
-        names = _IN_STEPS if is_in_steps else _IN_MS
-        table.header = [names[k] if k < len(names) else f"column {k + 1}" for k in range(len(table.columns))]
-    if others := [name for name in table.header if name not in (*_IN_MS, *_IN_STEPS)]:
-        raise FormatError(
-            f"{path} has {others[0]!r} beside its senders and times, as the file of a multimeter or a weight "
-            "recorder has. Give the file of a spike recorder."
-        )
+        table.header = _header_of_nest_2(table, text)
+    for heading, cells in zip(table.header, table.columns.values(), strict=True):
+        is_of_spike = heading == NEST_OFFSET or read_heading(heading).role in ("neuron", "time")
+        if not is_of_spike and is_number(cells[0]):
+            raise FormatError(
+                f"{path} has {heading!r} beside its senders and times, as the file of a multimeter or a weight "
+                "recorder has. Give the file of a spike recorder."
+            )
     return table
+
+
+def _header_of_nest_2(table: Table, text: str) -> list[str]:
+    """NEST 2 ends each row with a tab. A .dat file without those may be another program's, in any unit."""
+    if ".gdf" not in table.path.suffixes and "\t\n" not in text:
+        names = ["sender", "time"]
+    elif all(map(str.isdecimal, table.columns.get("2", ()))):
+        names = ["sender", "time_step", NEST_OFFSET]
+    else:
+        names = ["sender", "time_ms"]
+    names += [f"column {number}" for number in list(table.columns)[len(names) :]]
+    return names[: len(table.columns)]
 
 
 def _joined(path: Path, threads: list[Spikes]) -> Spikes:

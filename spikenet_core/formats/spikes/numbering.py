@@ -26,6 +26,8 @@ def number_neurons(spikes: Spikes, n_neurons: int | Mapping[str, int] | None) ->
         raise FormatError(
             f"{spikes.source} has no spikes. If all neurons were silent, give their number with {option('n_neurons')}."
         )
+    if not spikes.neurons:
+        warn(f"{spikes.source} has no spikes, so all neurons are taken to be silent.")
     if n_neurons is None and not spikes.is_complete:
         warn(
             f"{spikes.source}: the {len(spikes.neurons):,} neurons that fire are taken to be all. Silent ones "

@@ -12,12 +12,18 @@ from spikenet_core.formats.spikes.building import to_recording
 from spikenet_core.formats.spikes.cells import read_cells
 from spikenet_core.formats.spikes.headings import STEPS, Role, read_heading
 from spikenet_core.formats.spikes.listing import Spikes, from_rows
-from spikenet_core.formats.spikes.settings import SpikeSettings, option, unit_in_ms
+from spikenet_core.formats.spikes.settings import (
+    MS_PER_UNIT,
+    SpikeSettings,
+    option,
+    plain_letters,
+    unit_in_ms,
+)
 from spikenet_core.formats.table import ROW_NAMES, Table, is_number
 from spikenet_core.formats.text import read_text
 from spikenet_core.network import Recording
 
-_NEST_OFFSET = "time_offset"
+NEST_OFFSET = "time_offset"
 _WELL_AND_ELECTRODE = re.compile(r"([A-H]\d{1,2})_\d\d")
 
 
@@ -36,7 +42,8 @@ def spikes_of(table: Table, settings: SpikeSettings) -> Spikes:
         )
     time, neurons = _choose_columns(table, settings)
     populations = [column for column in _with_role(table, "population") if column not in neurons]
-    offsets = [column for column in table.columns if _heading(table, column) == _NEST_OFFSET]
+    offsets = [column for column in table.columns if _heading(table, column) == NEST_OFFSET]
+    _take_row_of_units(table, time)
     _drop_rows_without_spikes(table, [time, *neurons])
     _account_for_other_columns(table, [time, *neurons, *populations, *offsets])
     times_ms = _numbers(table, time) * _unit_in_ms(table, time, settings)
@@ -125,6 +132,19 @@ def _time_by_its_decimals(table: Table) -> str:
         f"{table.path} has no header, so column {candidates[0]} is taken for the times, and the other for neurons."
     )
     return candidates[0]
+
+
+def _take_row_of_units(table: Table, time: str) -> None:
+    """Some programs give the units in a second row of the header."""
+    if not (table.header and table.lines):
+        return
+    unit = plain_letters(table.columns[time][0]).strip("()[]")
+    stated = read_heading(_heading(table, time)).unit
+    if unit in MS_PER_UNIT and stated in (None, unit):
+        if stated is None:
+            table.header[int(time) - 1] += f" ({unit})"
+        for cells in (table.lines, *table.columns.values()):
+            del cells[0]
 
 
 def _drop_rows_without_spikes(table: Table, used: list[str]) -> None:
