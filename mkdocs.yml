@@ -31,6 +31,7 @@ nav:
           - Analyses: analyses.md
           - Figures: figures.md
           - Files: files.md
+          - Spikes from elsewhere, and NWB: data.md
       - Look-up:
           - Config keys: config-keys.md
           - Commands: commands.md

@@ -39,6 +39,7 @@ PRODUCTS = {
     "stimuli": ["evoked.pdf", "psth.png"],
     "figures": ["rates.pdf", "run.png", "slice.pdf", "neurons.svg", "over_time.png"],
     "analyses": ["spikes.csv", "early.pdf"],
+    "data": ["day14_analysis.nc", "day14.png", "day14.nwb", "results/cultures/report.html"],
 }
 
 
