@@ -70,6 +70,7 @@ def has_runs(config, count):
 CLAIMS = {
     "README": the_readme_shows_its_own_picture,
     "transition": the_onset_moves_with_inhibition,
+    "data": lambda: has_runs("like_day14.yaml", 16),
     "neuron": lambda: has_runs("moving.yaml", 21),
     "spikenet-study": lambda: has_runs("main.yaml", 15),
 }

@@ -41,6 +41,7 @@ class _Column:
 def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     columns, labels = _read_runs(plan, status)
     _unlabel_where_ambiguous(columns, labels)
+    _fill_neuron_labels(columns)
     _warn_of_identical_trials(plan, columns)
     for name, (dims, units, long_name) in _PROMISED.items():
         columns.setdefault(name, _Column(dims, {"units": units, "long_name": long_name}))
@@ -164,6 +165,13 @@ def _unlabel_where_ambiguous(columns: dict[str, _Column], labels: dict[str, _Col
                 f"The labels of {dim} repeat or are NaN, so runs are not aligned on them. Each run's own are in {name}."
             )
             columns[name] = labels.pop(dim)
+
+
+def _fill_neuron_labels(columns: dict[str, _Column]) -> None:
+    """Recorded neurons have labels. Simulated ones in the same sweep get empty ones."""
+    if "neuron_label" in columns:
+        for index, neurons in columns["neuron_index"].values.items():
+            columns["neuron_label"].values.setdefault(index, np.full(neurons.size, "", object))
 
 
 def _constant_if_possible(stacked: Any, column: _Column) -> Any:

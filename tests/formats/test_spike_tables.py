@@ -105,6 +105,7 @@ def test_what_is_assumed_is_said():
     assert "column 2 is taken for the times" in load("1,0.5\n", time_unit="s")[1]
     assert "'a1' and 'A1' are taken for two" in load("neuron,time_ms\na1,1\nA1,2\n")[1]
     assert "no spikes, so all neurons are taken to be silent" in load("neuron,time_ms\n", n_neurons=2)[1]
+    assert "line 6: a row that starts with #" in load(PLAIN + "#A1,5\n")[1]
     doubled, said = load(PLAIN + "2,250\n")
     assert doubled.n_spikes == 5
     assert "line 6: this neuron has another spike at 250 ms" in said

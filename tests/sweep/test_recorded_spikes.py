@@ -24,15 +24,18 @@ def _cultures(_own_folder):
 
 @pytest.mark.workflow
 def test_a_sweep_over_recordings():
+    simulated = sn.Recording.from_spikes([[1.0], [], []], duration_ms=1000)
+    del simulated["pop0"].stored["neuron_label"]
+    sn.save_recording(simulated, "run.nc")
     Path("c.yaml").write_text(
-        "files: [a.csv, {path: b.txt, duration_ms: 2000}]\n"
+        "files: [a.csv, {path: b.txt, duration_ms: 2000}, run.nc]\n"
         "spikes: {duration_ms: 1000, time_unit: s, n_neurons: 2}\n"
         "analysis: {channel_bursts: {}, keep: [neuron_rate_hz]}\n"
     )
     sn.run_sweep("c.yaml")
     found = xr.load_dataset("results/c/sweep.nc").squeeze()
-    assert found.rate_hz.values.tolist() == [1.5, 0.25]
-    assert found.neuron_label.values.tolist() == [["A1", "A2"], ["B7", ""]]
+    assert found.rate_hz.values.tolist() == [1.5, 0.25, 1 / 3]
+    assert found.neuron_label.values.tolist() == [["A1", "A2", ""], ["B7", "", ""], ["", "", ""]]
     assert Path("results/c/report.html").stat().st_size
 
 

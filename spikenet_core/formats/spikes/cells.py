@@ -97,13 +97,23 @@ def _has_row_names(first_row: str, delimiter: str, header: list[str]) -> bool:
 
 def _rows(path: Path, body: str, delimiter: str, header: list[str]) -> Iterator[tuple[int, list[str]]]:
     """Without empty rows, comments, and the headers of further files that were joined to the first."""
+    doubtful: list[int] = []
     for line, cells in numbered_rows(path, body, delimiter, 0):
-        if not any(cells) or cells == header or _is_comment(cells[0]):
+        if not any(cells) or cells == header:
+            continue
+        if _is_comment(cells[0]):
+            if any(map(is_number, cells[1:])):
+                doubtful.append(line)
             continue
         if cells[0] == _AXION_FOOTER:
             warn(f"{path}, line {line}: the {_AXION_FOOTER!r} from here on is not read.")
-            return
+            break
         yield line, cells
+    if doubtful:
+        warn(
+            f"{path}, line {doubtful[0]}: a row that starts with # or % is taken for a comment, though it has "
+            f"numbers. There are {len(doubtful):,} in all."
+        )
 
 
 def _gathered(table: Table, rows: Iterator[tuple[int, list[str]]]) -> Table:

@@ -143,7 +143,8 @@ def _take_row_of_units(table: Table, time: str) -> None:
     if unit in MS_PER_UNIT and stated in (None, unit):
         if stated is None:
             table.header[int(time) - 1] += f" ({unit})"
-        for cells in (table.lines, *table.columns.values()):
+        del table.lines[0]
+        for cells in table.columns.values():
             del cells[0]
 
 
