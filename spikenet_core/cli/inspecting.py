@@ -91,7 +91,7 @@ def analyse(
     _, dataset = analysed(result, config, discard_ms, stop_ms, spikes)
     if out is not None:
         write_analysis_file(dataset, out)
-    print(f"{dataset['status'].item()}, {dataset['analysed_ms'].item():g} ms analysed")
+    print(f"{dataset['status'].item()}, {dataset['analysed_ms'].item():.12g} ms analysed")
     for name in dataset["population"].values:
         own = dataset.sel(population=name)
         print(
