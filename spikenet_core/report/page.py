@@ -12,13 +12,14 @@ import xarray as xr
 from jinja2.utils import htmlsafe_json_dumps
 
 from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.formats.atomic import write_text
+from spikenet_core.formats.atomic import atomic_path, write_text
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.report.answer_data import answer_data
 from spikenet_core.report.packing import pack_counts, pack_floats
 from spikenet_core.report.preview import BINS_PER_DECADE, preview_of
 from spikenet_core.report.slices import statistics
 from spikenet_core.report.summary import COLOURS, label, meaning, unit_of
+from spikenet_core.report.trace_preview import ReadingAllowance
 from spikenet_core.sweep import store
 from spikenet_core.sweep.questions.settings import question_of
 from spikenet_core.sweep.results import Sweep
@@ -67,7 +68,9 @@ def write_report(sweep: Sweep, path: Path) -> None:
         write_text(path, environment.from_string(_source("too_large.html")).render(content))
         return
     previews = _previews(sweep, answer.get("bestRun", -1), min(room_bytes, PREVIEW_BYTES))
-    write_text(path, template.render(content, previews=previews))
+    # Writing it piece by piece is quicker than joining it first.
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(template.generate(content, previews=previews))
 
 
 def _source(name: str) -> str:
@@ -179,11 +182,14 @@ def _previews(sweep: Sweep, first: int, room_bytes: int) -> dict[int, str]:
     ids = _of_all_runs(sweep, "run_id")
     chosen = _runs_to_preview(sweep, first)[: min(MAX_PREVIEWS, room_bytes // _LEAST_ROOM_BYTES)].tolist()
     previews: dict[int, str] = {}
+    allowance = ReadingAllowance()
     for done, index in enumerate(chosen):
         run = RunFolder(sweep.folder, ids[index])
         recording = read_recording_file(run / store.RESULT, lazy=True)
         share = min(room_bytes // (len(chosen) - done), _MOST_ROOM_BYTES)
-        text = htmlsafe_json_dumps(preview_of(recording, AnalysisFile(run / store.ANALYSIS), share))
+        text = htmlsafe_json_dumps(
+            preview_of(recording, AnalysisFile(run / store.ANALYSIS), share, allowance)
+        )
         if len(text) > room_bytes:
             break
         previews[index] = text

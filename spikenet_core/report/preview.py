@@ -18,7 +18,7 @@ from spikenet_core.network.clock import to_steps
 from spikenet_core.report.frames import Canvas, known_positions, top_of_scale
 from spikenet_core.report.packing import Packed, pack, pack_counts
 from spikenet_core.report.summary import bursts_of, discarded_of
-from spikenet_core.report.trace_preview import Trace, trace_previews
+from spikenet_core.report.trace_preview import ReadingAllowance, Trace, trace_previews
 
 MOST_ROWS = 200
 BINS_PER_DECADE = 20
@@ -64,7 +64,9 @@ class Preview(TypedDict):
     sheet: Sheet | None
 
 
-def preview_of(recording: Recording, analysis: AnalysisFile, room_bytes: int) -> Preview:
+def preview_of(
+    recording: Recording, analysis: AnalysisFile, room_bytes: int, allowance: ReadingAllowance
+) -> Preview:
     """The room decides how many neurons, bins and samples it has. It is an aim, and no strict limit."""
     recording = _with_spikes_in_memory(recording)
     first = to_steps(discarded_of(recording, analysis), recording.dt_ms)
@@ -72,7 +74,7 @@ def preview_of(recording: Recording, analysis: AnalysisFile, room_bytes: int) ->
     start_ms, stop_ms = recording.times_ms([first, stop]).tolist()
     bursts_ms = bursts_of(recording, analysis)
     # As text, a spike takes some 3 bytes, a bin 1.5 and a trace's value 2.7.
-    traces, left_out = trace_previews(recording, most_values=room_bytes // 6)
+    traces, left_out = trace_previews(recording, room_bytes // 6, allowance)
     most_spikes = room_bytes // (8 if traces else 4)
     width = _bin_width(recording, most_bins=room_bytes // 12 // len(recording.populations))
     share = min(MOST_ROWS / recording.n_neurons, most_spikes / max(recording.n_spikes, 1))

@@ -1,6 +1,7 @@
 """A run's recorded traces, reduced to the room that they have in the report."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -13,8 +14,7 @@ from spikenet_core.report.summary import label_of
 
 MOST_VARIABLES = 8
 MOST_LINES = 5
-MOST_BYTES_READ = 32_000_000
-"""Of one run. Samples are stored by time, so those of five neurons cannot be read without all the others'."""
+_MOST_BYTES_AT_ONCE = 64_000_000
 _NO_LEVEL = 65535
 """It stands for a value that is not finite. The levels below it divide a line's range evenly."""
 _FIRST = ("V", "lfp")
@@ -65,24 +65,44 @@ class Recorded(NamedTuple):
         return math.prod(self.group.stored[self.name].shape[1:])
 
     @property
+    def n_bytes(self) -> int:
+        return self.n_samples * self.n_columns * self.group.stored[self.name].dtype.itemsize
+
+    @property
     def n_lines(self) -> int:
         return min(self.n_columns, MOST_LINES)
 
 
-def trace_previews(recording: Recording, most_values: int) -> tuple[list[Trace], list[str]]:
+@dataclass
+class ReadingAllowance:
+    """How much of its runs' traces one report may still read, so that it stays quick to write.
+
+    Samples are stored by time, so those of five neurons cannot be read without all the others'.
+    """
+
+    bytes_left: int = 200_000_000
+
+    def take(self, n_bytes: int) -> bool:
+        """Whether a variable of this size may be read. If so, it is counted."""
+        if n_bytes > min(self.bytes_left, _MOST_BYTES_AT_ONCE):
+            return False
+        self.bytes_left -= n_bytes
+        return True
+
+
+def trace_previews(
+    recording: Recording, most_values: int, allowance: ReadingAllowance
+) -> tuple[list[Trace], list[str]]:
     """The traces that are shown, and the titles of those that are too many or too large."""
     shown: list[Recorded] = []
     left_out = []
-    bytes_left = MOST_BYTES_READ
     for recorded in _recorded_over_time(recording):
-        n_bytes = (
-            recorded.n_samples * recorded.n_columns * recorded.group.stored[recorded.name].dtype.itemsize
-        )
-        if len(shown) == MOST_VARIABLES or n_bytes > bytes_left:
-            left_out.append(recorded.title)
-        elif n_bytes:
+        if not recorded.n_bytes:
+            continue
+        if len(shown) < MOST_VARIABLES and allowance.take(recorded.n_bytes):
             shown.append(recorded)
-            bytes_left -= n_bytes
+        else:
+            left_out.append(recorded.title)
     values_per_line = most_values // max(1, sum(recorded.n_lines for recorded in shown))
     return [_trace(recorded, values_per_line) for recorded in shown], left_out
 
@@ -130,6 +150,7 @@ def _trace(recorded: Recorded, values_per_line: int) -> Trace:
 def _line(name: str, values: np.ndarray, block: int) -> Line:
     if block > 1:
         values = _extremes(values, block)
+    values = np.ascontiguousarray(values)
     is_known = np.isfinite(values)
     known = values[is_known].astype(float, copy=False)
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
@@ -147,7 +168,13 @@ def _line(name: str, values: np.ndarray, block: int) -> Line:
 
 def _extremes(values: np.ndarray, block: int) -> np.ndarray:
     """The lowest value of each block, and then the highest. Taking every n-th sample would lose the peaks."""
-    padded = np.append(values, np.full(-values.size % block, values[-1]))
+    n_whole = values.size - values.size % block
     # numpy reduces long rows much faster than many short ones.
-    rows = np.ascontiguousarray(padded.reshape(-1, block).T)
-    return np.concatenate([np.fmin.reduce(rows), np.fmax.reduce(rows)])
+    rows = np.ascontiguousarray(values[:n_whole].reshape(-1, block).T)
+    rest = values[n_whole:]
+    parts = []
+    for extreme in (np.fmin, np.fmax):
+        parts.append(extreme.reduce(rows))
+        if rest.size:
+            parts.append(extreme.reduce(rest, keepdims=True))
+    return np.concatenate(parts)

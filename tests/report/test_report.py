@@ -320,9 +320,10 @@ def test_with_little_room_a_trace_keeps_its_peaks_and_says_so(page, sweep, monke
     monkeypatch.setattr(report, "_MOST_ROOM_BYTES", 1800)
     report.write_report(sweep, tmp_path / "small.html")
     page.goto((tmp_path / "small.html").as_uri() + "#at.drive=0.6&at.noise=0.2")
-    assert "the lowest and highest of every 40 samples" in page.text_content("#run")
-    ends = numbers_in(page.get_attribute(f"{POTENTIAL} .line", "d")).reshape(-1, 3)[:, 1:]
-    drawn = np.sort(reader(page, f"{POTENTIAL} .y-axis")(ends))
+    assert "its range within every 4 ms" in page.text_content("#run")
+    ends = numbers_in(page.get_attribute(f"{POTENTIAL} .band", "d")).reshape(-1, 5)[:, [3, 1]]
+    # A box is one pixel taller than its range, so that a flat stretch can be seen.
+    drawn = reader(page, f"{POTENTIAL} .y-axis")(ends - [0.5, -0.5])
     blocks = sweep.recording(drive=0.6, noise=0.2, label="a")[EVIL]["V"][:, 0].reshape(-1, 40)
     assert drawn == pytest.approx(np.column_stack([blocks.min(1), blocks.max(1)]), abs=0.01)
 

@@ -27,7 +27,7 @@ function unpackPreview(stored) {
     })),
     bursts: range(burstTimes.length / 2).map((k) => [burstTimes[2 * k], burstTimes[2 * k + 1]]),
     events: new Map(stored.events.map(([name, times]) => [name, Array.from(unpack(times))])),
-    traces: new Map(stored.traces.map((trace) => [trace.title, unpackTrace(trace, timeOf)])),
+    traces: new Map(stored.traces.map((trace) => [trace.title, unpackTrace(trace, stored.dt, timeOf)])),
   };
 }
 
@@ -36,11 +36,12 @@ function runningSums(values) {
   return Array.from(values, (value) => (sum += value));
 }
 
-// Each of its `times` has a low and a high value in every line. They are the same where a point is one sample.
-function unpackTrace(trace, timeOf) {
+// Each of its `times` starts a block of samples, which has a low and a high value in every line.
+function unpackTrace(trace, dt, timeOf) {
   const repeats = unpack(trace.repeats);
   const steps = runningSums(Array.from(unpack(trace.gaps)).flatMap((gap, k) => Array(repeats[k]).fill(gap)));
-  const middleOf = (step, k) => (step + (steps[k + 1] ?? trace.lastStep)) / 2;
+  const gap = steps[1] - steps[0];
+  const isEven = steps.length > 1 && steps.every((step, k) => step === steps[0] + k * gap);
   const lines = trace.lines.map(({ name, spikes, low, resolution, levels }) => {
     const values = Float64Array.from(unpack(levels), (level) => (level === NO_LEVEL ? NaN : low + level * resolution));
     return {
@@ -50,7 +51,8 @@ function unpackTrace(trace, timeOf) {
       highs: values.subarray(-steps.length),
     };
   });
-  return { ...trace, times: (trace.block > 1 ? steps.map(middleOf) : steps).map(timeOf), lines };
+  const blockMs = isEven ? gap * dt : null;
+  return { ...trace, times: steps.map(timeOf), lastTime: timeOf(trace.lastStep), blockMs, lines };
 }
 
 // The place of the first of these ascending times that is not before `time`.

@@ -96,6 +96,8 @@ function describeAveraging(points) {
   if (points.some(({ states }) => states.includes("killed"))) {
     notes.push(`killed runs are ${view.includesKilled ? "included" : "left out"}`);
   }
+  const unseen = varied.filter((parameter) => isDrawn(parameter.axis) && ![view.x, view.y].includes(parameter));
+  if (unseen.length) notes.push(`the points also differ in ${unseen.map(({ name }) => name).join(", ")}`);
   return notes.join("; ");
 }
 

@@ -166,16 +166,26 @@ function drawTraces(sides, span, title, isLowest) {
     const { svg, caption, box, time, layer } = addTimePanel(side, span, words, 100 + 5 * spikeRows, isLowest, about);
     if (!trace) return;
     const y = linear(widened(extent(ends)), box.bottom - 4, box.top + 4 + 5 * spikeRows);
+    const within = pointsWithin(trace, span);
+    const hasWideBlocks = trace.block > 1 && within[1] - within[0] < (box.right - box.left) / 2;
     trace.lines.forEach((line, k) => {
-      const d = tracePath(trace.times, line, pointsWithin(trace, span), time, y);
-      const style = { fill: "none", stroke: colour(k), "stroke-linecap": "round", "stroke-linejoin": "round" };
-      add(layer, "path", { class: "line", d, ...style, opacity: trace.lines.length > 1 ? 0.8 : 1 });
+      if (hasWideBlocks) {
+        add(layer, "path", { class: "band", d: bandPath(trace, line, within, time, y), fill: colour(k) });
+      } else {
+        add(layer, "path", { class: "line", d: tracePath(trace, line, within, time, y), stroke: colour(k) });
+      }
       const ticks = timesWithin(line.spikeTimes ?? [], span).map((when) => `M${time(when).toFixed(2)},${box.top + 5 * k}v4`);
       add(layer, "path", { class: "spikes", d: ticks.join(""), stroke: colour(k), "stroke-width": 1.5 });
       if (trace.columns > 1 || line.spikeTimes) addKey(caption, "■", colour(k), line.name);
     });
-    drawYAxis(svg, box, y, [shortenedTo(box.bottom, trace.label)]);
+    drawYAxis(svg, box, y, [fittedLabel(box.bottom, trace.label)]);
   });
+}
+
+// The name gives way before its unit does, since the caption has the name too.
+function fittedLabel(pixels, label) {
+  const unit = label.match(/ \(.*\)$/)?.[0] ?? "";
+  return shortenedTo(pixels - textWidth(unit), label.slice(0, label.length - unit.length)) + unit;
 }
 
 // A nearly flat trace stays flat. Blown up, it would show its rounding, against ticks with too many digits.
@@ -184,16 +194,17 @@ function widened([low, high]) {
   return low <= high && missing > 0 ? [low - missing / 2, high + missing / 2] : [low, high];
 }
 
-function describeTrace({ title, lines, columns, block }) {
+function describeTrace({ title, lines, columns, block, blockMs }) {
   const notes = [title];
   if (lines.length < columns) notes.push(`${lines.length} of ${columns.toLocaleString("en")} are shown`);
-  if (block > 1) notes.push(`the lowest and highest of every ${block} samples`);
+  if (block > 1) notes.push(`its range within every ${blockMs ? `${show(blockMs)} ms` : `${block} samples`}`);
+  else if (blockMs) notes.push(`sampled every ${show(blockMs)} ms`);
   if (lines[0].spikeTimes) notes.push("ticks mark spikes");
   return `${notes.join("; ")} `;
 }
 
 // Points that share a pixel are drawn as their range, so that no peak is lost. A value that is not finite leaves a gap.
-function tracePath(times, { lows, highs }, [first, end], x, y) {
+function tracePath({ times }, { lows, highs }, [first, end], x, y) {
   let path = "";
   let isPenDown = false;
   let next = first;
@@ -211,6 +222,18 @@ function tracePath(times, { lows, highs }, [first, end], x, y) {
       path += `${isPenDown ? "L" : "M"}${left.toFixed(2)},${entry}V${exit}`;
     }
     isPenDown = isKnown;
+  }
+  return path;
+}
+
+// A box for each block. A line through them would claim to know the course within one.
+function bandPath({ times, lastTime }, { lows, highs }, [first, end], x, y) {
+  let path = "";
+  for (let k = first; k < end; k++) {
+    if (Number.isNaN(lows[k] + highs[k])) continue;
+    const edges = [x(times[k]), y(highs[k]) - 0.5, x(times[k + 1] ?? lastTime), y(lows[k]) + 0.5];
+    const [left, top, right, bottom] = edges.map((pixel) => pixel.toFixed(2));
+    path += `M${left},${top}H${right}V${bottom}H${left}Z`;
   }
   return path;
 }
