@@ -115,10 +115,18 @@ def checked_limits(limits: Sequence[float | None] | None, log: bool) -> tuple[fl
 
 def set_title(axes: Axes, *parts: str) -> None:
     """Those that are not empty, each on lines that fit above the axes."""
-    width = max(34, int(axes.bbox.width / axes.figure.dpi * 14))
-    lines = [textwrap.fill(part, width) for part in parts if part]
+    width = max(44, int(axes.bbox.width / axes.figure.dpi * 14))
+    lines = [_in_even_lines(part, width) for part in parts if part]
     text = "\n".join(lines)
     axes.set_title(text[:1].upper() + text[1:] if parts[0] else text, parse_math=False)
+
+
+def _in_even_lines(text: str, width: int) -> str:
+    """In as few lines as fit the width, and of about equal length, so that no word is left alone."""
+    n_lines = len(textwrap.wrap(text, width))
+    while n_lines > 1 and len(textwrap.wrap(text, width - 1)) == n_lines:
+        width -= 1
+    return textwrap.fill(text, width)
 
 
 def add_own_legend(axes: Axes, title: str | None = None) -> None:
