@@ -27,7 +27,14 @@ from spikenet_core.sweep.schema import value_schema
 
 TOPICS = {
     "Building a network": ("network.case", "network.population", "network.connection"),
-    "Simulating": ("runner", "engine", "network.checkpoint", "network.recording", "analysis"),
+    "Simulating": (
+        "runner",
+        "engine",
+        "network.checkpoint",
+        "network.recording",
+        "network.group",
+        "analysis",
+    ),
     "Sweeps": ("workflow", "sweep"),
     "Neurons and synapses": ("network.neurons", "network.synapses", "network.equations"),
     "Wiring": ("network.wiring",),

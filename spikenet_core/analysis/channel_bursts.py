@@ -56,7 +56,8 @@ def channel_bursts(
             "so the interval that starts a burst could end it. Lower the first, or raise the second."
         )
     rule = _Rule(start_isi_ms, end_isi_ms, min_gap_ms, min_duration_ms, min_spikes)
-    groups, seconds = list(recording.populations.values()), recording.duration_ms / 1000
+    groups = list(recording.populations.values())
+    seconds = recording.duration_ms / 1000
     found = [_find(recording, group, rule) for group in groups]
     counts = [np.bincount(own.neuron, minlength=group.size) for own, group in zip(found, groups, strict=True)]
     every = _Bursts(*map(np.concatenate, zip(*found, strict=True)))
@@ -111,9 +112,11 @@ def _find(recording: Recording, group: Group, rule: _Rule) -> _Bursts:
     first = short[earliest]
 
     too_close = np.flatnonzero(between_ms(last[:-1], first[1:]) < rule.min_gap_ms)
-    first, last = np.delete(first, too_close + 1), np.delete(last, too_close)
+    first = np.delete(first, too_close + 1)
+    last = np.delete(last, too_close)
 
-    durations_ms, sizes = between_ms(first, last), last - first + 1
+    durations_ms = between_ms(first, last)
+    sizes = last - first + 1
     kept = (durations_ms >= rule.min_duration_ms) & (sizes >= rule.min_spikes)
     return _Bursts(
         neurons[first[kept]], recording.times_ms(steps[first[kept]]), durations_ms[kept], sizes[kept]

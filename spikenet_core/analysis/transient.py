@@ -7,7 +7,7 @@ import numpy as np
 from spikenet_core.errors import ConfigError, warn
 from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_ms, to_steps
-from spikenet_core.network.recording import Stored
+from spikenet_core.network.group import Stored
 
 LEAST_LEFT_MS = 100.0
 

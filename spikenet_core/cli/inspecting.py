@@ -12,8 +12,8 @@ from spikenet_core.errors import ConfigError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from spikenet_core.formats.spikes.settings import SpikeSettings
     from spikenet_core.network import Recording
+    from spikenet_core.network.spike_lists.settings import SpikeSettings
 
 Discard = Annotated[
     float | None, typer.Option(min=0, help="The transient to drop. Default: the run's discard_transient.")
@@ -26,10 +26,14 @@ Config = Annotated[
 def read_result(path: Path, spikes: "SpikeSettings | None" = None, config: Path | None = None) -> "Recording":
     """Also from a run's folder. For a file of spikes, the config gives the settings that `spikes` does not."""
     from spikenet_core.formats.registry import holds_spikes, read_recording
-    from spikenet_core.formats.spikes.settings import SpikeSettings
+    from spikenet_core.network.spike_lists.settings import SpikeSettings
     from spikenet_core.sweep.spike_settings import read_spike_settings
-    from spikenet_core.sweep.store import RESULT
+    from spikenet_core.sweep.store import FAILED, RECIPE, RESULT
 
+    if (path / RECIPE).is_file() and not (path / RESULT).is_file():
+        if (path / FAILED).is_file():
+            raise ConfigError(f"{path}: this run failed: {(path / FAILED).read_text(encoding='utf-8')}")
+        raise ConfigError(f"{path}: this run has no result yet.")
     spikes = spikes or SpikeSettings()
     if config is not None and holds_spikes(path, configured := read_spike_settings(config)):
         spikes = SpikeSettings.checked(configured.given | spikes.given)

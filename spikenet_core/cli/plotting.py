@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spikenet_core.cli import spike_options
 from spikenet_core.cli.inspecting import Config, Discard, analysed, read_result
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:
+    from spikenet_core.network.spike_lists.settings import SpikeSettings
     from spikenet_core.sweep.results import Sweep
 
 _KINDS = (
@@ -64,6 +66,11 @@ def plot(
             "--set", help="NAME=VALUE: any other option of the figure, such as bin_ms=2. Repeatable."
         ),
     ] = None,
+    duration_ms: spike_options.Duration = None,
+    time_unit: spike_options.TimeUnit = None,
+    n_neurons: spike_options.Neurons = None,
+    time_column: spike_options.TimeColumn = None,
+    neuron_column: spike_options.NeuronColumn = None,
 ) -> None:
     """Draw a sweep or one run, or make a movie of a run."""
     from spikenet_core.report.movies import MOVIE_FORMATS
@@ -84,16 +91,21 @@ def plot(
     )
     sweep = open_sweep(source) if is_sweep else None
     chosen = _values("--where", where)
+    spikes = spike_options.spike_settings(duration_ms, None, time_unit, n_neurons, time_column, neuron_column)
+    if sweep is not None and spikes.given:
+        raise ConfigError(
+            f"{source} is a sweep, and {', '.join(spikes.given)} can only describe a file of spikes."
+        )
     if out.suffix.lower() in MOVIE_FORMATS:
         if variables or config or kind or discard_ms is not None or options.keys() - {"population", *times}:
             raise ConfigError(
                 "A movie shows spikes, so it takes only --where, --population, --start-ms, --stop-ms and --frame-ms."
             )
-        _movie(source, sweep, chosen, out, options)
+        _movie(source, spikes, sweep, chosen, out, options)
     elif frame_ms is not None:
         raise ConfigError("The times between frames are for a movie, whose name ends with .gif or .mp4.")
     elif kind is not None:
-        _one_figure(source, sweep, chosen, out, kind, variables or [], discard_ms, options)
+        _one_figure(source, spikes, sweep, chosen, out, kind, variables or [], discard_ms, options)
     elif sweep is not None and (variables or not chosen or sweep.is_several_points(**chosen)):
         _overview(sweep, chosen, out, variables, options)
     else:
@@ -101,7 +113,7 @@ def plot(
             raise ConfigError(
                 "The overview of one run takes only --start-ms and --stop-ms. Choose a figure with --kind."
             )
-        _overview_of_run(*_one_run(source, sweep, chosen), out, config, discard_ms, options)
+        _overview_of_run(*_one_run(source, sweep, chosen), spikes, out, config, discard_ms, options)
     print(out)
 
 
@@ -133,18 +145,24 @@ def _one_run(source: Path, sweep: "Sweep | None", chosen: dict[str, Any]) -> tup
 
 
 def _movie(
-    source: Path, sweep: "Sweep | None", chosen: dict[str, Any], out: Path, options: dict[str, Any]
+    source: Path,
+    spikes: "SpikeSettings",
+    sweep: "Sweep | None",
+    chosen: dict[str, Any],
+    out: Path,
+    options: dict[str, Any],
 ) -> None:
     from spikenet_core.report.movies import write_movie
 
     if sweep is not None and not chosen and len(sweep.runs) > 1:
         raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
     path, title = _one_run(source, sweep, chosen)
-    write_movie(read_result(path), out, title, **options)
+    write_movie(read_result(path, spikes), out, title, **options)
 
 
 def _one_figure(
     source: Path,
+    spikes: "SpikeSettings",
     sweep: "Sweep | None",
     chosen: dict[str, Any],
     out: Path,
@@ -166,7 +184,7 @@ def _one_figure(
         options["variable"] = variables[0]
     if chosen:
         options["where"] = chosen
-    plot_one(sweep or discard(read_result(source), discard_ms or 0), kind, out, **options)
+    plot_one(sweep or discard(read_result(source, spikes), discard_ms or 0), kind, out, **options)
 
 
 def _overview(
@@ -183,15 +201,21 @@ def _overview(
 
 
 def _overview_of_run(
-    path: Path, title: str, out: Path, config: Path | None, discard_ms: float | None, times: dict[str, Any]
+    path: Path,
+    title: str,
+    spikes: "SpikeSettings",
+    out: Path,
+    config: Path | None,
+    discard_ms: float | None,
+    times: dict[str, Any],
 ) -> None:
     from spikenet_core.report.figures import plot_run
     from spikenet_core.sweep.results import load_netcdf
     from spikenet_core.sweep.store import ANALYSIS
 
     if (path / ANALYSIS).is_file() and config is None and discard_ms is None:
-        recording = read_result(path)
+        recording = read_result(path, spikes)
         analysis = load_netcdf(path / ANALYSIS, "analysis")
     else:
-        recording, analysis = analysed(path, config, discard_ms)
+        recording, analysis = analysed(path, config, discard_ms, spikes=spikes)
     plot_run(recording, analysis, out, title, **times)

@@ -39,7 +39,8 @@ def models(
         print(key, *(f"  {line}" for line in (inspect.getdoc(function) or "").splitlines() if line), sep="\n")
         for parameter in Signature(function, without=("seed",)).values():
             default = "(required)" if parameter.default is REQUIRED else str(parameter.default)
-            note = " | ".join(parameter.choices) or parameter.units * (parameter.units != "1")
+            units = "" if parameter.units == "1" else parameter.units
+            note = " | ".join(parameter.choices) or units
             print(f"    {parameter.name:33} {_with_fewer_digits(default):15} {note}".rstrip())
         print()
 

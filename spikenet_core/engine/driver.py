@@ -15,7 +15,7 @@ from spikenet_core.errors import CaseError
 from spikenet_core.machine import processor_kind
 from spikenet_core.network import Case, Checkpoint, Group, Recording
 from spikenet_core.network.clock import to_steps
-from spikenet_core.network.recording import row_slices
+from spikenet_core.network.group import row_slices
 
 Delivery = Literal["fast", "stepwise"]
 CHUNK_SECONDS = 0.1

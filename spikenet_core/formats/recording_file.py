@@ -12,7 +12,7 @@ from spikenet_core.formats import hdf5, netcdf
 from spikenet_core.formats.stamp import from_json, require_kind, stamp, to_json
 from spikenet_core.network import Group, Recording
 from spikenet_core.network.attachment import Attachment
-from spikenet_core.network.recording import Stored
+from spikenet_core.network.group import Stored
 from spikenet_core.network.variables import VARIABLES, Variable
 
 

@@ -18,11 +18,11 @@ from spikenet_core.formats.neurosim.output import FolderWriter
 from spikenet_core.formats.nwb import read_nwb, write_nwb
 from spikenet_core.formats.spikenet import hdf5_files, text_export, text_input, text_output
 from spikenet_core.formats.spikes.nest import read_nest
-from spikenet_core.formats.spikes.settings import SpikeSettings
 from spikenet_core.formats.spikes.spike_table import read_spike_table
 from spikenet_core.formats.stamp import kind_of, to_json
 from spikenet_core.formats.writer import ResultWriter, at_the_end
 from spikenet_core.network import Case, Equations, Jump, Recording, SynapseEquations
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 
 AnyPath = str | PathLike[str]
 

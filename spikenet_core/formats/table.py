@@ -15,19 +15,14 @@ import numpy as np
 from spikenet_core.errors import FormatError, suggest, warn
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.text import read_text
+from spikenet_core.spelling import SUMMARY, TOTAL, is_number
 
 DELIMITERS = ",;\t| "
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"[-+]?\d+")
 _AS_NUMPY_WRITES = re.compile(r"-?\d\.\d{18}e[-+]\d+")
 ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|X|\.\.\.1")
 """How pandas and R head their column of row names, at first and after reading it back."""
-_TOTAL = re.compile(
-    r"((grand |sub)?total(s|e)?|summe?|somme|suma|gesamt\w*|итого|всего|合计|合計)\W*", re.IGNORECASE
-)
-SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sum|mean|average|avg|mittelwert|moyenne)\W*", re.IGNORECASE)
 
 
 @dataclass
@@ -76,10 +71,6 @@ class Table:
 
     def numbers(self, column: str) -> np.ndarray:
         return np.array(self.number_texts(column), float)
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))
 
 
 def read_table(
@@ -209,7 +200,7 @@ def _refuse_totals(table: Table) -> None:
         )
         if is_summary and np.any(above != own[:, None]):
             raise table.error(row, name, "sums up the rows above it. Delete that row.")
-        if row == len(table.lines) - 1 and _TOTAL.fullmatch(table.columns[name][row]):
+        if row == len(table.lines) - 1 and TOTAL.fullmatch(table.columns[name][row]):
             warn(str(table.error(row, name, "is read as a row like the others. Delete it if it is a total.")))
 
 

@@ -7,6 +7,7 @@ from spikenet_core.network.courses import Pulses, Ramp, Sine, Step
 from spikenet_core.network.distributions import Distribution, LogNormal, Normal, Uniform
 from spikenet_core.network.equations.neuron import Equations
 from spikenet_core.network.equations.synapse import SynapseEquations
+from spikenet_core.network.group import Group
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, PoissonInput
 from spikenet_core.network.neurons import (
     LIF,
@@ -18,7 +19,7 @@ from spikenet_core.network.neurons import (
     Replay,
 )
 from spikenet_core.network.population import Population
-from spikenet_core.network.recording import Group, Recording
+from spikenet_core.network.recording import Recording
 from spikenet_core.network.synapses import (
     Depression,
     DoubleExponential,

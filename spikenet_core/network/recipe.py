@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spikenet_core.network.recording import Stored
+from spikenet_core.network.group import Stored
 from spikenet_core.network.scope import Bounds
 
 PIECE = 1 << 17

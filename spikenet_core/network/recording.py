@@ -1,8 +1,8 @@
 """`Recording`: what one run gave, whichever engine or file it came from."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,85 +10,13 @@ from numpy.typing import ArrayLike
 from spikenet_core.errors import suggest
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.clock import to_ms
+from spikenet_core.network.group import Group
 from spikenet_core.network.summaries import summary, table
-from spikenet_core.network.variables import VARIABLES, Variable
 
 if TYPE_CHECKING:
     import neo
     import xarray as xr
     from matplotlib.axes import Axes
-
-
-class Stored(Protocol):
-    """An array that may be on disk. Slicing its first axis reads that part alone."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
-
-
-def row_slices(array: Stored, n_bytes: int = 1 << 22) -> Iterator[slice]:
-    """Slices that cover the first axis in pieces of about `n_bytes`."""
-    rows = max(1, n_bytes // max(1, array.dtype.itemsize * int(np.prod(array.shape[1:]))))
-    return (slice(first, min(first + rows, array.shape[0])) for first in range(0, array.shape[0], rows))
-
-
-@dataclass(eq=False, repr=False)
-class Group(Mapping[str, np.ndarray]):
-    """The variables recorded from one population or connection. `group["V"]` reads one."""
-
-    size: int
-    """The number of neurons; for a connection, of its target population."""
-    stored: dict[str, Stored] = field(default_factory=dict)
-    is_input: bool = False
-    """Whether these are Poisson or replayed neurons, which drive the network and are no part of it."""
-    described: dict[str, Variable] = field(default_factory=dict)
-    """The variables that equations have named."""
-    ends: tuple[str, str] | None = None
-    """The source and target population of a connection whose wiring is recorded."""
-
-    def variable(self, name: str) -> Variable:
-        """Its dimensions, units and meaning."""
-        return self.described.get(name) or VARIABLES[name]
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.stored:
-            raise KeyError(f"{name!r} was not recorded. {suggest(name, self.stored)}")
-        return np.asarray(self.stored[name][:])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.stored
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.stored)
-
-    def __len__(self) -> int:
-        return len(self.stored)
-
-    def __repr__(self) -> str:
-        return f"<Group of {self.size} neurons: {', '.join(self)}>"
-
-    @property
-    def n_spikes(self) -> int:
-        """The number of spikes of this population."""
-        return self.stored["spike_step"].shape[0]
-
-    @property
-    def labels(self) -> np.ndarray:
-        """What each neuron was called where its spikes came from. Those of a simulation are empty."""
-        return self["neuron_label"] if "neuron_label" in self else np.full(self.size, "", object)
-
-    def spike_counts(self, n_steps: int) -> np.ndarray:
-        """The number of spikes in each step."""
-        counts = np.zeros(n_steps, np.int32)
-        for rows in row_slices(self.stored["spike_step"]):
-            steps = self.stored["spike_step"][rows]
-            counts[steps[0] : steps[-1] + 1] += np.bincount(steps - steps[0])
-        return counts
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -130,10 +58,10 @@ class Recording:
         `duration_ms` must be given. `n_neurons` counts the silent neurons too. `population` is one name,
         or a name for each item of `times_ms`. Without `dt_ms`, a step is chosen that keeps the times.
         """
-        from spikenet_core.formats.spikes.arrays import from_spikes
+        from spikenet_core.network.spike_lists.arrays import read_arrays
 
         settings = {"duration_ms": duration_ms, "n_neurons": n_neurons, "start_ms": start_ms}
-        return from_spikes(times_ms, neurons, population, settings, dt_ms)
+        return Recording(**read_arrays(times_ms, neurons, population, settings, dt_ms))
 
     @staticmethod
     def from_neo(source: "neo.Block | neo.Segment | Iterable[neo.SpikeTrain]") -> "Recording":
@@ -141,9 +69,9 @@ class Recording:
 
         A train's annotation `population` names its population, and its name is its label.
         """
-        from spikenet_core.formats.neo_objects import from_neo
+        from spikenet_core.network.spike_lists.neo_trains import read_neo
 
-        return from_neo(source)
+        return Recording(**read_neo(source))
 
     def __getitem__(self, name: str) -> Group:
         groups = self.connections | self.populations
@@ -183,7 +111,9 @@ class Recording:
     @property
     def status(self) -> str:
         """One of "ok", "killed" (as runaway) and "stopped" (before its end, for any other reason)."""
-        return "killed" if self.killed else "ok" if self.n_steps == self.planned_steps else "stopped"
+        if self.killed:
+            return "killed"
+        return "ok" if self.n_steps == self.planned_steps else "stopped"
 
     @property
     def n_neurons(self) -> int:
@@ -207,7 +137,7 @@ class Recording:
 
     def to_neo(self) -> "neo.Block":
         """Spike trains and evenly sampled traces as Neo objects. Needs the `neo` extra."""
-        from spikenet_core.formats.neo_objects import to_neo
+        from spikenet_core.network.neo_export import to_neo
 
         return to_neo(self)
 

@@ -17,7 +17,8 @@ MOST_TABLES = 500
 
 
 def answer_data(sweep: Sweep) -> dict[str, Any]:
-    match question := question_of(sweep.dataset.attrs):
+    question = question_of(sweep.dataset.attrs)
+    match question:
         case Refine():
             return _of_refinement(sweep, question)
         case Fit():

@@ -64,7 +64,8 @@ def known_positions(recording: Recording) -> dict[str, np.ndarray]:
 
 def square_grid(size: int) -> np.ndarray | None:
     """What SpikeNet's files take a population for, since they have no positions."""
-    return grid_positions(side) if (side := math.isqrt(size)) ** 2 == size else None
+    side = math.isqrt(size)
+    return grid_positions(side) if side * side == size else None
 
 
 def top_of_scale(rates_hz: np.ndarray) -> float:

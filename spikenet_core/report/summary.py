@@ -7,8 +7,9 @@ import xarray as xr
 
 from spikenet_core.network import Recording
 
-COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#808080")
-"""Okabe and Ito's, which stay apart under colour blindness, with grey in place of their pale yellow."""
+_OKABE_ITO = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+COLOURS = (*_OKABE_ITO, "#808080", "#882255", "#332288")
+"""Okabe and Ito's stay apart under colour blindness. Grey replaces their pale yellow, and the last two are Tol's."""
 
 
 def colour(k: int) -> str:
@@ -34,8 +35,9 @@ def discarded_of(recording: Recording, analysis: Any) -> float:
 
 def bursts_of(recording: Recording, analysis: Any) -> np.ndarray:
     """A row of (start, stop) for each."""
-    onsets, durations = np.asarray(analysis["burst_onset_ms"]), np.asarray(analysis["burst_duration_ms"])
-    return np.column_stack([onsets, np.fmin(onsets + durations, recording.start_ms + recording.duration_ms)])
+    onsets = np.asarray(analysis["burst_onset_ms"])
+    ends = onsets + np.asarray(analysis["burst_duration_ms"])
+    return np.column_stack([onsets, np.fmin(ends, recording.start_ms + recording.duration_ms)])
 
 
 def meaning(variable: Any) -> str:

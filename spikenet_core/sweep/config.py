@@ -15,15 +15,15 @@ import yaml
 
 from spikenet_core.engine.mpi import require_mpi
 from spikenet_core.errors import ConfigError
-from spikenet_core.signature import REQUIRED, Parameter, Signature
-from spikenet_core.sweep.axes import Axis, AxisReader, Convert, canonical
-from spikenet_core.sweep.digests import DataFiles, digest_of, portable
+from spikenet_core.sweep.analysis_settings import plan_analyses
+from spikenet_core.sweep.axes import Axis, AxisReader
+from spikenet_core.sweep.digests import DataFiles
 from spikenet_core.sweep.document import Entry, read_document
 from spikenet_core.sweep.earlier import EarlierRuns
 from spikenet_core.sweep.existing import plan_files
 from spikenet_core.sweep.freshness import ANSWERS
-from spikenet_core.sweep.identity import Identifier, as_data, run_id_of
-from spikenet_core.sweep.keys import ANALYSIS_KEYS, JOB_KEYS, MAX_RUNS, MODEL_KEYS, TOP_KEYS
+from spikenet_core.sweep.identity import Identifier, run_id_of
+from spikenet_core.sweep.keys import JOB_KEYS, MAX_RUNS, MODEL_KEYS, TOP_KEYS
 from spikenet_core.sweep.plan import RESULTS, AnalysisPlan, JobSettings, Plan, Run
 from spikenet_core.sweep.questions.fit import Fit
 from spikenet_core.sweep.questions.planning import plan_fit, plan_refinement
@@ -37,9 +37,10 @@ from spikenet_core.sweep.questions.settings import (
     read_fit,
     read_refine,
 )
-from spikenet_core.sweep.sources import is_reference, load_function, load_model
+from spikenet_core.sweep.sources import load_model
 from spikenet_core.sweep.spike_settings import spike_settings
 from spikenet_core.sweep.undeclared import UndeclaredFiles
+from spikenet_core.sweep.values import converter
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
             if jobs["threads"] > 1:
                 raise ConfigError("each rank has one thread. Give `ranks` or `threads`, not both.")
             require_mpi()
-    analysis, keep = _analysis(_section(keys, "analysis"), folder, DataFiles(is_made))
+    analysis, keep = plan_analyses(_section(keys, "analysis"), folder, DataFiles(is_made))
     common: dict[str, Any] = {
         "folder": config.results / name,
         "name": name,
@@ -120,9 +121,9 @@ def _section(keys: dict[str, Entry], key: str) -> Entry:
 
 
 def read_analysis(path: Path) -> AnalysisPlan:
-    return _analysis(
-        _section(read_document(path)[0].mapping(TOP_KEYS), "analysis"), path.parent, DataFiles()
-    )[0]
+    document, _ = read_document(path)
+    analysis, _ = plan_analyses(_section(document.mapping(TOP_KEYS), "analysis"), path.parent, DataFiles())
+    return analysis
 
 
 def _name(document: Entry, path: Path | None) -> str:
@@ -144,21 +145,6 @@ def _name(document: Entry, path: Path | None) -> str:
     return name
 
 
-def _converter(folder: Path, data: DataFiles) -> Convert:
-    def convert(entry: Entry, parameter: Parameter) -> Any:
-        value = entry.convert(parameter)
-        if not parameter.is_path or value is None:
-            return as_data(value)
-        path = folder / Path(value).expanduser()
-        if not path.exists() and not data.is_awaited(path):
-            raise entry.error(
-                f"{entry.key}: {path} does not exist. Paths in a config start from the config's folder."
-            )
-        return portable(path)
-
-    return convert
-
-
 def _plan_model(
     keys: dict[str, Entry], folder: Path, text: str, common: dict[str, Any], data: DataFiles
 ) -> Plan:
@@ -170,7 +156,7 @@ def _plan_model(
             f"{model.reference} needs a parameter `seed`, to pass on as Case(..., seed=seed)."
         )
     identifier = Identifier(model, data)
-    reader = AxisReader(identifier.signature, folder, _converter(folder, data))
+    reader = AxisReader(identifier.signature, folder, converter(folder, data))
     fixed = {
         name: reader.convert(e, reader.parameter(e))
         for name, e in _section(keys, "parameters").mapping().items()
@@ -236,7 +222,8 @@ def _plan_model(
         code_files=model.files,
     )
     question = _question(keys, reader, plan, fixed)
-    provenance |= {} if question is None else as_provenance(question)
+    if question is not None:
+        provenance |= as_provenance(question)
     if isinstance(question, Fit):
         for each in question.ranges:
             provenance["parameters"].pop(each.name, None)
@@ -270,47 +257,3 @@ def _question(
         return read_refine(keys["refine"], plan.axes, swept, reader)
     samples = (axis for axis in plan.axes if is_saltelli(swept[axis.name]))
     return next((Saltelli(axis.name, list(axis.values)) for axis in samples), None)
-
-
-def _analysis(section: Entry, folder: Path, data: DataFiles) -> tuple[AnalysisPlan, list[str]]:
-    from spikenet_core.analysis.suite import ALWAYS, ANALYSES, ANALYSIS_VERSION
-
-    own = [key for key in section.mapping() if is_reference(key)]
-    keys = dict(section.mapping([*ANALYSIS_KEYS, *ANALYSES, *own]))
-    discard_ms = ANALYSIS_KEYS.value(keys, "discard_ms")
-    keep = ANALYSIS_KEYS.value(keys, "keep") or []
-    analyses = {}
-    digests = {}
-    convert = _converter(folder, data)
-    by_meaning, by_text = [], []
-    if (stop_ms := ANALYSIS_KEYS.value(keys, "stop_ms")) is not None:
-        if stop_ms <= (discard_ms or 0):
-            raise keys["stop_ms"].error(
-                f"stop_ms = {stop_ms:g} must be later than discard_ms = {discard_ms:g}."
-            )
-        by_meaning, by_text = ([canonical(["stop_ms", stop_ms])] for _ in range(2))
-    for key, entry in keys.items():
-        if key in ANALYSIS_KEYS or (entry.value is False and key not in ALWAYS):
-            continue
-        with entry.blamed():
-            code = load_function(key, folder, data) if key in own else None
-        signature = Signature(code.function if code else ANALYSES[key], skip=1)
-        members = {} if entry.value is True else entry.mapping(signature)
-        settings = {name: convert(member, signature[name]) for name, member in members.items()}
-        if missing := [
-            name for name, p in signature.items() if p.default is REQUIRED and name not in settings
-        ]:
-            raise entry.error(f"{key} needs the setting {missing[0]!r}.")
-        analyses[code.reference if code else key] = settings
-        if code:
-            digests[code.reference] = code.digest
-        contents = {
-            name: data.digest(Path(v)) if signature[name].is_path and v else v for name, v in settings.items()
-        }
-        if settings or key not in ALWAYS:
-            by_meaning.append(canonical([code.digest if code else key, contents]))
-            by_text.append(canonical([code.text_digest(code.sources) if code else key, contents]))
-    key, text_key = (
-        digest_of(canonical([ANALYSIS_VERSION, discard_ms, sorted(parts)])) for parts in (by_meaning, by_text)
-    )
-    return AnalysisPlan(discard_ms, analyses, digests, key, text_key, data.digests, stop_ms), keep

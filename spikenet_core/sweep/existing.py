@@ -6,15 +6,16 @@ import json
 import math
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spikenet_core.engine import RESULTS_VERSION
 from spikenet_core.errors import SpikeNetWarning
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.registry import describe_file, holds_spikes, read_recording
 from spikenet_core.formats.spikes.nest import thread_files
-from spikenet_core.formats.spikes.settings import SpikeSettings
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 from spikenet_core.sweep.axes import Axis, canonical
 from spikenet_core.sweep.digests import digest_of, file_digest, portable
 from spikenet_core.sweep.document import Entry
@@ -75,15 +76,21 @@ def _matches(item: Entry, spikes: SpikeSettings, folder: Path) -> dict[str, Give
     return {portable(path): spikes.given if holds_spikes(path, spikes) else None for path in paths}
 
 
-def _describe(path: Path, spikes: Given) -> tuple[str, list[Path], dict[str, Any], str]:
+class _Description(NamedTuple):
+    role: str
+    parts: list[Path]
+    variables: dict[str, Any]
+    digest: str
+
+
+def _describe(path: Path, spikes: Given) -> _Description:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikeNetWarning)  # each run gives them again, in its log
-        if spikes is None:
-            role, parts, variables = describe_file(path)
-        else:
+        if spikes is not None:
             variables = read_recording(path, SpikeSettings.checked(spikes)).parameters
-            return "result", thread_files(path), variables, _digest_of_spikes(path, spikes)
-    return role, parts, variables, digest_of(repr([role, *map(file_digest, parts)]))
+            return _Description("result", thread_files(path), variables, _digest_of_spikes(path, spikes))
+        role, parts, variables = describe_file(path)
+    return _Description(role, parts, variables, digest_of(repr([role, *map(file_digest, parts)])))
 
 
 def _digest_of_spikes(path: Path, spikes: dict[str, object]) -> str:
@@ -96,7 +103,7 @@ def _run_id(digest: str) -> str:
 
 
 def file_run_id(path: Path, spikes: Given = None) -> str:
-    return _run_id(_describe(path, None)[3] if spikes is None else _digest_of_spikes(path, spikes))
+    return _run_id(_describe(path, None).digest if spikes is None else _digest_of_spikes(path, spikes))
 
 
 def _facts(paths: dict[str, Given], cache: Path) -> list[dict[str, Any]]:
@@ -128,9 +135,14 @@ def _is_current(fact: dict[str, Any], path: str, spikes: Given) -> bool:
     return fact.get("spikes") == spikes and fact["stamps"] == _stamps([*fact["stamps"], *threads])
 
 
-def _stamps(paths: Any) -> dict[str, list[int] | None]:
-    found = {name: Path(name).stat() if Path(name).exists() else None for name in paths}
-    return {name: stat and [stat.st_size, stat.st_mtime_ns] for name, stat in found.items()}
+def _stamps(paths: Iterable[str]) -> dict[str, list[int] | None]:
+    """The size and time of each file that exists."""
+    stamps: dict[str, list[int] | None] = dict.fromkeys(paths)
+    for name in stamps:
+        if Path(name).exists():
+            stat = Path(name).stat()
+            stamps[name] = [stat.st_size, stat.st_mtime_ns]
+    return stamps
 
 
 def _scalars(variables: dict[str, Any]) -> dict[str, Any]:
@@ -142,6 +154,12 @@ def _scalars(variables: dict[str, Any]) -> dict[str, Any]:
     return {name: v for name, v in single.items() if isinstance(v, int | float | str) and name.isidentifier()}
 
 
+def _first_equals(values: list[Any]) -> tuple[int, ...]:
+    """For each value, where it first occurs."""
+    first_of: dict[str, int] = {}
+    return tuple(first_of.setdefault(canonical(value), row) for row, value in enumerate(values))
+
+
 def _axes(variables: list[dict[str, Any]], paths: list[str]) -> tuple[list[Axis], list[tuple[int, ...]]]:
     """A grid if the files come near to filling one, and otherwise one axis along the files."""
     rows = [_scalars(values) for values in variables]
@@ -151,15 +169,14 @@ def _axes(variables: list[dict[str, Any]], paths: list[str]) -> tuple[list[Axis]
     # Variables that sort the files into the same groups move together, and share an axis.
     groups: dict[tuple[int, ...], list[str]] = {}
     for name, values in columns.items():
-        firsts: dict[str, int] = {}
-        groups.setdefault(tuple(firsts.setdefault(canonical(v), k) for k, v in enumerate(values)), []).append(
-            name
-        )
+        groups.setdefault(_first_equals(values), []).append(name)
     axes, positions = [], []
-    for firsts_of, names in groups.items():
-        order = sorted(set(firsts_of), key=lambda k: (isinstance(v := columns[names[0]][k], str), v))
-        axes.append(Axis(names[0], {name: [columns[name][k] for k in order] for name in names}))
-        positions.append(list(map({k: place for place, k in enumerate(order)}.__getitem__, firsts_of)))
+    for firsts, names in groups.items():
+        leading = columns[names[0]]
+        order = sorted(set(firsts), key=lambda row: (isinstance(leading[row], str), leading[row]))
+        axes.append(Axis(names[0], {name: [columns[name][row] for row in order] for name in names}))
+        place_of = {row: place for place, row in enumerate(order)}
+        positions.append([place_of[row] for row in firsts])
     if axes and math.prod(map(len, axes)) <= 2 * len(rows):
         return axes, list(zip(*positions, strict=True))
     return [Axis("file", {"file": paths} | columns)], [(k,) for k in range(len(rows))]

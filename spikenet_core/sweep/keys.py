@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from spikenet_core.formats.spikes.settings import Size
+from spikenet_core.network.spike_lists.settings import Size
 from spikenet_core.signature import REQUIRED, Parameter
 from spikenet_core.sweep.document import Entry
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from spikenet_core.formats.spikes.settings import SpikeSettings
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 from spikenet_core.sweep.document import Entry, read_document
 from spikenet_core.sweep.keys import SPIKE_KEYS, TOP_KEYS
 

@@ -33,6 +33,24 @@ def test_simulate_then_analyse(spikenet, tmp_path):
     assert found.rate_hz.sel(population="I") == (sn.load_recording(result).spikes("I")[0] >= 100).sum()
 
 
+def test_a_table_of_spikes_is_drawn_as_its_conversion_is(spikenet, tmp_path):
+    (tmp_path / "s.csv").write_text("neuron,time\n0,0.01\n1,0.02\n0,0.07\n")
+    settings = ("--duration-ms", 100, "--time-unit", "s", "--n-neurons", 5)
+    assert "--time-unit" in spikenet("plot", "s.csv", "-o", "none.png", status=1).err
+    spikenet("convert", "s.csv", "-o", "s.nc", *settings)
+    spikenet("plot", "s.nc", "-k", "raster", "-o", "converted.png")
+    spikenet("plot", "s.csv", "-k", "raster", "-o", "direct.png", *settings)
+    assert (tmp_path / "direct.png").read_bytes() == (tmp_path / "converted.png").read_bytes()
+
+
+def test_a_run_without_a_result_says_why(spikenet, tmp_path):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/run.json").write_text("{}")
+    assert "has no result yet" in spikenet("analyse", "run", status=1).err
+    (tmp_path / "run/failed.txt").write_text("ValueError: too hot")
+    assert "failed: ValueError: too hot" in spikenet("plot", "run", "-o", "a.png", status=1).err
+
+
 def test_one_bad_input_does_not_stop_the_others(spikenet, copy_of, tmp_path):
     (tmp_path / "bad_in.h5").write_text("not HDF5")
     folder = copy_of("spikenet-text/silent")

@@ -205,7 +205,7 @@ GRID = "sweep: {g_EE: [0.001, 0.01]}\n"
         (FIT % "value: 1, tolerance: 0", "greater than 0"),
         (FIT % "value: 0, tolerance: 5%", "5% of 0"),
         (FIT % "tolerance: 1", "either a `value`"),
-        (FIT % "from: result.nc, tolerance: 1", "Make one with `spikenet analyse"),
+        (FIT % "from: result.nc, tolerance: 1", "Choose one of: E, I"),
         (FIT % "from: analysis.nc, tolerance: 1", "Choose one of: E, I"),
         ("parameters: {g_EE: 1}\n" + FIT % "value: 1, tolerance: 1", "also set under `parameters:`"),
         ("sweep: {saltelli: 8, ranges: {}}", "needs a name of its own"),

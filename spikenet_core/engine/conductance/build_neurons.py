@@ -8,7 +8,7 @@ from spikenet_core.engine.memory import BLOCK
 from spikenet_core.network import PoissonNeuron, Population, Recording, Replay
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import as_array
-from spikenet_core.network.recording import row_slices
+from spikenet_core.network.group import row_slices
 
 
 def population_row(layout: Layout, population: Population, past: Recording | None) -> Fields:

@@ -155,7 +155,8 @@ class Part:
         sizes = np.array([1 << int(n).bit_length() for n in needed], np.int64)
         connections["first_pulse"] = np.cumsum(sizes) - sizes
         connections["pulse_mask"] = sizes - 1
-        connections["head"], connections["tail"] = 0, counts
+        connections["head"] = 0
+        connections["tail"] = counts
         connections["first_ending"] = connections["stop_ending"] = connections[
             "first_arriving"
         ] = connections["stop_arriving"] = 0

@@ -13,12 +13,12 @@ from pynwb.misc import Units
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.nwb import description
-from spikenet_core.formats.spikes.building import ROUNDING_MS, to_recording
-from spikenet_core.formats.spikes.listing import ONLY_POPULATION, Neuron, Spikes, from_trains
-from spikenet_core.formats.spikes.settings import SpikeSettings, option, unit_in_ms
 from spikenet_core.network import Recording
 from spikenet_core.network.clock import to_ms
 from spikenet_core.network.limits import require_memory
+from spikenet_core.network.spike_lists.building import ROUNDING_MS, on_steps
+from spikenet_core.network.spike_lists.listing import ONLY_POPULATION, Neuron, Spikes, from_trains
+from spikenet_core.network.spike_lists.settings import SpikeSettings, option, unit_in_ms
 
 
 def read_units(path: Path, settings: SpikeSettings) -> Recording:
@@ -41,7 +41,7 @@ def read_units(path: Path, settings: SpikeSettings) -> Recording:
             own = description.Description(**json.loads(hdf5.text_of(file.scratch[description.NAME].data)))
             recording = _as_it_was(spikes, settings, own, "unit_name" in file.units.colnames)
         else:
-            recording = to_recording(spikes, _with_span(path, file.units, settings))
+            recording = Recording(**on_steps(spikes, _with_span(path, file.units, settings)))
         return replace(recording, events=_events(file))
 
 
@@ -82,7 +82,7 @@ def _as_it_was(
     spikes: Spikes, settings: SpikeSettings, own: description.Description, has_labels: bool
 ) -> Recording:
     span = replace(settings, start_ms=own.start_ms, duration_ms=to_ms(own.n_steps, own.dt_ms))
-    recording = to_recording(spikes, span, own.dt_ms)
+    recording = Recording(**on_steps(spikes, span, own.dt_ms))
     for name, group in recording.populations.items():
         group.is_input = name in own.inputs
         if not has_labels:

@@ -22,8 +22,8 @@ from spikenet_core.network import (
     Recording,
 )
 from spikenet_core.network.component import as_array
+from spikenet_core.network.group import Stored
 from spikenet_core.network.probes import NEURON_VARIABLES
-from spikenet_core.network.recording import Stored
 from spikenet_core.network.synapses import ConductanceSynapse
 
 POPULATION_NAMES = {

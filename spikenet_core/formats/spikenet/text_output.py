@@ -22,7 +22,7 @@ from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.text import existing, read_text
 from spikenet_core.network import Case, CurrentInput, Population, Recording
 from spikenet_core.network.component import as_array
-from spikenet_core.network.recording import row_slices
+from spikenet_core.network.group import row_slices
 
 _POPULATION_STATISTICS = ("stats_V_mean", "stats_V_std", "stats_I_input_mean", "stats_I_input_std")
 _PATHWAY_STATISTICS = ("stats_I_mean", "stats_I_std")

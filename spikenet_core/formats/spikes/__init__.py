@@ -1,4 +1,1 @@
-"""Spikes from elsewhere: arrays, tables and NEST's files.
-
-Each reader gives `Spikes`, and `building.to_recording` checks them and puts them on a grid of steps.
-"""
+"""Files that list spikes: tables, and NEST's output. `network/spike_lists/` makes recordings of their rows."""

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats.spikes.headings import read_heading
-from spikenet_core.formats.table import DELIMITERS, Table, is_number, numbered_rows
+from spikenet_core.formats.table import DELIMITERS, Table, numbered_rows
+from spikenet_core.spelling import is_number
 
 MOST_TITLE_LINES = 200
 _AXION_FOOTER = "Well Information"

@@ -10,15 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from spikenet_core.errors import FormatError, warn
-from spikenet_core.formats.spikes.building import to_recording
 from spikenet_core.formats.spikes.cells import read_cells
 from spikenet_core.formats.spikes.headings import read_heading
-from spikenet_core.formats.spikes.listing import Neuron, Spikes
-from spikenet_core.formats.spikes.settings import SpikeSettings
 from spikenet_core.formats.spikes.spike_table import NEST_OFFSET, read_spike_table, spikes_of
-from spikenet_core.formats.table import Table, is_number
+from spikenet_core.formats.table import Table
 from spikenet_core.formats.text import read_start, read_text
 from spikenet_core.network import Recording
+from spikenet_core.network.spike_lists.building import on_steps
+from spikenet_core.network.spike_lists.listing import Neuron, Spikes
+from spikenet_core.network.spike_lists.settings import SpikeSettings
+from spikenet_core.spelling import is_number
 
 _THREAD_FILE = re.compile(r"(?P<recorder>.*-\d+)-(?P<thread>\d+)(?P<ending>\.(dat|gdf)(\.gz)?)")
 _NEST_3 = "# NEST version"
@@ -49,9 +50,8 @@ def read_nest(path: Path, settings: SpikeSettings) -> Recording:
     files = thread_files(path)
     _report_threads(path, files)
     tables = [_read_thread(file) for file in files]
-    return to_recording(
-        _joined(path, [spikes_of(table, settings) for table in tables if table.lines]), settings
-    )
+    spikes = _joined(path, [spikes_of(table, settings) for table in tables if table.lines])
+    return Recording(**on_steps(spikes, settings))
 
 
 def _report_threads(path: Path, files: list[Path]) -> None:

@@ -8,20 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from spikenet_core.errors import FormatError, suggest, warn
-from spikenet_core.formats.spikes.building import to_recording
 from spikenet_core.formats.spikes.cells import read_cells
 from spikenet_core.formats.spikes.headings import STEPS, Role, read_heading
-from spikenet_core.formats.spikes.listing import Spikes, from_rows
-from spikenet_core.formats.spikes.settings import (
+from spikenet_core.formats.table import ROW_NAMES, Table
+from spikenet_core.formats.text import read_text
+from spikenet_core.network import Recording
+from spikenet_core.network.spike_lists.building import on_steps
+from spikenet_core.network.spike_lists.listing import Spikes, from_rows
+from spikenet_core.network.spike_lists.settings import (
     MS_PER_UNIT,
     SpikeSettings,
     option,
     plain_letters,
     unit_in_ms,
 )
-from spikenet_core.formats.table import ROW_NAMES, Table, is_number
-from spikenet_core.formats.text import read_text
-from spikenet_core.network import Recording
+from spikenet_core.spelling import is_number
 
 NEST_OFFSET = "time_offset"
 _WELL_AND_ELECTRODE = re.compile(r"([A-H]\d{1,2})_\d\d")
@@ -32,7 +33,7 @@ def read_spike_table(path: Path, settings: SpikeSettings) -> Recording:
     headings = [name.strip() for name in named if name and not name.strip().isdecimal()]
     spikes = spikes_of(read_cells(path, read_text(path, text_matters=True), headings), settings)
     _warn_of_several_wells(spikes)
-    return to_recording(spikes, settings)
+    return Recording(**on_steps(spikes, settings))
 
 
 def spikes_of(table: Table, settings: SpikeSettings) -> Spikes:

@@ -8,8 +8,8 @@ from spikenet_core.errors import suggest, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.analysis_file import AnalysisFile, Parts
 from spikenet_core.formats.registry import holds_spikes, read_recording
-from spikenet_core.formats.spikes.settings import SpikeSettings
 from spikenet_core.formats.stamp import kind_of, to_json
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 from spikenet_core.sweep.document import Entry
 from spikenet_core.sweep.plan import AnalysisPlan
 from spikenet_core.sweep.questions.outcomes import Measure

@@ -30,16 +30,17 @@ def plan_refinement(grid: Plan, settings: Refine, make_runs: MakeRuns) -> Plan:
     trials = range(grid.trials)
 
     def ask(number: int, points: list[tuple[tuple[int, ...], Point]]) -> list[Outcome]:
-        first = len(runs) if number else 0
+        is_grid = number == 0  # whose runs are listed already
+        first = 0 if is_grid else len(runs)
         if first + len(points) * grid.trials > MAX_RUNS:
             raise ConfigError(f"round {number} would take the sweep past the limit of {MAX_RUNS:,} runs.")
-        for index, point in points if number else ():
-            values = grid.values_at(index) | point
-            runs.extend(
-                replace(run, round=number, added=len(added)) for run in make_runs(values, index, trials)
-            )
-            added.append(values)
-        return _outcomes(grid, runs[first:], settings.measures, is_first=not number)
+        if not is_grid:
+            for index, point in points:
+                values = grid.values_at(index) | point
+                new = make_runs(values, index, trials)
+                runs.extend(replace(run, round=number, added=len(added)) for run in new)
+                added.append(values)
+        return _outcomes(grid, runs[first:], settings.measures, is_first=is_grid)
 
     is_open = not _plays_to_its_end(lambda: Refinement(settings).trace(ask))
     return replace(grid, runs=runs, added=_axis_of(added) if added else None, is_open=is_open)
@@ -60,7 +61,7 @@ def plan_fit(empty: Plan, settings: Fit, make_runs: MakeRuns) -> Plan:
                 replace(run, round=number) for run in make_runs(point, (len(points),), range(empty.trials))
             )
             points.append(point)
-        return _outcomes(empty, runs[first:], settings.measures, is_first=not number)
+        return _outcomes(empty, runs[first:], settings.measures, is_first=number == 0)
 
     def search_and_check() -> None:
         if (best := fit.search(settings, ask, proposals)) is not None and settings.checks:
@@ -106,11 +107,11 @@ def _outcomes(plan: Plan, runs: list[Run], measures: list[Measure], is_first: bo
             for k, measure in enumerate(measures):
                 if (name := measure.variable) in file.dims:
                     row[k] = measure.pick(file.dims[name], file[name], file["population"].tolist)
-    for name, _ in measures if is_first and offered else ():
-        if name not in offered:
-            raise ConfigError(
-                f"no analysis gives {name!r}. {suggest(name, sorted(offered))} The runs so far are kept."
-            )
+    unknown = [measure.variable for measure in measures if measure.variable not in offered]
+    if is_first and offered and unknown:
+        raise ConfigError(
+            f"no analysis gives {unknown[0]!r}. {suggest(unknown[0], sorted(offered))} The runs so far are kept."
+        )
     starts = range(0, len(runs), plan.trials)
     return [
         Outcome(states[first : first + plan.trials], values[first : first + plan.trials]) for first in starts

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from spikenet_core.errors import suggest
-from spikenet_core.formats.spikes.settings import SpikeSettings
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 from spikenet_core.sweep.axes import Axis, AxisReader, Range
 from spikenet_core.sweep.document import Entry, typed
 from spikenet_core.sweep.freshness import ANSWERS
@@ -75,8 +75,9 @@ def read_refine(entry: Entry, axes: list[Axis], swept: Mapping[str, Entry], read
     variable: str | None = _required(keys, "variable", entry, "rate_hz, or status").as_type(str)
     if variable == "status":
         variable, level = None, 0.0
-        for name in sorted({"level", "population"} & keys.keys()):
-            raise keys[name].error(f"the status has no {name}.")
+        for name in ("level", "population"):
+            if name in keys:
+                raise keys[name].error(f"the status has no {name}.")
     else:
         level = _required(keys, "level", entry, "10").as_type(float)
     numeric = {

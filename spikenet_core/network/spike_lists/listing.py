@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikenet_core.errors import FormatError, warn
-from spikenet_core.formats.table import SUMMARY, is_number
+from spikenet_core.spelling import SUMMARY, is_number
 
 ONLY_POPULATION = "pop0"
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null", "<na>")
@@ -55,10 +55,9 @@ def from_rows(
     population_codes, names = np.zeros(times_ms.size, np.int64), [ONLY_POPULATION]
     if populations is not None:
         population_codes, names = _distinct(populations, "population", locate)
-    owners, pairs = _factorized(population_codes * len(label_texts) + label_codes)
-    neurons = [
-        Neuron(names[pair // len(label_texts)], label_texts[pair % len(label_texts)]) for pair in pairs
-    ]
+    owners, pair_codes = _factorized(population_codes * len(label_texts) + label_codes)
+    pairs = (divmod(code, len(label_texts)) for code in pair_codes)
+    neurons = [Neuron(names[population], label_texts[label]) for population, label in pairs]
     return Spikes(source, times_ms, owners, neurons, False, locate)
 
 

@@ -1,14 +1,16 @@
-"""From listed spikes to a `Recording`: the checks of their times, and the choice of a step."""
+"""From listed spikes to the contents of a recording: the checks of their times, and the choice of a step."""
+
+from typing import Any, TypedDict
 
 import numpy as np
 
 from spikenet_core.errors import FormatError, warn
-from spikenet_core.formats.spikes.listing import Spikes
-from spikenet_core.formats.spikes.numbering import number_neurons
-from spikenet_core.formats.spikes.settings import SpikeSettings, option
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_step_array, to_steps
+from spikenet_core.network.group import Group
 from spikenet_core.network.limits import MAX_STEPS, require_at_most
+from spikenet_core.network.spike_lists.listing import Spikes
+from spikenet_core.network.spike_lists.numbering import number_neurons
+from spikenet_core.network.spike_lists.settings import SpikeSettings, option
 
 STEPS_MS = (1.0, 0.5, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.002, 0.001)
 """Each divides a millisecond, so that the bins of the analyses have the widths that were asked for."""
@@ -19,7 +21,20 @@ HARMLESS_SHIFT_MS = 0.0051
 LONG_RECORDING_MS = 600_000.0
 
 
-def to_recording(spikes: Spikes, settings: SpikeSettings, dt_ms: float | None = None) -> Recording:
+class Contents(TypedDict):
+    """The arguments of `Recording`."""
+
+    dt_ms: float
+    n_steps: int
+    planned_steps: int
+    start_ms: float
+    populations: dict[str, Group]
+    events: dict[str, np.ndarray]
+    parameters: dict[str, Any]
+    provenance: dict[str, Any]
+
+
+def on_steps(spikes: Spikes, settings: SpikeSettings, dt_ms: float | None = None) -> Contents:
     """Without `dt_ms`, the step is chosen to suit the times."""
     start_ms = settings.start_ms or 0.0
     duration_ms = _checked_duration(spikes, start_ms, settings.duration_ms)
@@ -40,12 +55,14 @@ def to_recording(spikes: Spikes, settings: SpikeSettings, dt_ms: float | None = 
         "spike_settings": settings.given,
         "rate_bin_ms": USUAL_STEP_MS if duration_ms <= LONG_RECORDING_MS else 1.0,
     }
-    return Recording(
+    return Contents(
         dt_ms=dt_ms,
         n_steps=n_steps,
         planned_steps=n_steps,
         start_ms=start_ms,
         populations=populations,
+        events={},
+        parameters={},
         provenance=provenance,
     )
 

@@ -6,27 +6,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.errors import ConfigError, FormatError
-from spikenet_core.formats.spikes.building import to_recording
-from spikenet_core.formats.spikes.listing import ONLY_POPULATION, Neuron, Spikes, from_rows, from_trains
-from spikenet_core.formats.spikes.settings import SpikeSettings
-from spikenet_core.network import Recording
+from spikenet_core.network.spike_lists.building import Contents, on_steps
+from spikenet_core.network.spike_lists.listing import ONLY_POPULATION, Neuron, Spikes, from_rows, from_trains
+from spikenet_core.network.spike_lists.settings import SpikeSettings
 
 _SOURCE = "from_spikes"
 
 
-def from_spikes(
+def read_arrays(
     times_ms: ArrayLike | Mapping[str, ArrayLike],
     neurons: ArrayLike | None,
     population: ArrayLike | None,
     settings: Mapping[str, object],
     dt_ms: float | None,
-) -> Recording:
+) -> Contents:
     if dt_ms is not None and not 0 < dt_ms < np.inf:
         raise ConfigError(f"dt_ms = {dt_ms}, but it must be finite and above 0.")
     checked = SpikeSettings.checked(settings)
     if neurons is None:
-        return to_recording(_of_trains(times_ms, population), checked, dt_ms)
-    return to_recording(_of_rows(times_ms, neurons, population), checked, dt_ms)
+        return on_steps(_of_trains(times_ms, population), checked, dt_ms)
+    return on_steps(_of_rows(times_ms, neurons, population), checked, dt_ms)
 
 
 def _of_rows(times_ms: object, neurons: ArrayLike, population: ArrayLike | None) -> Spikes:

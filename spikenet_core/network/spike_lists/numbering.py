@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.errors import FormatError, warn
-from spikenet_core.formats.spikes.listing import ONLY_POPULATION, Spikes
-from spikenet_core.formats.spikes.settings import option
 from spikenet_core.network.limits import require_memory
+from spikenet_core.network.spike_lists.listing import ONLY_POPULATION, Spikes
+from spikenet_core.network.spike_lists.settings import option
 
 
 class Numbered(NamedTuple):
