@@ -24,6 +24,8 @@ from spikenet_core.network import Recording
 from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
 SMALL_NETWORK = 20
+FEW_SPIKES = 10
+NARROW_BIN_MS = 10.0
 Threshold = Annotated[float, Field(gt=0)] | Literal["adaptive"]
 
 
@@ -81,6 +83,8 @@ def bursts(
     recording = network_of(recording, populations)
     found = find_bursts(recording, bin_ms, threshold, dead_time_ms)
     _warn_if_too_small(found, recording.n_neurons)
+    if "spikes_from" in recording.provenance and bin_ms < NARROW_BIN_MS:
+        _warn_if_too_sparse(found, recording.n_neurons, bin_ms)
     first = found.first * found.width
     stop = found.stop * found.width
     intervals = np.diff(first) * recording.dt_ms
@@ -127,6 +131,16 @@ def _warn_if_too_small(found: Bursts, n_neurons: int) -> None:
             f"A network of {n_neurons} is too small for the burst rule: {needed} {'spikes' if needed > 1 else 'spike'} "
             "in a bin will pass for a burst, which happens by chance. Raise `threshold` under `bursts`, "
             "or use more neurons."
+        )
+
+
+def _warn_if_too_sparse(found: Bursts, n_neurons: int, bin_ms: float) -> None:
+    """An electrode array sees so few of a culture's spikes that a burst may not stand out in a narrow bin."""
+    most = round(found.activity.max(initial=0) * n_neurons)
+    if 0 < most < FEW_SPIKES:
+        warn(
+            f"These spikes are too sparse for the burst rule: no bin of {bin_ms:g} ms has more than {most}, so bursts "
+            "may be missed or split. Try `analysis: {bursts: {bin_ms: 50, dead_time_ms: 500}}` in a config."
         )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spikenet_core.cli import spike_options
-from spikenet_core.errors import ConfigError
+from spikenet_core.errors import ConfigError, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,9 +51,14 @@ def analysed(
 
     from spikenet_core.sweep.config import read_analysis
     from spikenet_core.sweep.plan import AnalysisPlan
+    from spikenet_core.sweep.store import ANALYSIS
     from spikenet_core.sweep.tasks import apply_analyses
 
     plan = AnalysisPlan() if config is None else read_analysis(config)
+    if config is None and discard_ms is None and (result / ANALYSIS).is_file():
+        warn(
+            f"{result} is analysed with the default settings. For those of its sweep, give the sweep's --config."
+        )
     if stop_ms is not None:
         plan = replace(plan, stop_ms=stop_ms)
     recording = read_result(result, spikes, config)

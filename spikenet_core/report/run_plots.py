@@ -112,6 +112,9 @@ def raster(
     if len(colours) > 1:
         ax.set_yticks((firsts[1:] + firsts[:-1] - 1) / 2, list(colours), parse_math=False)
         ax.tick_params(axis="y", length=0)
+    elif (labels := recording[next(iter(colours))].labels).astype(bool).any():
+        named = range(0, rows, -(-rows // max(2, int(height_pt / 11))))
+        ax.set_yticks(named, [labels[row * size // rows][:16] for row in named], parse_math=False)
     elif rows == size:
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     else:

@@ -30,6 +30,8 @@ from spikenet_core.sweep.results import Sweep
 Errors = Literal["sd", "sem", "range", "none"]
 Limits = Sequence[float | None] | None
 _MARKS = {"killed": ("x", "killed as runaway"), "failed": ("+", "failed")}
+_MARK_HEIGHT = 0.06
+"""As a share of the axes."""
 _ERRORS = {"sd": "mean ± SD", "sem": "mean ± SEM", "range": "mean and range", "none": "mean"}
 
 
@@ -100,7 +102,7 @@ def curve(
     groups = (
         [(part.at({other: k}), shade) for k, (_, shade, _) in enumerate(lines)] if others else [(part, "k")]
     )
-    _mark_runs(ax, groups, dim, places)
+    n_marks = _mark_runs(ax, groups, dim, places)
     count = count_trials(counts)
     of = f" of {names[0]}" if len(names) == 1 and names[0] else ""
     set_title(
@@ -116,8 +118,16 @@ def curve(
     elif 0 < 30 * places.min() < places.max() and np.median(places) < places.max() / 4:
         log_scale(ax)
     scale_values(ax, log, limits)
+    if n_marks and limits is None:
+        _leave_room_above(ax, min(_MARK_HEIGHT * n_marks + 0.03, 0.5))
     add_own_legend(ax)
     return ax
+
+
+def _leave_room_above(ax: Axes, share: float) -> None:
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
 
 
 def spread_of(trials: np.ndarray, errors: Errors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -137,10 +147,11 @@ def notes(part: Slice, statistic: str) -> str:
     return "; ".join(filter(None, [statistic, part.omissions()]))
 
 
-def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: np.ndarray) -> None:
+def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: np.ndarray) -> int:
     """Mark the points that have killed or failed runs, in the colour of each group of runs.
 
     The marks stand on a band and below one another, so that none can be taken for a value.
+    Returns the most that any point has.
     """
     at: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
     n_marks = np.zeros(places.size, int)
@@ -149,11 +160,12 @@ def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: 
             status = part.dataset["status"]
             found = (status == state).any(set(status.dims) - {dim}).values
             if found.any():
-                heights = 0.97 - 0.06 * n_marks[found]
+                heights = 0.97 - _MARK_HEIGHT * n_marks[found]
                 ax.plot(places[found], heights, marker, color=shade, mew=2, label=text, **at)
                 n_marks += found
     if n_marks.any():
         ax.vlines(places[n_marks > 0], 0, 1, color=NO_VALUE, linewidth=12, zorder=0, **at)
+    return int(n_marks.max())
 
 
 def set_ticks(axis: Axis, coordinate: xr.DataArray, places: np.ndarray | None = None) -> None:

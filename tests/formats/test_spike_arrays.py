@@ -88,6 +88,7 @@ def test_an_hour_timed_to_microseconds_is_analysed_in_little_memory():
         (([1, np.nan], [0, 0]), "spike 1: the time is nan"),
         (([1, 2], [0, np.nan]), "spike 1: the neuron is missing"),
         (([1, 2] * pq.s, [0, 0]), "plain numbers of ms"),
+        (([0, 1], [2.0, 3.5]), "The times come first"),
         (([1, 2],), "the neuron of each"),
     ],
 )

@@ -128,9 +128,33 @@ def test_a_spike_list_with_settings_beside_it_and_wells_below():
 
 def test_wells_and_units_of_a_channel_are_kept_apart():
     text = "well,channel,unit,time_ms\nB1,3,1,5\nA1,3,1,6\nA1,3,2,7\n"
-    recording, _ = load(text, neuron_column="channel+unit", n_neurons=4)
+    recording, said = load(text, neuron_column="channel+unit", n_neurons=4)
+    assert "`bursts` takes all for one network" in said
     assert {name: group.size for name, group in recording.populations.items()} == {"A1": 4, "B1": 4}
     assert listed(recording, "A1") == [("3/1", 6), ("3/2", 7)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Tetrode,Cluster,time_ms\n1,1,5\n2,1,6\n", "join them"),
+        ("Electrode;Time [ms]\nA1;250,5\nA1;1.250,5\n", "without separators between the thousands"),
+        ("neuron,time_ms\n0,100000\n0,100010\n", "If it began later, give its start"),
+    ],
+)
+def test_the_advice_fits_the_whole_table(text, message):
+    with pytest.raises(sn.FormatError, match=message):
+        load(text)
+
+
+def test_the_bursts_of_a_sparse_array_are_found_with_the_settings_that_the_warning_gives():
+    rng = np.random.default_rng(1)
+    times_ms = np.repeat(np.arange(10) * 3000 + 1000, 60) + rng.uniform(0, 200, 600)
+    array = sn.Recording.from_spikes(times_ms, rng.integers(6, size=600), duration_ms=30_000, n_neurons=24)
+    with pytest.warns(sn.SpikeNetWarning, match="bin_ms: 50, dead_time_ms: 500"):
+        assert sn.analysis.bursts(array).burst_count < 10
+    found = sn.analysis.bursts(array, bin_ms=50, dead_time_ms=500)
+    assert (found.burst_count, found.ibi_mean_ms) == (10, 3000)
 
 
 def test_the_command_analyses_a_table(spikenet):

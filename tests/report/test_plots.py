@@ -85,6 +85,21 @@ def test_a_curve_has_a_gap_and_explained_bars(sweep):
     )
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_the_marks_of_killed_runs_stand_above_all_values(log, sweep):
+    ax = sweep.plot("rate_hz", where={"noise": 0.3, "label": "a"}, log=log)
+    ax.figure.draw_without_rendering()
+    values, *marks = (line.get_transform().transform(line.get_xydata())[:, 1] for line in ax.lines)
+    assert len(marks) == 2 and np.concatenate(marks).min() > np.nanmax(values) + 10
+
+
+def test_a_raster_names_its_electrodes():
+    recording = sn.Recording.from_spikes({"A1": [1.0], "$B$": [2.0, 3.0]}, duration_ms=10)
+    ax = recording.plot("raster")
+    names = dict(zip(ax.get_yticks(), (text.get_text() for text in ax.get_yticklabels()), strict=True))
+    assert [names[row] for row in ax.lines[0].get_ydata()] == ["A1", "$B$", "$B$"]
+
+
 def test_curves_over_trials_are_those_of_the_spikes(sweep):
     point = {"drive": 0.4, "noise": 0.3, "label": "a"}
     runs = [sweep.recording(**point, trial=k) for k in range(3)]

@@ -13,7 +13,7 @@ _ID = "(s|ids?|index|idx|number|num|no|nr|label|name)?"
 _SURE: dict[Role, str] = {
     "time": "(spike|spk|event|peak|firing)?(times?|timestamps?)|t|ts|tspike|zeit|temps|tiempo|tempo",
     "neuron": f"(neuron|neurone|neurona|cell|unit|cluster|electrode|elektrode|channel|chan|ch|kanal|sender|node){_ID}"
-    "|gids?|spikeclusters?",
+    f"|(tetrode|shank|probe){_ID}|gids?|spikeclusters?",
     "population": f"(population|pop|well){_ID}",
     "trial": f"(trial|sweep|repetition|session|run){_ID}",
 }

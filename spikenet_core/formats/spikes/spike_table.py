@@ -25,6 +25,7 @@ from spikenet_core.network.spike_lists.settings import (
 from spikenet_core.spelling import is_number
 
 NEST_OFFSET = "time_offset"
+_THOUSANDS_AND_DECIMALS = re.compile(r"\d[.,' ]\d{3}[.,]\d")
 _WELL_AND_ELECTRODE = re.compile(r"([A-H]\d{1,2})_\d\d")
 
 
@@ -47,6 +48,7 @@ def spikes_of(table: Table, settings: SpikeSettings) -> Spikes:
     _take_row_of_units(table, time)
     _drop_rows_without_spikes(table, [time, *neurons])
     _account_for_other_columns(table, [time, *neurons, *populations, *offsets])
+    _warn_of_pooled_wells(table, populations)
     times_ms = _numbers(table, time) * _unit_in_ms(table, time, settings)
     for column in offsets:
         times_ms -= _numbers(table, column)  # NEST counts it back from the end of the step, in ms
@@ -186,6 +188,8 @@ def _numbers(table: Table, column: str) -> np.ndarray:
     try:
         return alone.numbers(name)
     except FormatError as error:
+        if any(_THOUSANDS_AND_DECIMALS.search(cell) for cell in table.columns[column]):
+            raise FormatError(f"{error} Save the column without separators between the thousands.") from None
         raise FormatError(f"{error} Correct that row, or delete it.") from None
 
 
@@ -221,11 +225,21 @@ def _joined(table: Table, columns: list[str]) -> np.ndarray:
     return np.array(["/".join(parts) if all(parts) else "" for parts in rows], object)
 
 
+def _warn_of_pooled_wells(table: Table, populations: list[str]) -> None:
+    for column in populations:
+        wells = sorted(set(table.columns[column]))
+        if len(wells) > 1 and "well" in _heading(table, column).casefold():
+            warn(
+                f"{table.path}: its {len(wells)} wells are populations, but `bursts` takes all for one network. "
+                f"Save a file for each, or choose one with `bursts: {{populations: [{wells[-1]}]}}`."
+            )
+
+
 def _warn_of_several_wells(spikes: Spikes) -> None:
     matches = [_WELL_AND_ELECTRODE.fullmatch(neuron.label) for neuron in spikes.neurons]
     wells = {match[1] for match in matches if match}
     if len(wells) > len({neuron.population for neuron in spikes.neurons}):
         warn(
             f"{spikes.source}: the labels seem to be of {len(wells)} wells, which are analysed as one network. "
-            "To tell them apart, save a file for each, or add a column 'well'."
+            "To tell them apart, save a file for each."
         )

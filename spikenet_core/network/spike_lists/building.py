@@ -84,6 +84,12 @@ def _checked_duration(spikes: Spikes, start_ms: float, duration_ms: float | None
             f"Give the start with {option('start_ms')}."
         )
     stop_ms = start_ms + duration_ms
+    if times_ms.size and times_ms.min() > stop_ms and np.ptp(times_ms) <= duration_ms:
+        raise FormatError(
+            f"{spikes.source}: all spikes are after the recording's end at {stop_ms:.12g} ms, from "
+            f"{times_ms.min():.12g} ms on. If it began later, give its start with {option('start_ms')}. "
+            "To draw such spikes, convert them with that start first."
+        )
     if (late := np.flatnonzero(times_ms > stop_ms + ROUNDING_MS)).size:
         raise FormatError(
             f"{spikes.locate(late[0])}: the spike at {times_ms[late[0]]:.12g} ms is after the recording's "

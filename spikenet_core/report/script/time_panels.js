@@ -169,14 +169,15 @@ function drawTraces(sides, span, title, isLowest) {
     const within = pointsWithin(trace, span);
     const hasWideBlocks = trace.block > 1 && within[1] - within[0] < (box.right - box.left) / 2;
     trace.lines.forEach((line, k) => {
+      const shade = colour(side.preview.populations.length + k); // the first colours are the populations'
       if (hasWideBlocks) {
-        add(layer, "path", { class: "band", d: bandPath(trace, line, within, time, y), fill: colour(k) });
+        add(layer, "path", { class: "band", d: bandPath(trace, line, within, time, y), fill: shade });
       } else {
-        add(layer, "path", { class: "line", d: tracePath(trace, line, within, time, y), stroke: colour(k) });
+        add(layer, "path", { class: "line", d: tracePath(trace, line, within, time, y), stroke: shade });
       }
       const ticks = timesWithin(line.spikeTimes ?? [], span).map((when) => `M${time(when).toFixed(2)},${box.top + 5 * k}v4`);
-      add(layer, "path", { class: "spikes", d: ticks.join(""), stroke: colour(k), "stroke-width": 1.5 });
-      if (trace.columns > 1 || line.spikeTimes) addKey(caption, "■", colour(k), line.name);
+      add(layer, "path", { class: "spikes", d: ticks.join(""), stroke: shade, "stroke-width": 1.5 });
+      if (trace.columns > 1 || line.spikeTimes) addKey(caption, "■", shade, line.name);
     });
     drawYAxis(svg, box, y, [fittedLabel(box.bottom, trace.label)]);
   });
