@@ -1,14 +1,18 @@
 # `make run` and `make test` set up all they need in .venv. They need Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: run test lint docs schema benchmark
+.PHONY: run test test-slow lint docs schema benchmark
 
 run: .venv/run.stamp
 	$(BIN)/snakemake $(ARGS)
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/dev.stamp
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
