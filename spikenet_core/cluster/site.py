@@ -94,3 +94,14 @@ def read_site(profile: str = "pbs") -> Site:
     except ValueError as error:
         raise ConfigError(f"{path}: {error}") from None
     return site
+
+
+def mistakes_of_sites() -> list[str]:
+    """For a dry run, which submits nothing, and is not told which scheduler it is for."""
+    mistakes = []
+    for profile in _NOT_FOR:
+        try:
+            read_site(profile)
+        except ConfigError as error:
+            mistakes.append(str(error))
+    return mistakes

@@ -136,7 +136,9 @@ def _draw_plane(
 ) -> None:
     names = [axis.name for axis in refinement.settings.axes[:2]]
     x, y = np.array([[refinement.point_at(place)[name] for name in names] for place in places]).T
-    axes.plot(x, y, "o", color="white", mec="black", ms=2.2, mew=0.4, label="points that were run")
+    axes.plot(
+        x, y, "o", color="white", mec="black", ms=2.2, mew=0.4, clip_on=False, label="points that were run"
+    )
     _mark_statuses(axes, x, y, [refinement.states[place].status for place in places])
     for of in sorted({crossing.of for crossing in crossings}):
         shade, text = _style_of(of)

@@ -71,14 +71,11 @@ def _import_path(value: Any) -> tuple[str, str] | None:
     return None
 
 
-def _is_importable(module: types.ModuleType | None) -> bool:
-    if (
-        module is None
-        or module.__name__ in ("__main__", "__mp_main__")
-        or module.__name__.startswith(USER_MODULE)
-    ):
+def _is_importable(module: object) -> bool:
+    """Libraries such as mpi4py also put things that are no modules into `sys.modules`."""
+    if not isinstance(module, types.ModuleType) or getattr(module, "__spec__", None) is None:
         return False
-    return getattr(module, "__spec__", None) is not None
+    return module.__name__ not in ("__main__", "__mp_main__") and not module.__name__.startswith(USER_MODULE)
 
 
 class _CannotTravelError(Exception):

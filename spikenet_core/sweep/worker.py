@@ -15,6 +15,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 import traceback
 import warnings
@@ -142,7 +143,10 @@ def _launch_each(batch: Batch, launcher: str) -> None:
     """Each run gets ranks of its own, so that it cannot take others down with them."""
     stop = _Stop()
     words = [*shlex.split(launcher), "-n", str(batch.jobs.ranks)]
-    if not shutil.which(words[0]):
+    # An MPI that pip has installed is the one that mpi4py loads, even if the environment was never activated.
+    if beside_python := shutil.which(words[0], path=sysconfig.get_path("scripts")):
+        words[0] = beside_python
+    elif not shutil.which(words[0]):
         raise ConfigError(
             f"`ranks` needs {words[0]}, which was not found. Load your MPI, or pip install mpich."
         )

@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 from typing import IO, Any
 
+from spikenet_core.cluster.site import mistakes_of_sites
 from spikenet_core.errors import SpikeNetError
 from spikenet_core.machine import available_cores
 from spikenet_core.sweep.config import Config
@@ -89,6 +90,9 @@ class Controller:
     def _end_dry_run(self) -> None:
         """Below the list of jobs, where it is seen."""
         self._console.say("\n".join(self._for_the_end))
+        if self.on_cluster:
+            for mistake in mistakes_of_sites():
+                self._console.say(f"Warning: {mistake}")
         jobs = self._workflow.dag.needrun_jobs(exclude_finished=False)
         to_be_made = {str(file) for job in jobs for file in job.output}
         for sweep in self._sweeps:

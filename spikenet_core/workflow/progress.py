@@ -86,7 +86,9 @@ class _Lines:
         is_news = tally.share_done >= said.share_done + 0.1 or tally.failed > said.failed
         if tally.is_compiling and not self._has_compiled:
             self._has_compiled = True
-            print("Compiling the simulator. This takes some 10 s, once per machine.", file=sys.stderr)
+            print(
+                "Compiling the simulator. This takes some 10 s, once for each installation.", file=sys.stderr
+            )
         elif (is_news and waited >= 2) or (tally != said and waited >= 300):
             self._said = tally
             self._said_at = time.monotonic()
