@@ -15,7 +15,7 @@ from spikenet_core.sweep import loaded
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"study", "slurm"} & set(item.fixturenames):
-            item.add_marker(pytest.mark.workflow)
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

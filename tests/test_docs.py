@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -67,12 +68,24 @@ def has_runs(config, count):
     assert len(read_plan(Path(config)).runs) == count
 
 
+def the_model_fires_as_the_old_study_did():
+    has_runs("main.yaml", 15)
+    old = sn.open_sweep("results/old").dataset.rate_hz.sel(g_EE=0.0004).item()
+    new = sn.analyse(sn.simulate(runpy.run_path("main.py")["main"]()), discard_ms=50).rate_hz.item()
+    assert 2 < old < 50 and new == pytest.approx(old, rel=0.2)
+
+
+def the_cultures_burst_as_they_were_made_to():
+    has_runs("like_day14.yaml", 16)
+    assert sn.open_sweep("results/cultures").dataset.burst_count.values.ravel().tolist() == [6, 20]
+
+
 CLAIMS = {
     "README": the_readme_shows_its_own_picture,
     "transition": the_onset_moves_with_inhibition,
-    "data": lambda: has_runs("like_day14.yaml", 16),
+    "data": the_cultures_burst_as_they_were_made_to,
     "neuron": lambda: has_runs("moving.yaml", 21),
-    "spikenet-study": lambda: has_runs("main.yaml", 15),
+    "spikenet-study": the_model_fires_as_the_old_study_did,
 }
 
 
@@ -82,7 +95,7 @@ def blocks(page):
     )
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if {"python", "sh"} & dict(blocks(p)).keys()], ids=lambda p: p.stem
 )

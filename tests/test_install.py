@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 from helpers import ROOT
 
-pytestmark = pytest.mark.workflow
+pytestmark = pytest.mark.slow
 SHIPPED = ("spikenet_core", "workflow", "profiles", "Snakefile", "pyproject.toml", "README.md", "LICENSE")
 
 

@@ -25,6 +25,12 @@ def slurm(study):
         yield ask
 
 
+def test_a_dry_run_names_a_mistake_in_the_site(study):
+    study.configure("")
+    study.write("profiles/slurm/site.yaml", "partiton: normal")
+    assert "unknown key 'partiton'" in study.run("--profile", "slurm", "-n").splitlines()[-1]
+
+
 def long_run(study, seconds, jobs):
     """A run that takes at least that long, however fast the machine, because each checkpoint is slowed."""
     study.write(

@@ -79,7 +79,7 @@ def test_ranks_change_no_bit():
     assert "all the same on 3 ranks; killed: True" in run(3, "cases.py")
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_a_checkpoint_goes_on_with_another_number_of_ranks():
     sn.save_case(case := models.balanced(duration_ms=200), "case.h5")
     assert (
@@ -92,7 +92,7 @@ def test_a_checkpoint_goes_on_with_another_number_of_ranks():
     assert_same(sn.load_recording("b.nc"), sn.simulate(case))
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_what_ranks_cannot_run_is_named_once():
     sn.save_case(models.culture(N=100, SIM_TIME=10), "culture.h5")
     (case := models.balanced(duration_ms=20)).populations["I"].shuffle_V(every_ms=5)
@@ -112,7 +112,7 @@ def test_what_ranks_cannot_run_is_named_once():
     assert "Traceback" not in said and "MPI_Abort" not in said
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [0, 1])
 def test_an_error_in_one_rank_ends_all(rank):
     script = f"""
@@ -131,7 +131,7 @@ with mpi.leading() as ranks:
     assert f"Rank {rank} has failed, which ends all ranks: no room" in run(2, "-c", script, status=1)
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_the_death_of_one_rank_ends_all():
     sn.save_case(models.balanced(duration_ms=1e7), "case.h5")
     words = "simulate", "case.h5", "-o", "r.nc", "--mpi", "--save-state", "s.h5", "--save-every-s", "0.1"

@@ -1,6 +1,7 @@
 """Files as people save them, files that are wrong, and exports."""
 
 import io
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ from helpers import assert_same
 import spikenet_core as sn
 from spikenet_core.formats.neurosim.input_file import read_settings
 from spikenet_core.formats.spikenet.pairs import parse_variables
+from spikenet_core.formats.table import write_csv
 from spikenet_core.models import culture, demo, mininet
 
 quiet = pytest.mark.filterwarnings("ignore::spikenet_core.errors.SpikeNetWarning")
@@ -395,3 +397,9 @@ def test_a_doubtful_table_is_refused(text, message, tmp_path):
     (tmp_path / "e.csv").write_text(text)
     with pytest.raises(sn.FormatError, match=message):
         sn.read_edges("e.csv")
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t1"])
+def test_text_that_a_spreadsheet_would_run_stays_text(text):
+    write_csv(pd.DataFrame({text: [text], "number": [-1]}), Path("t.csv"))
+    assert Path("t.csv").read_text() == f"'{text},number\n'{text},-1\n"

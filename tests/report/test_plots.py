@@ -11,7 +11,6 @@ from helpers import Study
 import spikenet_core as sn
 from spikenet_core.report import kinds
 
-pytestmark = pytest.mark.workflow
 MODEL = """
     import spikenet_core as sn
 

@@ -13,7 +13,7 @@ from PIL import Image
 import spikenet_core as sn
 from spikenet_core.report import page as report
 
-pytestmark = [pytest.mark.workflow, pytest.mark.xdist_group("report")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 EVIL = "</script><script>window.hacked=1</script><img src=x onerror=window.hacked=1>$^$"
 NOISY_CURVE = "y=&at.noise=0.2"
 POTENTIAL = '#run [data-trace^="V of"]'

@@ -22,7 +22,7 @@ def _cultures(_own_folder):
     Path("b.txt").write_text("electrode time\nB7 1.5\n")
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_a_sweep_over_recordings():
     simulated = sn.Recording.from_spikes([[1.0], [], []], duration_ms=1000)
     del simulated["pop0"].stored["neuron_label"]

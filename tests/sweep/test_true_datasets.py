@@ -1,6 +1,7 @@
 """The dataset is what the config and the model say."""
 
 import json
+import os
 import shutil
 import typing
 from pathlib import Path
@@ -316,3 +317,28 @@ def test_mistaken_calls_name_their_cause(spikenet):
             sn.collect_vector("results/t", what)
     said = spikenet("plot", "results/t", "-v", "smoothed_rate_hz", "-o", "x.png", status=1).err
     assert "has a value for each rate_time_ms" in said
+
+
+def test_damage_that_keeps_a_files_size_is_noticed_and_a_mere_touch_is_not():
+    write("")
+    run()
+    (result,) = Path("results/t/runs").glob("*/result.nc")
+    folder, whole = RunFolder(Path("results/t"), result.parent.name), result.read_bytes()
+    result.write_bytes(whole)
+    assert folder.is_simulated()
+    result.write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))
+    os.utime(result, ns=(0, 0))  # since two writes can fall into one tick of the clock
+    assert not folder.is_simulated()
+
+
+def test_another_stop_has_the_runs_analysed_again():
+    for stop_ms in (100, 150):
+        write(f"analysis: {{stop_ms: {stop_ms}}}")
+        assert run()[1].analysed_ms.item() == stop_ms
+
+
+def test_values_stand_at_their_own_labels_when_the_runs_have_different_ones():
+    write("sweep: {size: [5, 6]}", "case.add_population('A' if size == 5 else 'B', 5).add_current(1)")
+    rate = run()[1].rate_hz.squeeze()
+    assert rate.sel(population="A").notnull().values.tolist() == [True, False]
+    assert rate.sel(population="B").notnull().values.tolist() == [False, True]

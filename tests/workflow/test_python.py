@@ -48,7 +48,8 @@ def defined_in_a_script(source):
     ],
     ids=lambda source: source[:20],
 )
-def test_a_function_takes_along_what_it_uses(source):
+def test_a_function_takes_along_what_it_uses(source, monkeypatch):
+    monkeypatch.setitem(sys.modules, "no_module", object())  # as mpi4py.rc is
     function = defined_in_a_script(source)
     Path("written.py").write_text(as_module(function))
     assert repr(runpy.run_path("written.py")["f"]()) == repr(function())
@@ -102,7 +103,7 @@ def test_keys_and_a_config_and_the_command_line_share_their_runs(study, monkeypa
         sn.run_sweep(name="s", model=model, sweep={"driv": [1]})
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_unless_it_is_loaded_as_the_model():
     Path("level.txt").write_text("0.5")
     Path("script.py").write_text(
@@ -148,7 +149,7 @@ def first_spike_ms(recording, *, neuron: int = 0):
 ]
 
 
-@pytest.mark.workflow
+@pytest.mark.slow
 def test_in_a_notebook(monkeypatch):
     monkeypatch.setenv("JUPYTER_PLATFORM_DIRS", "1")
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
