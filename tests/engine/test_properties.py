@@ -102,6 +102,23 @@ def test_threads_that_seldom_meet_change_no_bit(make, seed, monkeypatch):
     )
 
 
+@pytest.mark.parametrize("onset_ms", [20, 21, 22.5])
+def test_a_sudden_runaway_is_killed_in_its_step_though_threads_seldom_meet(onset_ms, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_NEURONS_PER_THREAD", 1)
+    monkeypatch.setattr(threads, "available_cores", lambda: 2)
+    case = sn.Case(50)
+    E = case.add_population("E", 600)
+    E.add_current(np.linspace(4, 8, 600), start_ms=onset_ms)
+    E.kill_runaway(rate_hz=20, window_ms=10, min_ms=0)
+    E.record_traces("V", neurons=[0, 599])
+    case.connect(E, E, sn.Random(0.01), weight=0.001, delay_ms=3)
+    alone, together = sn.Simulation(case), sn.Simulation(case, threads=2)
+    recording = alone.run()
+    assert recording.killed and onset_ms < recording.duration_ms < onset_ms + 2
+    assert_same(together.run(), recording)
+    assert_same_state(together.checkpoint(), alone.checkpoint())
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_recording_changes_no_spike(seed):
     case = conductance_case(seed)
