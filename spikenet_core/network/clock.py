@@ -14,7 +14,9 @@ def to_step_array(time_ms: ArrayLike, dt_ms: float) -> np.ndarray:
     0.15 ms is a half step of 0.1 ms just as 0.25 ms is, though in binary its quotient falls a little short.
     """
     steps = np.asarray(time_ms, dtype=float) / dt_ms
-    return (steps * (1 + 1e-15) + np.copysign(0.5 + 1e-9, steps)).astype(np.int64)
+    steps *= 1 + 1e-15
+    steps += np.copysign(0.5 + 1e-9, steps)
+    return steps.astype(np.int64)
 
 
 def just_below_half_steps(time_ms: ArrayLike, dt_ms: float) -> np.ndarray:

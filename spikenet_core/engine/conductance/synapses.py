@@ -166,7 +166,10 @@ class Sorter:
             for start in range(first, stop, PIECE):
                 positions = slice(start, min(start + PIECE, stop))
                 totals = self._totals[target_range["first"] :].take(columns.targets[positions])
-                columns.weights[positions] = columns.weights[positions] * self._factor + totals - totals
+                weights = columns.weights[positions]
+                weights *= self._factor
+                weights += totals
+                weights -= totals
         return columns.weights
 
     def ends_of(self, synapses: Synapses, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
