@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spikenet_core.errors import CaseError, suggest
 from spikenet_core.network import limits
 from spikenet_core.network.attachment import Attachment
+from spikenet_core.network.case_summary import case_summary
 from spikenet_core.network.clock import whole_steps
 from spikenet_core.network.component import Component, Values, own_copy
 from spikenet_core.network.connection import Connection
@@ -19,16 +20,14 @@ from spikenet_core.network.equations.synapse import SynapseEquations
 from spikenet_core.network.inputs import Pathway, PoissonInput
 from spikenet_core.network.neurons import LIF, Adaptation, Membrane, Neuron, RandomV
 from spikenet_core.network.population import Population, unused_name
-from spikenet_core.network.recipe import Name, Recipe
-from spikenet_core.network.scope import FINITE, NOT_NEGATIVE, POSITIVE, Scope
+from spikenet_core.network.recipe import Recipe
+from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.subset import Subset
-from spikenet_core.network.summaries import summary, table
 from spikenet_core.network.synapses import DoubleExponential, Kinetic, Plasticity, Synapse
 from spikenet_core.network.tum import Mechanism, TumNeuron, TumSynapse
 from spikenet_core.network.variables import NETWORK
 from spikenet_core.network.wiring import WeightRule, Wiring, WithinRadius, recipe_of, wire
-from spikenet_core.network.wiring.drawn import Drawn
 from spikenet_core.network.wiring.subsets import wire_subsets
 from spikenet_core.network.wiring.weights import OfDistance, weighted
 
@@ -77,33 +76,7 @@ class Case(Component):
         return f"<Case of {self.duration_ms:g} ms: {sizes}, {self.n_synapses:,} synapses>"
 
     def _repr_html_(self) -> str:
-        populations = [
-            (name, f"{p.size:,}", type(p.neuron).__name__, ", ".join(p.inputs))
-            for name, p in self.populations.items()
-        ]
-        connections = [
-            (
-                name,
-                f"{c.pre} → {c.post}",
-                f"{c.size:,}",
-                getattr(c.synapse, "receptor", type(c.synapse).__name__),
-                _span(c, "weight"),
-                _span(c, "delay_ms"),
-                ", ".join(type(rule).__name__ for rule in c.plasticity),
-            )
-            for name, c in self.connections.items()
-        ]
-        return summary(
-            "Case",
-            f"{self.duration_ms:g} ms in steps of {self.dt_ms:g} ms, {self.n_neurons:,} neurons, "
-            f"{self.n_synapses:,} synapses, seed {self.seed}",
-            table(["Population", "Neurons", "Model", "Inputs"], populations),
-            table(
-                ["Connection", "From, to", "Synapses", "Kind", "Weight", "Delay (ms)", "Plasticity"],
-                connections,
-            ),
-            table(["Parameter", "Value"], self.parameters.items()),
-        )
+        return case_summary(self)
 
     @property
     def n_steps(self) -> int:
@@ -429,21 +402,6 @@ def _synapses(
         return {"recipe": drawn}
     edges = drawn or wire(wiring, pre, post, scope)
     return vars(weighted(edges, weight, delay_ms, pre, post, getattr(wiring, "torus", None), scope))
-
-
-def _span(connection: Connection, name: Name) -> str:
-    if isinstance(recipe := connection.recipe, Drawn) and recipe.shared(name) is None:
-        return str(recipe.given[name])
-    values = (
-        np.array(recipe.span(name, FINITE)) if recipe else getattr(connection.lattice or connection, name)
-    )
-    if not isinstance(values, np.ndarray | float | int):  # assigned since, and not yet checked
-        return str(values)
-    if not np.size(values):
-        return ""
-    low = np.min(values)
-    high = np.max(values)
-    return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
 
 
 def _shared(synapse: Synapse) -> Synapse:

@@ -14,7 +14,8 @@ from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.spikenet import pairs, restarts, side_files
 from spikenet_core.formats.spikenet.exporting import Exporter, outline_tree
-from spikenet_core.formats.spikenet.importing import import_case, read_outline
+from spikenet_core.formats.spikenet.importing import import_case
+from spikenet_core.formats.spikenet.outline import read_outline
 from spikenet_core.formats.spikenet.results import TRANSPOSED, format_values, read_recording_tree, result_tree
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.stamp import from_json, package_versions, to_json

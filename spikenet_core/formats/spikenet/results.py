@@ -8,7 +8,7 @@ import numpy as np
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats.spikenet import pairs
 from spikenet_core.formats.spikenet.exporting import numbered_pathways
-from spikenet_core.formats.spikenet.importing import read_outline, sampled_steps
+from spikenet_core.formats.spikenet.outline import read_outline, sampled_steps
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.network import (
     LIF,

@@ -9,7 +9,8 @@ import numpy as np
 from spikenet_core.errors import FormatError, suggest, warn
 from spikenet_core.formats.spikenet import pairs
 from spikenet_core.formats.spikenet.blocks import SCRIPT, VARIABLE, Block, split_blocks
-from spikenet_core.formats.spikenet.importing import PLASTICITY, import_case, read_outline
+from spikenet_core.formats.spikenet.importing import PLASTICITY, import_case
+from spikenet_core.formats.spikenet.outline import read_outline
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.text import existing, read_text
 from spikenet_core.network import Case
