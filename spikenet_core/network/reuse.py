@@ -23,7 +23,6 @@ class Draws:
         self._earlier: dict[bytes, Arrays] = {}
         self._latest: dict[bytes, Arrays] = {}
         self._is_needed = False
-        self._most_bytes = 0.0
         self.n_admitted = 0.0
 
     @contextlib.contextmanager
@@ -32,7 +31,6 @@ class Draws:
         self._earlier = self._latest
         self._latest = {}
         self._is_needed = will_be_needed
-        self._most_bytes = SHARE_OF_MEMORY * available_memory() if will_be_needed else 0.0
         self.n_admitted = 0.0
         _in_use.append(self)
         try:
@@ -49,7 +47,7 @@ class Draws:
         if (arrays := self._earlier.pop(key, None)) is None:
             arrays = draw()
         n_bytes = sum(array.nbytes for kept in (*self._latest.values(), arrays) for array in kept)
-        if not self._is_needed or n_bytes > self._most_bytes:
+        if not self._is_needed or (n_bytes > 1e7 and n_bytes > SHARE_OF_MEMORY * available_memory()):
             return arrays
         self._latest[key] = arrays
         return tuple(array.copy() for array in arrays)  # a model may change its own

@@ -12,7 +12,7 @@ import xarray as xr
 from jinja2.utils import htmlsafe_json_dumps
 
 from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.formats.atomic import atomic_path, write_text
+from spikenet_core.formats.atomic import atomic_text, write_text
 from spikenet_core.formats.recording_file import read_recording_file
 from spikenet_core.report.answer_data import answer_data
 from spikenet_core.report.packing import pack_counts, pack_floats
@@ -69,7 +69,7 @@ def write_report(sweep: Sweep, path: Path) -> None:
         return
     previews = _previews(sweep, answer.get("bestRun", -1), min(room_bytes, PREVIEW_BYTES))
     # Writing it piece by piece is quicker than joining it first.
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
+    with atomic_text(path) as file:
         file.writelines(template.generate(content, previews=previews))
 
 

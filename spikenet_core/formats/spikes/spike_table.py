@@ -33,7 +33,7 @@ def read_spike_table(path: Path, settings: SpikeSettings) -> Recording:
     named = [settings.time_column or "", *(settings.neuron_column or "").split("+")]
     headings = [name.strip() for name in named if name and not name.strip().isdecimal()]
     spikes = spikes_of(read_cells(path, read_text(path, text_matters=True), headings), settings)
-    _warn_of_several_wells(spikes)
+    _warn_of_wells_in_labels(spikes)
     return Recording(**on_steps(spikes, settings))
 
 
@@ -48,7 +48,7 @@ def spikes_of(table: Table, settings: SpikeSettings) -> Spikes:
     _take_row_of_units(table, time)
     _drop_rows_without_spikes(table, [time, *neurons])
     _account_for_other_columns(table, [time, *neurons, *populations, *offsets])
-    _warn_of_pooled_wells(table, populations)
+    _warn_of_a_column_of_wells(table, populations)
     times_ms = _numbers(table, time) * _unit_in_ms(table, time, settings)
     for column in offsets:
         times_ms -= _numbers(table, column)  # NEST counts it back from the end of the step, in ms
@@ -225,7 +225,7 @@ def _joined(table: Table, columns: list[str]) -> np.ndarray:
     return np.array(["/".join(parts) if all(parts) else "" for parts in rows], object)
 
 
-def _warn_of_pooled_wells(table: Table, populations: list[str]) -> None:
+def _warn_of_a_column_of_wells(table: Table, populations: list[str]) -> None:
     for column in populations:
         wells = sorted(set(table.columns[column]))
         if len(wells) > 1 and "well" in _heading(table, column).casefold():
@@ -235,7 +235,7 @@ def _warn_of_pooled_wells(table: Table, populations: list[str]) -> None:
             )
 
 
-def _warn_of_several_wells(spikes: Spikes) -> None:
+def _warn_of_wells_in_labels(spikes: Spikes) -> None:
     matches = [_WELL_AND_ELECTRODE.fullmatch(neuron.label) for neuron in spikes.neurons]
     wells = {match[1] for match in matches if match}
     if len(wells) > len({neuron.population for neuron in spikes.neurons}):

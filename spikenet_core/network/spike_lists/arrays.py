@@ -34,14 +34,13 @@ def _of_rows(times_ms: object, neurons: ArrayLike, population: ArrayLike | None)
         raise FormatError(
             f"{_SOURCE} got {times.size:,} times, and neurons of shape {labels.shape}. Give one neuron for each time."
         )
-    if (
-        labels.dtype.kind == "f"
-        and (fractions := labels[np.isfinite(labels) & (labels != np.rint(labels))]).size
-    ):
-        raise FormatError(
-            f"{_SOURCE} got the neuron {fractions[0]:g}. The times come first, and then the neurons, "
-            "as whole numbers or as text."
-        )
+    if labels.dtype.kind == "f":
+        fractions = labels[np.isfinite(labels) & (labels != np.rint(labels))]
+        if fractions.size:
+            raise FormatError(
+                f"{_SOURCE} got the neuron {fractions[0]:g}. The times come first, and then the neurons, "
+                "as whole numbers or as text."
+            )
     names = None if population is None else _names(population, times.size, "spike")
     return from_rows(_SOURCE, times, labels, names, lambda spike: f"{_SOURCE}, spike {spike}")
 
