@@ -134,6 +134,22 @@ def test_wells_and_units_of_a_channel_are_kept_apart():
     assert listed(recording, "A1") == [("3/1", 6), ("3/2", 7)]
 
 
+@pytest.mark.parametrize(("site", "name"), [("shank", "id"), ("Electrode", "label"), ("ch", "n")])
+def test_a_vague_column_that_tells_the_neurons_of_a_site_apart_is_asked_about(site, name):
+    text = f"{site},{name},time_ms\n1,7,5\n1,8,6\n2,7,7\n1,7,8\n"
+    with pytest.raises(sn.FormatError, match=f"which of '{site}', '{name}' holds the neurons"):
+        load(text)
+    joined, _ = load(text, neuron_column=f"{site}+{name}")
+    assert listed(joined) == [("1/7", 5), ("1/8", 6), ("2/7", 7), ("1/7", 8)]
+
+
+@pytest.mark.parametrize("names", ["0123", "0102", "aaba"], ids=["rows", "spikes of a site", "sites"])
+def test_a_vague_column_that_only_counts_or_renames_is_left_out(names):
+    recording, said = load("shank,id,time_ms\n1,{},5\n1,{},6\n2,{},7\n1,{},8\n".format(*names))
+    assert listed(recording) == [("1", 5), ("1", 6), ("2", 7), ("1", 8)]
+    assert "and not 'id'" in said
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

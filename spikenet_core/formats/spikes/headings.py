@@ -10,10 +10,10 @@ STEPS = "steps"
 """Stands for the unit of times that count steps or samples, whose length the heading does not give."""
 _STEP_WORDS = ("step", "steps", "timestep", "sample", "samples", "frame", "frames", "tick", "ticks")
 _ID = "(s|ids?|index|idx|number|num|no|nr|label|name)?"
+_SITE = f"(electrode|elektrode|channel|chan|ch|kanal|tetrode|shank|probe){_ID}"
 _SURE: dict[Role, str] = {
     "time": "(spike|spk|event|peak|firing)?(times?|timestamps?)|t|ts|tspike|zeit|temps|tiempo|tempo",
-    "neuron": f"(neuron|neurone|neurona|cell|unit|cluster|electrode|elektrode|channel|chan|ch|kanal|sender|node){_ID}"
-    f"|(tetrode|shank|probe){_ID}|gids?|spikeclusters?",
+    "neuron": f"(neuron|neurone|neurona|cell|unit|cluster|sender|node){_ID}|{_SITE}|gids?|spikeclusters?",
     "population": f"(population|pop|well){_ID}",
     "trial": f"(trial|sweep|repetition|session|run){_ID}",
 }
@@ -25,6 +25,8 @@ class Heading(NamedTuple):
     is_sure: bool
     """A name such as "id" counts only if no other column has a surer one."""
     unit: str | None
+    is_site: bool = False
+    """An electrode or the like stands for one neuron, unless another column tells several apart."""
 
 
 def read_heading(text: str) -> Heading:
@@ -42,7 +44,7 @@ def read_heading(text: str) -> Heading:
     name = "".join(word for word in words if word != "in")
     for role, pattern in _SURE.items():
         if re.fullmatch(pattern, name):
-            return Heading(role, unit != STEPS, unit)
+            return Heading(role, unit != STEPS, unit, is_site=bool(re.fullmatch(_SITE, name)))
     for role, pattern in _LIKELY.items():
         if re.fullmatch(pattern, name) and (unit is not None) == (role == "time"):
             return Heading(role, False, unit)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spikenet_core.errors import FormatError, suggest, warn
 from spikenet_core.formats.spikes.cells import read_cells
-from spikenet_core.formats.spikes.headings import STEPS, Role, read_heading
+from spikenet_core.formats.spikes.headings import STEPS, Heading, Role, read_heading
 from spikenet_core.formats.table import ROW_NAMES, Table
 from spikenet_core.formats.text import read_text
 from spikenet_core.network import Recording
@@ -71,10 +71,30 @@ def _listed(table: Table, columns: list[str]) -> str:
     return f"{shown} and {len(columns) - 8} more" if len(columns) > 8 else shown
 
 
-def _with_role(table: Table, role: Role) -> list[str]:
+def _headings_with_role(table: Table, role: Role) -> dict[str, Heading]:
     headings = {str(number): read_heading(text) for number, text in enumerate(table.header, 1)}
-    found = [column for column, heading in headings.items() if heading.role == role]
-    return [column for column in found if headings[column].is_sure] or found
+    return {column: heading for column, heading in headings.items() if heading.role == role}
+
+
+def _with_role(table: Table, role: Role) -> list[str]:
+    headings = _headings_with_role(table, role)
+    return [column for column, heading in headings.items() if heading.is_sure] or list(headings)
+
+
+def _possible_neurons(table: Table) -> list[str]:
+    """Beside an electrode or the like, a vague heading such as "id" may name the neurons that it picks up."""
+    headings = _headings_with_role(table, "neuron")
+    found = _with_role(table, "neuron")
+    if len(found) != 1 or not headings[found[0]].is_site:
+        return found
+    sites = table.columns[found[0]]
+    return [column for column in headings if column in found or _tells_apart(sites, table.columns[column])]
+
+
+def _tells_apart(sites: list[str], names: list[str]) -> bool:
+    """Whether a site has several names. If none of them comes twice there, they only count its spikes."""
+    pairs = [pair for pair in zip(sites, names, strict=True) if all(pair)]
+    return len({site for site, _ in pairs}) < len(set(pairs)) < len(pairs)
 
 
 def _named(table: Table, name: str) -> str:
@@ -91,7 +111,7 @@ def _named(table: Table, name: str) -> str:
 
 def _choose_columns(table: Table, settings: SpikeSettings) -> tuple[str, list[str]]:
     """The column of times, and those that together name a neuron."""
-    times, neurons = _with_role(table, "time"), _with_role(table, "neuron")
+    times, neurons = _with_role(table, "time"), _possible_neurons(table)
     if settings.time_column is not None:
         times = [_named(table, settings.time_column)]
     if settings.neuron_column is not None:
