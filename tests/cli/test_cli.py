@@ -51,6 +51,14 @@ def test_a_run_without_a_result_says_why(spikenet, tmp_path):
     assert "failed: ValueError: too hot" in spikenet("plot", "run", "-o", "a.png", status=1).err
 
 
+def test_analysing_a_run_says_that_its_sweeps_settings_are_not_used(spikenet, study):
+    study.configure("analysis: {discard_ms: 50}")
+    study.run()
+    (run,) = study.results.glob("runs/*")
+    assert "give the sweep's --config" in spikenet("analyse", run, "-o", "a.nc").err
+    assert "default settings" not in spikenet("analyse", run, "-o", "b.nc", "--discard-ms", 50).err
+
+
 def test_one_bad_input_does_not_stop_the_others(spikenet, copy_of, tmp_path):
     (tmp_path / "bad_in.h5").write_text("not HDF5")
     folder = copy_of("spikenet-text/silent")

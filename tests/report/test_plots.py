@@ -157,6 +157,7 @@ def test_the_overview_has_panels_and_the_method_makes_figures_for_print(sweep, s
         ("--where noise", "needs NAME=VALUE"),
         ("--log --limits 0 5", "must be above 0"),
         ("--limits 5 1", "a lower and a higher"),
+        ("--duration-ms 100", "can only describe a file of spikes"),
         ("--mask kiled", "Did you mean 'killed'"),
         (
             "--kind traces -v I_K --where drive=0.4 --where noise=0.3 --where label=a",
