@@ -227,6 +227,14 @@ def test_a_zoom_shows_single_spikes_samples_and_events(page, sweep):
     assert time_at(events) == pytest.approx(np.full((4, 1), 110), abs=0.001)
 
 
+def test_each_trace_has_a_colour_that_no_population_has(page):
+    go_to(page, "at.drive=0.6&at.noise=0.2")
+    of_populations = attributes(page, "#rate .line", "stroke")
+    of_traces = attributes(page, f"{POTENTIAL} .line", "stroke")
+    assert len(of_populations) == 1 and len(of_traces) == 2
+    assert len({*of_populations, *of_traces}) == 3
+
+
 def test_a_zoom_is_dragged_checked_and_reset(page):
     box = page.locator("#raster").bounding_box()
     page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 20)
