@@ -1,10 +1,11 @@
-"""How neurons are divided among threads and ranks. That the results do not depend on it is in test_properties.py."""
+"""How neurons are divided among threads and ranks."""
 
 import numpy as np
 import pytest
 from helpers import assert_same
 
 import spikenet_core as sn
+from spikenet_core.engine import threads
 from spikenet_core.engine.conductance.split import Split, _Load, _share_out
 from spikenet_core.engine.memory import BLOCK
 
@@ -55,7 +56,9 @@ def test_no_other_cuts_give_the_busiest_of_three_parts_less_work(seed):
     assert busiest(found) <= busiest(tried).min() + 1e-9
 
 
-def test_uneven_shares_give_the_same_spikes():
+def test_uneven_shares_give_the_same_spikes(monkeypatch):
+    monkeypatch.setattr(threads, "MIN_NEURONS_PER_THREAD", 1)
+    monkeypatch.setattr(threads, "available_cores", lambda: 3)
     case = sn.models.microcircuit(scale=0.02, duration_ms=30)
     alone = sn.simulate(case)
     assert alone.n_spikes > 100
