@@ -42,7 +42,7 @@ $(BIN)/pip:
 .venv/dev.stamp: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q spikenet_core
-	touch $@ .venv/run.stamp
+	touch $@ .venv/run.stamp .venv/docs.stamp
 
 .venv/docs.stamp: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[docs]'
