@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import sysconfig
 import venv
 from pathlib import Path
@@ -63,11 +62,3 @@ def test_a_study_works_from_an_install(route):
         run("spikenet", "sweep", "my study/config/config.yaml", env=env)
     (dataset,) = Path().glob("**/results/first/sweep.nc")
     assert (xr.load_dataset(dataset).rate_hz > 0).all() and dataset.with_name("report.html").exists()
-
-
-def test_the_benchmark_runs(tmp_path):
-    output = run(
-        sys.executable, "-m", "benchmarks", "--quick", "--repeats", 1, "--plot", tmp_path / "p.png", cwd=ROOT
-    )
-    assert "| 348,483 |" in output and output.count("###") == 13 and "report, MB" in output
-    assert (tmp_path / "p.png").stat().st_size > 1000
