@@ -59,6 +59,13 @@ def open_page(results, name="report.html"):
         assert not problems and page.evaluate("window.hacked") is None
 
 
+def run(*command, **options):
+    """All that a command prints. It must succeed."""
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
 def unpack(archive, folder):
     with tarfile.open(DATA / archive) as file:
         file.extractall(folder, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))

@@ -3,23 +3,16 @@
 import os
 import re
 import shutil
-import subprocess
 import sysconfig
 import venv
 from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import ROOT
+from helpers import ROOT, run
 
 pytestmark = pytest.mark.slow
 SHIPPED = ("spikenet_core", "workflow", "profiles", "Snakefile", "pyproject.toml", "README.md", "LICENSE")
-
-
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def install(route):
