@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from spikenet_core.engine import Simulation
-from spikenet_core.engine.ranks import ALONE, Ranks
+from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, write_checkpoint_file
 from spikenet_core.formats.checkpoint_rows import RowWriter

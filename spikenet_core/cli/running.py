@@ -15,7 +15,7 @@ from spikenet_core.errors import ConfigError, warn
 
 if TYPE_CHECKING:
     from spikenet_core.engine import Simulation
-    from spikenet_core.engine.ranks import Ranks
+    from spikenet_core.engine.parallel.ranks import Ranks
     from spikenet_core.network import Case
     from spikenet_core.runner import OnChunk, SavedState, StateSaver
 
@@ -158,8 +158,8 @@ def convert(
 
 @contextlib.contextmanager
 def _ranks(wanted: bool, threads: int) -> Iterator["Ranks"]:
-    from spikenet_core.engine import mpi
-    from spikenet_core.engine.ranks import ALONE
+    from spikenet_core.engine.parallel import mpi
+    from spikenet_core.engine.parallel.ranks import ALONE
 
     with mpi.leading() if wanted else contextlib.nullcontext(ALONE) as ranks:
         if wanted and threads > 1:

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.engine.protocol import Engine, Outputs
-from spikenet_core.engine.ranks import ALONE, Ranks
 from spikenet_core.engine.stream import Stream, StreamView
 from spikenet_core.errors import CaseError
 from spikenet_core.machine import processor_kind
@@ -209,10 +209,10 @@ def _make_engine(
     case: Case, start: Checkpoint | None, retimed: set[str], threads: int, delivery: Delivery, ranks: Ranks
 ) -> Engine:
     """`retimed` are the connections whose delays differ from those in `start`."""
-    from spikenet_core.engine.threads import useful_threads
+    from spikenet_core.engine.parallel.threads import useful_threads
 
     if ranks.size > 1:
-        from spikenet_core.engine.spread import SpreadEngine
+        from spikenet_core.engine.parallel.spread import SpreadEngine
 
         if refusal := refusal_of_ranks(case):
             raise CaseError(refusal)
@@ -224,6 +224,6 @@ def _make_engine(
         from spikenet_core.engine.tum import TumEngine
 
         return TumEngine(case, start, bool(retimed), threads)
-    from spikenet_core.engine.conductance import ConductanceEngine
+    from spikenet_core.engine.general import ConductanceEngine
 
     return ConductanceEngine(case, start, retimed, threads, delivery == "stepwise")

@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from spikenet_core.engine.mpi import require_mpi
+from spikenet_core.engine.parallel.mpi import require_mpi
 from spikenet_core.errors import ConfigError
 from spikenet_core.sweep.analysis_settings import plan_analyses
 from spikenet_core.sweep.axes import Axis, AxisReader

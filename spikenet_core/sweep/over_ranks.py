@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from spikenet_core.display import friendly
-from spikenet_core.engine import mpi
+from spikenet_core.engine.parallel import mpi
 
 if __name__ == "__main__":
     sys.path.insert(0, str(Path.cwd()))  # models may import from the study's folder

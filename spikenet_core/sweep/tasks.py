@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spikenet_core.engine import Simulation
-from spikenet_core.engine.ranks import ALONE, Ranks
+from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import CaseError, ConfigError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording, save_case, save_recording
 from spikenet_core.formats.analysis_file import write_analysis_parts

@@ -24,7 +24,7 @@ from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from spikenet_core.engine.ranks import ALONE, Ranks
+from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
 from spikenet_core.network.reuse import Draws
 from spikenet_core.sweep import store, tasks

@@ -13,7 +13,7 @@ from scipy.special import exprel
 
 import spikenet_core as sn
 from spikenet_core import parts
-from spikenet_core.engine.generated import code
+from spikenet_core.engine.codegen import code
 
 with tarfile.open(DATA / "equations.tar.xz") as archive:
     REFERENCES = {member.name: json.load(archive.extractfile(member)) for member in archive}

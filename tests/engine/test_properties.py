@@ -8,7 +8,7 @@ from helpers import assert_same, assert_same_state
 from random_cases import conductance_case, culture_case, delayed, equations_case, written_case
 
 import spikenet_core as sn
-from spikenet_core.engine import threads
+from spikenet_core.engine.parallel import threads
 
 ALL_KINDS = [(conductance_case, seed) for seed in range(25)] + [(culture_case, seed) for seed in range(12)]
 ALL_KINDS += [(equations_case, seed) for seed in range(12)] + [(written_case, seed) for seed in range(6)]

@@ -45,7 +45,7 @@ from helpers import assert_same, assert_same_state
 from random_cases import conductance_case, delayed, equations_case, written_case
 import spikenet_core as sn
 from spikenet_core import models
-from spikenet_core.engine import mpi
+from spikenet_core.engine.parallel import mpi
 
 class Slow(sn.LIF): ...
 
@@ -117,8 +117,8 @@ def test_what_ranks_cannot_run_is_named_once():
 def test_an_error_in_one_rank_ends_all(rank):
     script = f"""
 import spikenet_core as sn
-from spikenet_core.engine import mpi
-from spikenet_core.engine.conductance import part
+from spikenet_core.engine.parallel import mpi
+from spikenet_core.engine.general import part
 
 def begin_chunk(self):
     if self.number == {rank}:

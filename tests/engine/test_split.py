@@ -5,9 +5,9 @@ import pytest
 from helpers import assert_same
 
 import spikenet_core as sn
-from spikenet_core.engine import threads
-from spikenet_core.engine.conductance.split import Split, _Load, _share_out
+from spikenet_core.engine.general.split import Split, _Load, _share_out
 from spikenet_core.engine.memory import BLOCK
+from spikenet_core.engine.parallel import threads
 
 
 def one_large_and_four_small(**synapses):

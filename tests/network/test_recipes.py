@@ -93,7 +93,7 @@ def test_every_synapse_takes_a_recipe(weight, delay_ms, options):
 
 
 def test_values_that_all_share_are_kept_once(monkeypatch):
-    monkeypatch.setattr("spikenet_core.engine.conductance.synapses._MOST_REPEATED", 0)  # as for a large one
+    monkeypatch.setattr("spikenet_core.engine.general.synapses._MOST_REPEATED", 0)  # as for a large one
 
     def bytes_per_synapse(**values):
         case, connection = sheet(sn.AllToAll(), **values)

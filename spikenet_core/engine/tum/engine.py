@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from spikenet_core.engine.memory import BLOCK, aligned_zeros
+from spikenet_core.engine.parallel.threads import run_together
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
 from spikenet_core.engine.rows import Table, table, zeros
-from spikenet_core.engine.threads import run_together
 from spikenet_core.engine.tum import flight, tables, wear
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.step import advance

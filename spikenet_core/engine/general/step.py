@@ -1,0 +1,133 @@
+"""The kernel: the order of things within a step.
+
+Each thread or rank runs this on a `Net` of its own. It fires and advances its own neurons, and delivers to them.
+What happens on the side of the sources, such as pulses and plasticity, each works out for itself from the spikes
+of all. That may lag behind by the least delay, and catches up when the spikes are exchanged.
+"""
+
+import numpy as np
+
+from spikenet_core.engine.general import (
+    arrivals,
+    draws,
+    events,
+    exchange,
+    lattices,
+    membrane,
+    pulses,
+    release,
+    spikes,
+)
+from spikenet_core.engine.general.tables import FLUSH_PERIOD, PERIOD, Net, Workspace
+from spikenet_core.engine.jit import inline, kernel
+from spikenet_core.engine.simd import LANES, bits, fabs, load, reinterpret, store, where
+
+
+@kernel
+def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) -> int:
+    """Simulate from `first` and return the first step not done, which is before `stop` if a buffer
+    is full, the run is killed, or a potential is not finite."""
+    for block in net.blocks:
+        membrane.find_crossings(net, work, block, first)
+    for target_range in net.target_ranges:
+        if net.connections[target_range.connection].has_ring:
+            arrivals.seek(net, target_range, first)
+    begun = last = first - 1  # the first and the last step of the present window
+    for t in range(first, stop):
+        if t > last:
+            if net.status[0].is_killed or not _has_room(net):
+                return t
+            begun = t
+            last = exchange.last_of_window(net, t, stop)
+            exchange.begin_message(net)
+        has_failed = not _fire(net, work, t, t - first)
+        if has_failed or t == last:
+            if not exchange.swap_messages(net, team, has_failed):
+                return t
+            for step in range(begun, t + 1):
+                _follow_sources(net, step, step - first)
+        _deliver_and_advance(net, work, t, t - first)
+    return stop
+
+
+@inline
+def _has_room(net: Net) -> bool:
+    """Whether the buffers would last for a window if every neuron spiked. All parts find the same."""
+    free = net.spikes.size - net.status[0].n_spikes
+    for population in net.populations:
+        free -= population.most_spikes
+    for connection in net.connections:
+        if (
+            connection.has_ring
+            and connection.tail - connection.head + connection.most_pulses > connection.pulse_mask + 1
+        ):
+            return False
+    return free >= 0
+
+
+@inline
+def _fire(net: Net, work: Workspace, t: int, chunk_step: int) -> bool:
+    """Find this part's spikes of step `t`. Returns False if a potential is not finite."""
+    for p in range(net.populations.size):
+        if not spikes.fire(net, work, p, t, chunk_step):
+            return False
+        if net.populations[p].shuffle_order >= 0:
+            membrane.shuffle(net, work, net.populations[p], t, chunk_step)
+    if t % PERIOD == 0:
+        for target_range in net.target_ranges:
+            if net.connections[target_range.connection].sums >= 0:
+                pulses.rescale(net, target_range)
+    return True
+
+
+@inline
+def _follow_sources(net: Net, t: int, chunk_step: int) -> None:
+    """Take the spikes of all parts in step `t`, and advance what belongs to the sources of each connection."""
+    for p in range(net.populations.size):
+        spikes.settle(net, p, t)
+    for connection in net.connections:
+        if connection.has_ring:
+            pulses.start(net, connection, t)
+        if connection.s >= 0:
+            release.update(net, connection, t, chunk_step)
+    if t % FLUSH_PERIOD == 0:
+        _flush_tiny(net.state)
+    for target_range in net.target_ranges:
+        if not net.connections[target_range.connection].has_ring:
+            release.deliver(net, target_range, t)
+
+
+@inline
+def _deliver_and_advance(net: Net, work: Workspace, t: int, chunk_step: int) -> None:
+    """Deliver what arrives in step `t`, and advance this part's neurons."""
+    for population in net.populations:
+        if population.g_K >= 0:
+            spikes.adapt(net, population, t)
+    draws.update_tables(net, chunk_step)
+    for target_range in net.target_ranges:
+        connection = net.connections[target_range.connection]
+        if connection.has_ring:
+            pulses.find_due(net, connection, t)
+            if connection.is_event:
+                events.deliver(net, work, target_range, t)
+            elif target_range.sites >= 0:
+                lattices.deliver(net, target_range, t)
+            else:
+                arrivals.deliver(net, target_range, t)
+    for target_range in net.target_ranges:
+        if net.connections[target_range.connection].on_post >= 0:
+            events.follow_targets(net, work, target_range, t)
+    for block in net.blocks:
+        membrane.advance(net, work, block, t, chunk_step)
+
+
+@inline
+def _flush_tiny(state: np.ndarray) -> None:
+    """Decaying values would otherwise become denormal, and slow a silent network many times over.
+
+    Zeros are not written again, so that what belongs to other parts takes no memory.
+    """
+    for i in range(0, state.size, LANES):
+        values = load(state, i)
+        if bits((fabs(values) < 1e-100) & (reinterpret(values) > 0)):
+            store(state, i, where(fabs(values) < 1e-100, 0.0, values))

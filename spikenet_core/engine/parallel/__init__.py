@@ -1,0 +1,1 @@
+"""One network on several threads, or over the ranks of MPI."""
