@@ -124,6 +124,19 @@ def poisson_trains(rng, n, n_steps, rate_hz, dt_ms=0.1):
     return [np.flatnonzero(rng.random(n_steps) < rate(i) * dt_ms / 1000) for i in range(n)]
 
 
+SCRIPT_HEAD = (
+    "import dataclasses, functools, math, os.path, typing\nimport numpy as np\nimport spikenet_core as sn\n"
+)
+
+
+def defined_in_a_script(source):
+    """The function `f`, as a script or a notebook would define it."""
+    Path("script.py").write_text(SCRIPT_HEAD + textwrap.dedent(source))
+    around = {"__name__": "__main__"}
+    exec(compile(Path("script.py").read_text(), str(Path("script.py").resolve()), "exec"), around)
+    return around["f"]
+
+
 COUNTED_MODEL = """
     import os, signal, time
     from pathlib import Path

@@ -3,28 +3,17 @@
 import runpy
 import subprocess
 import sys
-import textwrap
 from pathlib import Path
 
 import nbformat
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import SCRIPT_HEAD, defined_in_a_script
 from nbclient import NotebookClient
 
 import spikenet_core as sn
 from spikenet_core.sweep.capture import as_module
-
-HEAD = (
-    "import dataclasses, functools, math, os.path, typing\nimport numpy as np\nimport spikenet_core as sn\n"
-)
-
-
-def defined_in_a_script(source):
-    Path("script.py").write_text(HEAD + textwrap.dedent(source))
-    around = {"__name__": "__main__"}
-    exec(compile(Path("script.py").read_text(), str(Path("script.py").resolve()), "exec"), around)
-    return around["f"]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +96,7 @@ def test_keys_and_a_config_and_the_command_line_share_their_runs(study, monkeypa
 def test_a_script_needs_no_main_guard_unless_it_is_loaded_as_the_model():
     Path("level.txt").write_text("0.5")
     Path("script.py").write_text(
-        HEAD + "DATA_FILES = ['level.txt']\n"
+        SCRIPT_HEAD + "DATA_FILES = ['level.txt']\n"
         "def tonic(seed=0):\n"
         "    case = sn.Case(100, seed=seed)\n"
         "    case.add_population('E', 1).add_current(float(open('level.txt').read()))\n"
