@@ -15,6 +15,7 @@ from spikenet_core.errors import (
     SpikeNetError,
     SpikeNetWarning,
 )
+from spikenet_core.sweep.compat import moved
 
 if TYPE_CHECKING:
     from spikenet_core import analysis, models, parts, plots
@@ -30,20 +31,22 @@ if TYPE_CHECKING:
     )
     from spikenet_core.network import *  # noqa: F403
     from spikenet_core.runner import SavedState, load_state, simulate
-    from spikenet_core.sweep.collecting import collect_cell, collect_vector
-    from spikenet_core.sweep.joining import join_sweeps
     from spikenet_core.sweep.results import Sweep, open_sweep
+    from spikenet_core.sweep.results.collecting import collect_cell, collect_vector
+    from spikenet_core.sweep.results.joining import join_sweeps
     from spikenet_core.workflow.run import run_sweep
 
 __version__ = "0.2.0"
+
+moved.keep_old_names_importable()
 
 _HOMES = {
     "analysis": ("analyse",),
     "engine": ("Simulation",),
     "formats": ("load_case", "load_recording", "read_edges", "read_picture", "save_case", "save_recording"),
     "runner": ("SavedState", "load_state", "simulate"),
-    "sweep.joining": ("join_sweeps",),
-    "sweep.collecting": ("collect_cell", "collect_vector"),
+    "sweep.results.joining": ("join_sweeps",),
+    "sweep.results.collecting": ("collect_cell", "collect_vector"),
     "sweep.results": ("Sweep", "open_sweep"),
     "workflow.run": ("run_sweep",),
 }

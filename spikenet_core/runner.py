@@ -17,7 +17,8 @@ from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, write_checkpoint_file
 from spikenet_core.formats.checkpoint_rows import RowWriter
-from spikenet_core.network import Case, Checkpoint, Recording
+from spikenet_core.network import Case
+from spikenet_core.recording import Checkpoint, Recording
 
 OnChunk = Callable[[Simulation], object]
 

@@ -1,13 +1,14 @@
 """Where the workflow and the files of a study are: in the wheel, or at the top of a checkout."""
 
+import importlib.resources
 import re
 import shutil
 from pathlib import Path
 
 from spikenet_core.errors import SpikeNetError
 
-_PACKAGE = Path(__file__).resolve().parent
-ROOT = _PACKAGE / "_study" if (_PACKAGE / "_study").is_dir() else _PACKAGE.parent
+PACKAGE = Path(str(importlib.resources.files("spikenet_core"))).resolve()
+ROOT = PACKAGE / "_study" if (PACKAGE / "_study").is_dir() else PACKAGE.parent
 WORKFLOW = str(ROOT / "workflow" / "sweep.smk")
 """The rules. A study's Snakefile includes them, so an upgrade reaches every study."""
 RULES = ROOT / "workflow" / "rules"

@@ -9,7 +9,7 @@ import pytest
 from helpers import Study, unpack
 
 from spikenet_core.cli import main
-from spikenet_core.sweep import loaded
+from spikenet_core.sweep.usercode import calling as loaded
 
 
 def pytest_collection_modifyitems(items):

@@ -7,7 +7,7 @@ The runs' own files are no rule's output, since Snakemake would delete them when
 
 from spikenet_core.workflow.call import Call
 
-call = Call(workflow, config)
+call = Call(workflow, config, local=local, ancient=ancient, checkpoints=checkpoints)
 
 
 include: "rules/generate.smk"

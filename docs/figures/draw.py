@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import spikenet_core as sn
 from spikenet_core import analysis, models
-from spikenet_core.report.frames import Canvas
-from spikenet_core.report.style import figure_at, log_scale
+from spikenet_core.plots.frames import Canvas
+from spikenet_core.plots.style import figure_at, log_scale
 
 HERE = Path(__file__).resolve().parent
 SWEEPS = {

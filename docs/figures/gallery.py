@@ -19,8 +19,8 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 import spikenet_core as sn
-from spikenet_core.report.frames import Canvas, top_of_scale
-from spikenet_core.report.style import figure_at
+from spikenet_core.plots.frames import Canvas, top_of_scale
+from spikenet_core.plots.style import figure_at
 
 HERE = Path(__file__).resolve().parent
 Panel = Callable[[sn.Recording, Axes], object]

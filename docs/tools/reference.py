@@ -21,9 +21,9 @@ import spikenet_core as sn
 from spikenet_core.analysis.suite import ANALYSES
 from spikenet_core.cli import app
 from spikenet_core.signature import REQUIRED, Parameter, Signature
-from spikenet_core.sweep import keys
-from spikenet_core.sweep.identity import as_data
-from spikenet_core.sweep.schema import value_schema
+from spikenet_core.sweep.config import keys
+from spikenet_core.sweep.config.schema import value_schema
+from spikenet_core.sweep.identity.plain import as_data
 
 TOPICS = {
     "Building a network": ("network.case", "network.population", "network.connection"),

@@ -10,8 +10,8 @@ from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, d
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.analysis.walks import log_log_slope, mean_squared_displacement, stable_exponent, steps_of
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording
 from spikenet_core.network.seeds import generator
+from spikenet_core.recording import Recording
 
 DECISIVE = math.log(100)
 """The log Bayes factor from which a window counts as having a bump."""

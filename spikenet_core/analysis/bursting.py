@@ -20,8 +20,8 @@ from spikenet_core.analysis.common import (
 )
 from spikenet_core.analysis.intervals import log_histogram
 from spikenet_core.errors import warn
-from spikenet_core.network import Recording
-from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
+from spikenet_core.recording import Recording
+from spikenet_core.recording.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
 SMALL_NETWORK = 20
 FEW_SPIKES = 10

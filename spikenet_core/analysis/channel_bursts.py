@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.common import Result, analysis, by_neuron, described, mean, ratio, result
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Group, Recording
+from spikenet_core.recording import Group, Recording
 
 
 class _Rule(NamedTuple):

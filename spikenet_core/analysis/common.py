@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.network import Case, Connection, Group, Recording
+from spikenet_core.network import Case, Connection
 from spikenet_core.network.clock import to_ms, to_steps
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Group, Recording
 from spikenet_core.signature import Signature
 
 Settings = ParamSpec("Settings")

@@ -21,8 +21,8 @@ from spikenet_core.analysis.common import (
 )
 from spikenet_core.analysis.intervals import count_moments
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording
 from spikenet_core.network.seeds import generator
+from spikenet_core.recording import Recording
 
 Neuron = tuple[str, int]
 

@@ -16,7 +16,7 @@ from spikenet_core.analysis.common import (
     ratio,
     result,
 )
-from spikenet_core.network import Recording
+from spikenet_core.recording import Recording
 
 
 @analysis

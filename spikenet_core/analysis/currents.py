@@ -7,8 +7,8 @@ from pydantic import Field
 
 from spikenet_core.analysis.common import Result, analysis, choose, described, mean, ratio, result
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Recording
 
 
 @analysis

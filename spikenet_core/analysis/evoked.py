@@ -8,9 +8,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.common import Result, analysis, bin_steps, described, mean, ratio, result
 from spikenet_core.errors import ConfigError, suggest, warn
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Group, Recording
 
 Event = str | float | Annotated[list[float], Field(min_length=1)] | None
 """The name of some of the recording's events, or times in ms. A recording with only one kind needs neither."""

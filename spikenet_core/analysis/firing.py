@@ -14,7 +14,7 @@ from spikenet_core.analysis.common import (
     result,
     smooth,
 )
-from spikenet_core.network import Recording
+from spikenet_core.recording import Recording
 
 
 @analysis

@@ -9,11 +9,12 @@ from pydantic import NonNegativeInt, PositiveInt
 from spikenet_core.analysis.common import Result, analysis, described, mean, ratio
 from spikenet_core.analysis.walks import log_log_slope
 from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.network import Case, Recording
+from spikenet_core.network import Case
 from spikenet_core.network.component import as_array
 from spikenet_core.network.limits import require_memory
 from spikenet_core.network.seeds import generator
 from spikenet_core.network.synapses import ConductanceSynapse
+from spikenet_core.recording import Recording
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

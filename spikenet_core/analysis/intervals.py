@@ -18,7 +18,7 @@ from spikenet_core.analysis.common import (
     result,
 )
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Group, Recording
+from spikenet_core.recording import Group, Recording
 
 
 def interspike_intervals(group: Group, dt_ms: float) -> tuple[np.ndarray, np.ndarray]:

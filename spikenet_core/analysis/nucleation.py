@@ -19,9 +19,10 @@ from spikenet_core.analysis.common import (
     result,
 )
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording, distances
-from spikenet_core.network.burst_rule import DEAD_TIME_MS
+from spikenet_core.network import distances
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Recording
+from spikenet_core.recording.burst_rule import DEAD_TIME_MS
 
 LEAD_MS = 100.0
 """How far before a burst's onset its ignition is looked for."""

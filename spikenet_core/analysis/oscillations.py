@@ -20,8 +20,8 @@ from spikenet_core.analysis.common import (
     whole_runs,
 )
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Group, Recording
 
 _NO_LFP = "No LFP was recorded. Call record_lfp() on the population in the model."
 

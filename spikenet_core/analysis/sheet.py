@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Group, Recording, grid_positions
+from spikenet_core.network import grid_positions
 from spikenet_core.network.wiring import grid_spacing
+from spikenet_core.recording import Group, Recording
 
 LENGTH = "unit of position"
 

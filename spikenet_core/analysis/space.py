@@ -7,7 +7,8 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording, distances, grid_positions
+from spikenet_core.network import distances, grid_positions
+from spikenet_core.recording import Recording
 
 
 @analysis

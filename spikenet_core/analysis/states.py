@@ -24,7 +24,8 @@ from spikenet_core.analysis.common import (
     whole_runs,
 )
 from spikenet_core.errors import ConfigError
-from spikenet_core.network import Recording, module_of
+from spikenet_core.network import module_of
+from spikenet_core.recording import Recording
 
 
 @analysis

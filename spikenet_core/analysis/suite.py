@@ -26,7 +26,7 @@ from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.transient import cut_off, discard
 from spikenet_core.analysis.waves import waves
 from spikenet_core.errors import ConfigError, suggest
-from spikenet_core.network import Group, Recording
+from spikenet_core.recording import Group, Recording
 
 Analysis = Callable[..., Any]
 ANALYSIS_VERSION = 1

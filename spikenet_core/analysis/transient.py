@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from spikenet_core.errors import ConfigError, warn
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_ms, to_steps
-from spikenet_core.network.group import Stored
+from spikenet_core.network.stored import Stored
+from spikenet_core.recording import Group, Recording
 
 LEAST_LEFT_MS = 100.0
 

@@ -8,7 +8,7 @@ from pydantic import PositiveFloat, PositiveInt
 from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.errors import warn
-from spikenet_core.network import Recording
+from spikenet_core.recording import Recording
 
 
 @dataclass

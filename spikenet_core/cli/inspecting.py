@@ -12,8 +12,12 @@ from spikenet_core.errors import ConfigError, warn
 if TYPE_CHECKING:
     import xarray as xr
 
-    from spikenet_core.network import Recording
-    from spikenet_core.network.spike_lists.settings import SpikeSettings
+    from spikenet_core.recording import Recording
+    from spikenet_core.recording.spike_lists.settings import SpikeSettings
+    from spikenet_core.sweep.store import StoredRun
+
+    Source = Path | StoredRun
+    """A file or folder of results, or a run of a sweep."""
 
 Discard = Annotated[
     float | None, typer.Option(min=0, help="The transient to drop. Default: the run's discard_transient.")
@@ -23,25 +27,40 @@ Config = Annotated[
 ]
 
 
-def read_result(path: Path, spikes: "SpikeSettings | None" = None, config: Path | None = None) -> "Recording":
-    """Also from a run's folder. For a file of spikes, the config gives the settings that `spikes` does not."""
-    from spikenet_core.formats.registry import holds_spikes, read_recording
-    from spikenet_core.network.spike_lists.settings import SpikeSettings
-    from spikenet_core.sweep.spike_settings import read_spike_settings
-    from spikenet_core.sweep.store import FAILED, RECIPE, RESULT
+def result_at(path: Path) -> "Source":
+    from spikenet_core.sweep.store import run_in_folder
 
-    if (path / RECIPE).is_file() and not (path / RESULT).is_file():
-        if (path / FAILED).is_file():
-            raise ConfigError(f"{path}: this run failed: {(path / FAILED).read_text(encoding='utf-8')}")
-        raise ConfigError(f"{path}: this run has no result yet.")
+    return run_in_folder(path) or path
+
+
+def read_result(
+    source: "Source", spikes: "SpikeSettings | None" = None, config: Path | None = None
+) -> "Recording":
+    """For a file of spikes, the config gives the settings that `spikes` does not."""
+    from spikenet_core.formats.registry import holds_spikes, read_recording
+    from spikenet_core.recording.spike_lists.settings import SpikeSettings
+    from spikenet_core.sweep.config.spikes import read_spike_settings
+
     spikes = spikes or SpikeSettings()
-    if config is not None and holds_spikes(path, configured := read_spike_settings(config)):
-        spikes = SpikeSettings.checked(configured.given | spikes.given)
-    return read_recording(path / RESULT if (path / RESULT).is_file() else path, spikes)
+    if isinstance(source, Path):
+        if config is not None and holds_spikes(source, configured := read_spike_settings(config)):
+            spikes = SpikeSettings.checked(configured.given | spikes.given)
+        return read_recording(source, spikes)
+    if not source.has("result"):
+        failure = source.failure()
+        raise ConfigError(
+            f"{source.id}: this run {f'failed: {failure}' if failure else 'has no result yet.'}"
+        )
+    if spikes.given:
+        raise ConfigError(
+            f"{source.id} is a run of a sweep, which needs no {next(iter(spikes.given))}. Leave that out. "
+            "To analyse a part of it, use --discard-ms and --stop-ms."
+        )
+    return source.recording()
 
 
 def analysed(
-    result: Path,
+    result: "Source",
     config: Path | None,
     discard_ms: float | None,
     stop_ms: float | None = None,
@@ -49,15 +68,14 @@ def analysed(
 ) -> tuple["Recording", "xr.Dataset"]:
     import xarray as xr
 
-    from spikenet_core.sweep.config import read_analysis
     from spikenet_core.sweep.plan import AnalysisPlan
-    from spikenet_core.sweep.store import ANALYSIS
-    from spikenet_core.sweep.tasks import apply_analyses
+    from spikenet_core.sweep.planning import read_analysis
+    from spikenet_core.sweep.usercode.analysing import apply_analyses
 
     plan = AnalysisPlan() if config is None else read_analysis(config)
-    if config is None and discard_ms is None and (result / ANALYSIS).is_file():
+    if config is None and discard_ms is None and not isinstance(result, Path) and result.has("analysis"):
         warn(
-            f"{result} is analysed with the default settings. For those of its sweep, give the sweep's --config."
+            f"Run {result.id} is analysed with the default settings. For those of its sweep, give the sweep's --config."
         )
     if stop_ms is not None:
         plan = replace(plan, stop_ms=stop_ms)
@@ -97,7 +115,7 @@ def analyse(
     spikes = spike_options.spike_settings(
         duration_ms, start_ms, time_unit, n_neurons, time_column, neuron_column
     )
-    _, dataset = analysed(result, config, discard_ms, stop_ms, spikes)
+    _, dataset = analysed(result_at(result), config, discard_ms, stop_ms, spikes)
     if out is not None:
         write_analysis_file(dataset, out)
     print(f"{dataset['status'].item()}, {dataset['analysed_ms'].item():.12g} ms analysed")
@@ -124,9 +142,9 @@ def collect(
 ) -> None:
     """Gather one variable from every run of a sweep."""
     from spikenet_core.formats.table import write_csv
-    from spikenet_core.sweep.collate import write_netcdf
-    from spikenet_core.sweep.collecting import collect_padded, collect_vector
-    from spikenet_core.sweep.sources import is_reference, load_function, user_errors
+    from spikenet_core.sweep.results.collate import write_netcdf
+    from spikenet_core.sweep.results.collecting import collect_padded, collect_vector
+    from spikenet_core.sweep.usercode.sources import is_reference, load_function, user_errors
 
     if out.suffix not in (".csv", ".nc"):
         raise ConfigError(f"{out}: the name must end with .csv or .nc.")

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spikenet_core.cli import spike_options
-from spikenet_core.cli.inspecting import Config, Discard, analysed, read_result
+from spikenet_core.cli.inspecting import Config, Discard, analysed, read_result, result_at
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:
-    from spikenet_core.network.spike_lists.settings import SpikeSettings
+    from spikenet_core.cli.inspecting import Source
+    from spikenet_core.recording.spike_lists.settings import SpikeSettings
     from spikenet_core.sweep.results import Sweep
 
 _KINDS = (
@@ -73,7 +74,7 @@ def plot(
     neuron_column: spike_options.NeuronColumn = None,
 ) -> None:
     """Draw a sweep or one run, or make a movie of a run."""
-    from spikenet_core.report.movies import MOVIE_FORMATS
+    from spikenet_core.plots.movies import MOVIE_FORMATS
     from spikenet_core.sweep.results import open_sweep
 
     times = {"start_ms": start_ms, "stop_ms": stop_ms, "frame_ms": frame_ms}
@@ -119,7 +120,7 @@ def plot(
 
 def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
     """A value in brackets is a list."""
-    from spikenet_core.sweep.document import typed
+    from spikenet_core.sweep.config.document import typed
 
     values = {}
     for name, sign, text in (item.partition("=") for item in items or ()):
@@ -133,15 +134,16 @@ def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
     return values
 
 
-def _one_run(source: Path, sweep: "Sweep | None", chosen: dict[str, Any]) -> tuple[Path, str]:
-    """Its folder or file, and its title."""
+def _one_run(path: Path, sweep: "Sweep | None", chosen: dict[str, Any]) -> tuple["Source", str]:
+    """The run, and its title."""
+    from spikenet_core.sweep.store import open_store
+
     if sweep is None:
-        return source, source.resolve().name
+        return result_at(path), path.resolve().name
     run_id = sweep.run_id(**chosen)
     trial = sweep.runs["trial"][sweep.runs["run_id"] == run_id].iloc[0]
-    return sweep.folder / "runs" / run_id, ", ".join(
-        f"{name}={v}" for name, v in (chosen | {"trial": trial}).items()
-    )
+    title = ", ".join(f"{name}={value}" for name, value in (chosen | {"trial": trial}).items())
+    return open_store(sweep.folder)[run_id], title
 
 
 def _movie(
@@ -152,12 +154,12 @@ def _movie(
     out: Path,
     options: dict[str, Any],
 ) -> None:
-    from spikenet_core.report.movies import write_movie
+    from spikenet_core.plots.movies import write_movie
 
     if sweep is not None and not chosen and len(sweep.runs) > 1:
         raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
-    path, title = _one_run(source, sweep, chosen)
-    write_movie(read_result(path, spikes), out, title, **options)
+    run, title = _one_run(source, sweep, chosen)
+    write_movie(read_result(run, spikes), out, title, **options)
 
 
 def _one_figure(
@@ -172,7 +174,7 @@ def _one_figure(
     options: dict[str, Any],
 ) -> None:
     from spikenet_core.analysis import discard
-    from spikenet_core.report.figures import plot_one
+    from spikenet_core.plots.figures import plot_one
 
     if len(variables) > 1:
         raise ConfigError("With --kind there is one figure, of one --variable.")
@@ -184,15 +186,15 @@ def _one_figure(
         options["variable"] = variables[0]
     if chosen:
         options["where"] = chosen
-    plot_one(sweep or discard(read_result(source, spikes), discard_ms or 0), kind, out, **options)
+    plot_one(sweep or discard(read_result(result_at(source), spikes), discard_ms or 0), kind, out, **options)
 
 
 def _overview(
     sweep: "Sweep", chosen: dict[str, Any], out: Path, variables: list[str] | None, options: dict[str, Any]
 ) -> None:
-    from spikenet_core.report.figures import plot_sweep
-    from spikenet_core.report.questions import plot_phase_diagram
-    from spikenet_core.report.slices import HEADLINE
+    from spikenet_core.plots.answers.phase_diagram import plot_phase_diagram
+    from spikenet_core.plots.figures import plot_sweep
+    from spikenet_core.plots.slices import HEADLINE
 
     if variables or options or chosen:
         plot_sweep(sweep, out, variables or HEADLINE, where=chosen, **options)
@@ -201,7 +203,7 @@ def _overview(
 
 
 def _overview_of_run(
-    path: Path,
+    run: "Source",
     title: str,
     spikes: "SpikeSettings",
     out: Path,
@@ -209,13 +211,10 @@ def _overview_of_run(
     discard_ms: float | None,
     times: dict[str, Any],
 ) -> None:
-    from spikenet_core.report.figures import plot_run
-    from spikenet_core.sweep.results import load_netcdf
-    from spikenet_core.sweep.store import ANALYSIS
+    from spikenet_core.plots.figures import plot_run
 
-    if (path / ANALYSIS).is_file() and config is None and discard_ms is None:
-        recording = read_result(path, spikes)
-        analysis = load_netcdf(path / ANALYSIS, "analysis")
+    if not isinstance(run, Path) and run.has("analysis") and config is None and discard_ms is None:
+        recording, analysis = read_result(run, spikes), run.analysis_dataset()
     else:
-        recording, analysis = analysed(path, config, discard_ms, spikes=spikes)
+        recording, analysis = analysed(run, config, discard_ms, spikes=spikes)
     plot_run(recording, analysis, out, title, **times)

@@ -8,7 +8,7 @@ import typer
 from spikenet_core.errors import ConfigError
 
 if TYPE_CHECKING:
-    from spikenet_core.network.spike_lists.settings import SpikeSettings
+    from spikenet_core.recording.spike_lists.settings import SpikeSettings
 
 Duration = Annotated[
     float | None, typer.Option(help="For spikes from elsewhere: how long the recording lasted.")
@@ -36,7 +36,7 @@ def spike_settings(
     time_column: str | None,
     neuron_column: str | None,
 ) -> "SpikeSettings":
-    from spikenet_core.network.spike_lists.settings import SpikeSettings
+    from spikenet_core.recording.spike_lists.settings import SpikeSettings
 
     return SpikeSettings.checked(
         {

@@ -33,7 +33,7 @@ def models(
 
     from spikenet_core.models import MODELS
     from spikenet_core.signature import REQUIRED, Signature
-    from spikenet_core.sweep.sources import load_model
+    from spikenet_core.sweep.usercode.sources import load_model
 
     for key, function in (MODELS if name is None else {name: load_model(name).function}).items():
         print(key, *(f"  {line}" for line in (inspect.getdoc(function) or "").splitlines() if line), sep="\n")
@@ -75,7 +75,7 @@ def schema() -> None:
 
     After an upgrade, renew a study's copy: spikenet schema > config/config.schema.json
     """
-    from spikenet_core.sweep.schema import schema_text
+    from spikenet_core.sweep.config.schema import schema_text
 
     print(schema_text(), end="")
 
@@ -90,7 +90,7 @@ def _folders(given: Path | None) -> list[Path]:
             )
         return found
     if given.is_file():
-        from spikenet_core.sweep.config import Config
+        from spikenet_core.sweep.planning import Config
 
         return [RESULTS / Config(given).name()]
     return [given if (given / "plan.json").exists() or not (RESULTS / given).exists() else RESULTS / given]
@@ -130,10 +130,9 @@ def status(
 def collate(sweep: SweepFolder = None) -> None:
     """Make the dataset and the report from the runs that are done so far."""
     from spikenet_core.report.products import write_pictures
-    from spikenet_core.sweep import collate
     from spikenet_core.sweep.plan import load_plan
     from spikenet_core.sweep.questions.answers import write_answer
-    from spikenet_core.sweep.results import Sweep
+    from spikenet_core.sweep.results import Sweep, collate
 
     for folder in _folders(sweep):
         plan = load_plan(folder / "plan.json")

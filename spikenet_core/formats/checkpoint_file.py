@@ -8,7 +8,8 @@ from spikenet_core.formats.case_file import read_case_group, write_case_group
 from spikenet_core.formats.checkpoint_rows import RowFile, RowWriter, StoredRows, remove_rows
 from spikenet_core.formats.recording_file import read_recording_group, write_recording_group
 from spikenet_core.formats.stamp import from_json, to_json
-from spikenet_core.network import Case, Checkpoint
+from spikenet_core.network import Case
+from spikenet_core.recording import Checkpoint
 
 
 def write_checkpoint_file(

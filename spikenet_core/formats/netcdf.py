@@ -5,12 +5,18 @@ run. The tests open these files with xarray.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from spikenet_core.errors import FormatError
 from spikenet_core.formats import hdf5
+from spikenet_core.formats.stamp import require_kind
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _INTERNAL = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates")
@@ -73,3 +79,22 @@ def read_variable(source: hdf5.Source, dataset: h5py.Dataset) -> Variable:
     dims = (name,) if dataset.is_scale else tuple(dim[0].name.rpartition("/")[2] for dim in dataset.dims)
     attrs = {key: hdf5.text_of(dataset.attrs[key]) for key in dataset.attrs if key not in _INTERNAL}
     return Variable(dims, source.read(dataset), attrs)
+
+
+def load_netcdf(path: Path, kind: str, group: str | None = None) -> "xr.Dataset":
+    import xarray as xr
+
+    try:
+        # Through a Python file, so that no HDF5 lock is taken or held.
+        with (
+            path.open("rb") as file,
+            xr.open_dataset(file, engine="h5netcdf", group=group, decode_timedelta=False) as dataset,
+        ):
+            require_kind(dataset.attrs, kind, path)
+            return dataset.load()
+    except FormatError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        raise FormatError(
+            f"{path} is missing or damaged ({error}). Run the sweep again to make it."
+        ) from error

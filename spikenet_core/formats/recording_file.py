@@ -10,10 +10,10 @@ import numpy as np
 
 from spikenet_core.formats import hdf5, netcdf
 from spikenet_core.formats.stamp import from_json, require_kind, stamp, to_json
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.attachment import Attachment
-from spikenet_core.network.group import Stored
+from spikenet_core.network.stored import Stored
 from spikenet_core.network.variables import VARIABLES, Variable
+from spikenet_core.recording import Group, Recording
 
 
 def write_recording_file(recording: Recording, path: str | PathLike[str]) -> None:

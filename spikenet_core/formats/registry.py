@@ -21,8 +21,9 @@ from spikenet_core.formats.spikes.nest import read_nest
 from spikenet_core.formats.spikes.spike_table import read_spike_table
 from spikenet_core.formats.stamp import kind_of, to_json
 from spikenet_core.formats.writer import ResultWriter, at_the_end
-from spikenet_core.network import Case, Equations, Jump, Recording, SynapseEquations
-from spikenet_core.network.spike_lists.settings import SpikeSettings
+from spikenet_core.network import Case, Equations, Jump, SynapseEquations
+from spikenet_core.recording import Recording
+from spikenet_core.recording.spike_lists.settings import SpikeSettings
 
 AnyPath = str | PathLike[str]
 

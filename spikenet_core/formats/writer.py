@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from spikenet_core.network import Case, Recording
+from spikenet_core.network import Case
+from spikenet_core.recording import Recording
 
 Write = Callable[[Recording, Case, Path], None]
 

@@ -1,13 +1,14 @@
-"""The types that all parts share, `Case` and `Recording`, and everything a case is built from."""
+"""`Case`, and everything that a case is built from."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from spikenet_core.network.case import Case
-from spikenet_core.network.checkpoint import Checkpoint
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.courses import Pulses, Ramp, Sine, Step
 from spikenet_core.network.distributions import Distribution, LogNormal, Normal, Uniform
 from spikenet_core.network.equations.neuron import Equations
 from spikenet_core.network.equations.synapse import SynapseEquations
-from spikenet_core.network.group import Group
 from spikenet_core.network.inputs import ConductanceInput, CurrentInput, FrameInput, PoissonInput
 from spikenet_core.network.neurons import (
     LIF,
@@ -19,7 +20,6 @@ from spikenet_core.network.neurons import (
     Replay,
 )
 from spikenet_core.network.population import Population
-from spikenet_core.network.recording import Recording
 from spikenet_core.network.synapses import (
     Depression,
     DoubleExponential,
@@ -62,6 +62,17 @@ from spikenet_core.network.wiring import (
     hybrid_degrees,
     module_of,
 )
+
+if TYPE_CHECKING:
+    from spikenet_core.recording import Checkpoint, Group, Recording
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Users import these three from here too. Their package builds on this one, so they are fetched late."""
+        if name not in ("Checkpoint", "Group", "Recording"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module("spikenet_core.recording"), name)
+
 
 __all__ = [
     "LIF",

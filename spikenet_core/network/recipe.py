@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spikenet_core.network.group import Stored
 from spikenet_core.network.scope import Bounds
+from spikenet_core.network.stored import Stored
 
 PIECE = 1 << 17
 """About so many synapses are handled at once."""

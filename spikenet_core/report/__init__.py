@@ -1,1 +1,1 @@
-"""Figures, and the HTML report of a sweep."""
+"""The HTML report of a sweep."""

@@ -11,20 +11,16 @@ import numpy as np
 import xarray as xr
 from jinja2.utils import htmlsafe_json_dumps
 
-from spikenet_core.formats.analysis_file import AnalysisFile
 from spikenet_core.formats.atomic import atomic_text, write_text
-from spikenet_core.formats.recording_file import read_recording_file
+from spikenet_core.plots.labels import COLOURS, label, meaning, unit_of
+from spikenet_core.plots.slices import statistics
 from spikenet_core.report.answer_data import answer_data
 from spikenet_core.report.packing import pack_counts, pack_floats
 from spikenet_core.report.preview import BINS_PER_DECADE, preview_of
-from spikenet_core.report.slices import statistics
-from spikenet_core.report.summary import COLOURS, label, meaning, unit_of
 from spikenet_core.report.trace_preview import ReadingAllowance
-from spikenet_core.sweep import store
 from spikenet_core.sweep.questions.settings import question_of
 from spikenet_core.sweep.results import Sweep
-from spikenet_core.sweep.status import FINISHED
-from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.store import FINISHED, open_store
 
 PAGE_BYTES = 24_900_000
 """The rest, up to 25 MB, is for the tags around the previews."""
@@ -121,6 +117,7 @@ def _data(sweep: Sweep) -> dict[str, object]:
     state_names, state_numbers = np.unique(states, return_inverse=True)
     ids = _of_all_runs(sweep, "run_id")
     failed = ids[states == "failed"]
+    store = open_store(sweep.folder)
     return {
         "folder": sweep.folder.as_posix(),
         "shape": status.shape,
@@ -132,9 +129,7 @@ def _data(sweep: Sweep) -> dict[str, object]:
         "states": state_names.tolist(),
         "status": pack_counts(state_numbers),
         "ids": ids.tolist(),
-        "failures": {
-            run_id: (RunFolder(sweep.folder, run_id).failure() or "")[:300] for run_id in failed[:1000]
-        },
+        "failures": {run_id: (store[run_id].failure() or "")[:300] for run_id in failed[:1000]},
         "colours": COLOURS,
         "binsPerDecade": BINS_PER_DECADE,
     }
@@ -183,13 +178,11 @@ def _previews(sweep: Sweep, first: int, room_bytes: int) -> dict[int, str]:
     chosen = _runs_to_preview(sweep, first)[: min(MAX_PREVIEWS, room_bytes // _LEAST_ROOM_BYTES)].tolist()
     previews: dict[int, str] = {}
     allowance = ReadingAllowance()
+    store = open_store(sweep.folder)
     for done, index in enumerate(chosen):
-        run = RunFolder(sweep.folder, ids[index])
-        recording = read_recording_file(run / store.RESULT, lazy=True)
+        run = store[ids[index]]
         share = min(room_bytes // (len(chosen) - done), _MOST_ROOM_BYTES)
-        text = htmlsafe_json_dumps(
-            preview_of(recording, AnalysisFile(run / store.ANALYSIS), share, allowance)
-        )
+        text = htmlsafe_json_dumps(preview_of(run.recording(lazy=True), run.analysis(), share, allowance))
         if len(text) > room_bytes:
             break
         previews[index] = text

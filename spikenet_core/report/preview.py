@@ -13,11 +13,11 @@ from PIL import Image
 from spikenet_core.analysis.common import bin_steps, binned
 from spikenet_core.analysis.intervals import interspike_intervals
 from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.clock import to_steps
-from spikenet_core.report.frames import Canvas, known_positions, top_of_scale
+from spikenet_core.plots.frames import Canvas, known_positions, top_of_scale
+from spikenet_core.plots.labels import bursts_of, discarded_of
+from spikenet_core.recording import Group, Recording
 from spikenet_core.report.packing import Packed, pack, pack_counts
-from spikenet_core.report.summary import bursts_of, discarded_of
 from spikenet_core.report.trace_preview import ReadingAllowance, Trace, trace_previews
 
 MOST_ROWS = 200

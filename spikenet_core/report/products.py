@@ -1,9 +1,9 @@
 """The files that are drawn from a collated sweep."""
 
+from spikenet_core.plots.answers.phase_diagram import plot_phase_diagram
 from spikenet_core.report.page import write_report
-from spikenet_core.report.questions import plot_phase_diagram
-from spikenet_core.sweep.freshness import PICTURES, TABLES, is_current, mark_current
 from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.products import PICTURES, TABLES, is_current, mark_current
 from spikenet_core.sweep.results import Sweep
 
 

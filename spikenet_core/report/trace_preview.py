@@ -7,10 +7,10 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from spikenet_core.analysis.common import runs_of
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.variables import SAMPLED
+from spikenet_core.plots.labels import label_of
+from spikenet_core.recording import Group, Recording
 from spikenet_core.report.packing import Packed, pack, pack_counts
-from spikenet_core.report.summary import label_of
 
 MOST_VARIABLES = 8
 MOST_LINES = 5

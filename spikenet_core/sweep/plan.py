@@ -8,7 +8,8 @@ from typing import Any
 from spikenet_core.errors import ConfigError, FormatError
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.stamp import FORMAT_VERSIONS
-from spikenet_core.sweep.axes import Axis
+from spikenet_core.sweep.run import FromFile, Run
+from spikenet_core.sweep.store import Store, open_store
 
 RESULTS = Path("results")
 POINT = "point"
@@ -16,24 +17,14 @@ POINT = "point"
 
 
 @dataclass(frozen=True)
-class Run:
-    id: str
-    index: tuple[int, ...]
-    """Its position along each axis, and then its trial."""
-    recipe: dict[str, Any]
-    """All that building its case needs. It is kept as `run.json` in the run's folder.
+class Axis:
+    """One dimension of the dataset. All its parameters have a value at each of its positions."""
 
-    `same_as` is the usual id of a run that has another: one from release 0.1, or one that it got
-    because of `changed_files`, which its model reads without declaring them.
-    """
-    round: int = 0
-    """Of a search."""
-    added: int | None = None
-    """Its point in `Plan.added`, if it is off the grid. `index` is then a position near it."""
+    name: str
+    values: dict[str, list[Any]]
 
-    @property
-    def trial(self) -> int:
-        return self.recipe.get("trial", self.index[-1])
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
 
 
 @dataclass(frozen=True)
@@ -43,16 +34,16 @@ class AnalysisPlan:
     """Settings, by built-in name or FILE.py:FUNCTION."""
     digests: dict[str, str] = field(default_factory=dict)
     key: str = ""
-    """Changes when the result of analysing would."""
+    """A hash of all that decides the results of the analyses."""
     text_key: str = ""
-    """The key that release 0.1 gave, from the text of the user's analyses. It is accepted too."""
+    """Another key that is accepted; see `compat.text_ids`."""
     data_files: dict[str, str] = field(default_factory=dict)
     """The digest of each data file that the analyses depend on."""
     stop_ms: float | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
-        """As results show them."""
+        """The settings as results show them."""
         times = {"discard_ms": self.discard_ms}
         if self.stop_ms is not None:
             times["stop_ms"] = self.stop_ms
@@ -103,7 +94,16 @@ class Plan:
     is_open: bool = False
     """Whether a search may add rounds once these runs are done."""
     proposals: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    """See `questions.fit.search`."""
+    """The points that a fit has proposed, so that another version of Optuna repeats no run."""
+
+    @property
+    def store(self) -> Store:
+        return open_store(self.folder)
+
+    @property
+    def files(self) -> dict[tuple[int, ...], FromFile]:
+        """For a sweep over existing files, each one by its run's index."""
+        return {run.index: run.origin for run in self.runs if isinstance(run.origin, FromFile)}
 
     @property
     def is_search(self) -> bool:
@@ -124,7 +124,7 @@ class Plan:
         return replace(self, axes=[self.added], trials=len(runs) // len(self.added), runs=runs, added=None)
 
     def values_at(self, index: tuple[int, ...]) -> dict[str, Any]:
-        """Of the swept parameters."""
+        """The swept parameters at a position of the grid."""
         return {
             name: column[k]
             for axis, k in zip(self.axes, index, strict=False)
@@ -139,14 +139,14 @@ class Plan:
         """Such as `g_EE=0.002, g_EI=0.03, trial=0`."""
         values = self.values_at(run.index)
         if run.added is not None:
-            values = {name: run.recipe["parameters"][name] for name in values}
+            values = {name: run.origin.parameters[name] for name in values}
         return ", ".join(f"{name}={value}" for name, value in (*values.items(), ("trial", run.trial)))
 
     def save(self, path: Path) -> None:
         document = vars(self) | {
             "axes": [vars(axis) for axis in self.axes],
             "added": self.added and vars(self.added),
-            "runs": [vars(run) for run in self.runs],
+            "runs": [run.as_json() for run in self.runs],
             "analysis": asdict(self.analysis),
             "jobs": asdict(self.jobs),
         }
@@ -166,7 +166,7 @@ def load_plan(path: Path) -> Plan:
             raise ConfigError(f"{path} was written by a later release. Upgrade spikenet-core.")
         plan = document["plan"]
         plan["axes"] = [Axis(**axis) for axis in plan["axes"]]
-        plan["runs"] = [Run(**run | {"index": tuple(run["index"])}) for run in plan["runs"]]
+        plan["runs"] = [Run.from_json(**run) for run in plan["runs"]]
         plan["added"] = plan.get("added") and Axis(**plan["added"])
         plan |= {"analysis": AnalysisPlan(**plan["analysis"]), "jobs": JobSettings(**plan["jobs"])}
         return Plan(path.parent, **plan)

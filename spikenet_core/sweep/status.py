@@ -2,28 +2,15 @@
 
 from collections import Counter
 
-from spikenet_core.sweep import store
-from spikenet_core.sweep.plan import AnalysisPlan, Plan, Run
-from spikenet_core.sweep.store import Activity, RunFolder
-
-FINISHED = ("ok", "killed", "stopped")
-
-
-def state_of(run: RunFolder, analysis: AnalysisPlan) -> str:
-    """One of FINISHED, or failed, running, simulated (but not analysed) or waiting."""
-    simulated = run.is_simulated()
-    if simulated and (status := run.analysed_status(analysis.keys)):
-        return status
-    if run.failure() is not None:
-        return "failed"
-    if simulated:
-        return "simulated"
-    return "waiting" if run.activity() is None else "running"
+from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.run import Run
+from spikenet_core.sweep.store import FINISHED, Activity
 
 
 class Status:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self._store = plan.store
         self.states = {run.id: "waiting" for run in plan.runs}
         self.refresh()
 
@@ -31,7 +18,7 @@ class Status:
         """Look again at the runs that were not finished."""
         for run_id, state in self.states.items():
             if state not in FINISHED:
-                self.states[run_id] = state_of(RunFolder(self.plan.folder, run_id), self.plan.analysis)
+                self.states[run_id] = self._store[run_id].state(self.plan.analysis.keys)
         self.counts = Counter(self.states[run.id] for run in self.plan.runs)
 
     def runs(self, state: str) -> list[Run]:
@@ -46,7 +33,7 @@ class Status:
         return self.n_done == len(self.plan.runs)
 
     def running(self) -> list[tuple[Run, Activity]]:
-        found = [(run, RunFolder(self.plan.folder, run.id).activity()) for run in self.runs("running")]
+        found = [(run, self._store[run.id].activity()) for run in self.runs("running")]
         return [(run, activity) for run, activity in found if activity is not None]
 
     def summary(self) -> str:
@@ -70,11 +57,11 @@ class Status:
             lines.append(f"running {run.id} ({self.plan.label(run)}): {doing}")
         failed = self.runs("failed")
         for run in failed[:most]:
-            folder = RunFolder(self.plan.folder, run.id)
+            stored = self._store[run.id]
             lines += [
                 f"failed  {run.id} ({self.plan.label(run)})",
-                f"  {folder.failure()}",
-                f"  log: {folder / store.LOG}",
+                f"  {stored.failure()}",
+                f"  log: {stored.log_path}",
             ]
         if len(failed) > most:
             lines.append(f"... and {len(failed) - most:,} more. `spikenet status --all` lists them.")

@@ -12,21 +12,23 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from spikenet_core.display import friendly
 from spikenet_core.errors import ConfigError, SpikeNetError
-from spikenet_core.sweep import batches
-from spikenet_core.sweep.batches import Batches, Step, outcome_file
-from spikenet_core.sweep.config import Config
-from spikenet_core.sweep.freshness import ANSWERS, PICTURES, TABLES
-from spikenet_core.sweep.packing import SMALLEST_REQUEST
+from spikenet_core.sweep.jobs import batches
+from spikenet_core.sweep.jobs.batches import Batches, Step, outcome_file
+from spikenet_core.sweep.jobs.packing import SMALLEST_REQUEST
+from spikenet_core.sweep.jobs.schedule import is_newer
 from spikenet_core.sweep.plan import RESULTS, JobSettings
-from spikenet_core.sweep.schedule import is_newer
+from spikenet_core.sweep.planning import Config
+from spikenet_core.sweep.products import ANSWERS, PICTURES, TABLES
 from spikenet_core.workflow.configs import find_configs
 from spikenet_core.workflow.controller import controller_of
+from spikenet_core.workflow.host import Host
 from spikenet_core.workflow.planned import PlannedSweep
 
 if TYPE_CHECKING:
-    from spikenet_core.sweep.generate import Order
+    from spikenet_core.sweep.jobs.generate import Order
 
 CLUSTER_RETRIES = 2
+Flag = Callable[[str], str]
 NamedInputs = dict[str, str | list[str]]
 
 
@@ -46,13 +48,17 @@ class Call:
     A cluster job reads the Snakefile again, but plans nothing: it has batches.json.
     """
 
-    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._workflow, self._flags = workflow, workflow.globals
-        self._controller = controller_of(workflow) if workflow.is_main_process else None
-        self._on_cluster = self._controller is None or self._controller.on_cluster
-        self._results = Path(workflow.modifier.modify_path(f"{RESULTS}/"))  # a module may have a prefix
+    def __init__(
+        self, workflow: Any, config: dict[str, Any], *, local: Flag, ancient: Flag, checkpoints: Any
+    ) -> None:
+        """The arguments are what a Snakefile knows by these names."""
+        self._host = host = Host(workflow)
+        self._local, self._as_ancient, self._checkpoints = local, ancient, checkpoints
+        self._results = host.in_module(RESULTS) or RESULTS
         self._planned: dict[str, PlannedSweep] = {}
         with friendly():
+            self._controller = controller_of(host) if host.is_main_process() else None
+            self._on_cluster = self._controller is None or self._controller.on_cluster
             self._configs = self._by_name(config)
             answers = {
                 name: each.answers() if self._controller else [] for name, each in self._configs.items()
@@ -70,13 +76,13 @@ class Call:
         self.answers = "|".join(map(re.escape, ANSWERS.values()))
         """A pattern for the wildcard `answer`."""
         if self._controller is not None:
-            self._controller.accept_by_any_path(self.targets)
+            host.accept_by_any_path(self.targets)
         self.retries = (CLUSTER_RETRIES if self._on_cluster else 0) + 1
-        """The last of them only closes the books of a job that was lost: see `run_batch`."""
+        """The last retry does no work, and only notes that the job was lost: see `run_batch`."""
 
     def _by_name(self, config: dict[str, Any]) -> dict[str, Config]:
         try:
-            found = [(each.name(), each) for each in find_configs(self._workflow, config)]
+            found = [(each.name(), each) for each in find_configs(self._host.configs(), config)]
         except (SpikeNetError, OSError):
             if self._controller is None:  # an edit to the config must not harm the jobs in the queue
                 return {}
@@ -95,23 +101,25 @@ class Call:
         return self._planned[name]
 
     def _paths(self, paths: Iterable[str | Path]) -> list[str]:
-        """They have their module's prefix already, which `local` keeps Snakemake from adding again."""
-        return [self._flags["local"](str(path)) for path in paths]
+        """The paths have their module's prefix already, which `local` keeps Snakemake from adding again."""
+        return [self._local(str(path)) for path in paths]
 
     def _ancient(self, paths: Iterable[str | Path]) -> list[str]:
-        return [self._flags["ancient"](path) for path in self._paths(paths)]
+        return [self._as_ancient(path) for path in self._paths(paths)]
 
     def _results_of(self, sweep: PlannedSweep, inputs: Sequence[Path], output: Path) -> list[str]:
         """Inputs that earlier jobs have made. In a copy of a finished study, some only look newer than `output`."""
-        # An ancient input also keeps a job that runs from starting those after it, so none may be about to.
-        if not sweep.is_at_rest or self._workflow.dag_settings.forcerun or not output.exists():
+        # A job that renews an ancient input does not start the jobs after it. So inputs are marked as
+        # ancient only if no job is about to run.
+        if not sweep.is_at_rest or self._host.is_forcing() or not output.exists():
             return self._paths(inputs)
         newer = {path for path in inputs if is_newer(path, output.stat().st_mtime)}
         return [*self._ancient(sorted(newer)), *self._paths(path for path in inputs if path not in newer)]
 
     def _force(self, output: Path) -> None:
-        """What `--forcerun` does. The jobs after this one follow by Snakemake's own rules."""
-        self._workflow.dag.forcefiles.add(str(output))
+        """The jobs after the one that is forced follow by Snakemake's own rules."""
+        with friendly():
+            self._host.force(output)
 
     def sources(self, wildcards: Wildcards) -> list[str]:
         """The config, the model's code and the data files."""
@@ -166,7 +174,7 @@ class Call:
             return {}
         sweep = self._sweep(wildcards)
         while sweep.stage is not None:
-            self._flags["checkpoints"].search.get(sweep=sweep.plan.name, stage=sweep.stage)
+            self._checkpoints.search.get(sweep=sweep.plan.name, stage=sweep.stage)
             sweep.follow_search()
         folder = sweep.plan.folder
         outcomes = [outcome_file(folder, "analyse", batch) for batch in sweep.batches["analyse"]]
@@ -211,7 +219,7 @@ class Call:
         return recorded.jobs if recorded else JobSettings()
 
     def threads(self, wildcards: Wildcards) -> int:
-        """On one's own machine, Snakemake knows of the ranks' cores only by this."""
+        """On one's own machine the ranks count as threads, since Snakemake would not reserve their cores otherwise."""
         return self._jobs(wildcards).threads * (1 if self._on_cluster else self._jobs(wildcards).ranks)
 
     def ranks(self, wildcards: Wildcards, attempt: int) -> int | None:
@@ -224,7 +232,7 @@ class Call:
         return "mpiexec" if self.ranks(wildcards, attempt) else None
 
     def resource(self, step: Step, name: str) -> Callable[..., int]:
-        """Doubled at each new attempt. Nothing is asked for on one's own machine."""
+        """The amount is doubled at each new attempt. Nothing is asked for on one's own machine."""
 
         def amount(wildcards: Wildcards, attempt: int) -> int:
             if self._controller is None or not self._on_cluster:
@@ -236,7 +244,7 @@ class Call:
         return amount
 
     def retries_left(self, wildcards: Wildcards, attempt: int) -> str:
-        """As text, since Snakemake would add up a number over a group of jobs."""
+        """The number is given as text, since Snakemake would add up a number over a group of jobs."""
         return str(max(0, self.retries + 1 - attempt))
 
     def no_environment(self, wildcards: Wildcards) -> None:

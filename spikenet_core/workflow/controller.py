@@ -13,16 +13,17 @@ import sysconfig
 import threading
 import time
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from spikenet_core.cluster.site import mistakes_of_sites
 from spikenet_core.errors import SpikeNetError
 from spikenet_core.machine import available_cores
-from spikenet_core.sweep.config import Config
-from spikenet_core.sweep.digests import digest_of
-from spikenet_core.sweep.locks import SWEEP_LOCK, try_lock
-from spikenet_core.sweep.reasons import describe
-from spikenet_core.workflow.chatter import Console
+from spikenet_core.sweep.identity.digests import digest_of
+from spikenet_core.sweep.jobs.reasons import describe
+from spikenet_core.sweep.planning import Config
+from spikenet_core.sweep.store.locks import SWEEP_LOCK, try_lock
+from spikenet_core.workflow.console import Console
+from spikenet_core.workflow.host import Host
 from spikenet_core.workflow.leftovers import Leftovers
 from spikenet_core.workflow.planned import PlannedSweep
 from spikenet_core.workflow.progress import follow
@@ -30,19 +31,17 @@ from spikenet_core.workflow.watch import Watch
 
 
 class Controller:
-    def __init__(self, workflow: Any) -> None:
-        self._workflow, resources = workflow, workflow.resource_settings
-        # The executor is not known while the Snakefile is read, but only a cluster's needs `jobs`.
-        self.on_cluster = resources.nodes is not None
-        if resources.cores is None and not self.on_cluster:
-            # So that `snakemake` works alone. In profiles/default it would also cap a cluster's jobs.
-            resources.cores = workflow.global_resources["_cores"] = available_cores()
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self.on_cluster = host.on_cluster()
+        if not self.on_cluster:
+            host.default_to_cores(available_cores())
         # The cluster profiles' commands must be found even if the environment was never activated.
         os.environ["PATH"] = os.pathsep.join(
             [os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts")]
         )
         _give_python_a_plain_path()
-        self._console = Console(workflow)
+        self._console = Console(host)
         self._leftovers = Leftovers(self._console.say)
         if self.on_cluster:
             self._leftovers.cancel_at_interrupt()
@@ -55,15 +54,11 @@ class Controller:
         self._follower = threading.Thread(target=self._follow, daemon=True)
 
     def plan(self, config: Config, folder: Path) -> PlannedSweep:
-        workflow = self._workflow
-        is_real = workflow.executor_plugin is not None and not workflow.dryrun  # --summary has no executor
+        is_real = self._host.will_run_jobs()
         if is_real:
             self._lock(folder)
         try:
-            parallel_jobs = (
-                workflow.resource_settings.nodes if self.on_cluster else workflow.resource_settings.cores
-            )
-            sweep = PlannedSweep(config, self._has_rule, parallel_jobs, self.on_cluster)
+            sweep = PlannedSweep(config, self._host.has_rule_for, self._host.parallel_jobs(), self.on_cluster)
         except SpikeNetError:
             if is_real and list(folder.iterdir()) == [folder / SWEEP_LOCK]:  # a mistake leaves no folder
                 (folder / SWEEP_LOCK).unlink()
@@ -80,7 +75,7 @@ class Controller:
         return sweep
 
     def _tell(self, text: str) -> None:
-        if not self._workflow.dryrun:
+        if not self._host.is_dry_run():
             self._console.say(text)
             return
         if not self._for_the_end:
@@ -88,13 +83,12 @@ class Controller:
         self._for_the_end.append(text)
 
     def _end_dry_run(self) -> None:
-        """Below the list of jobs, where it is seen."""
+        """A dry run says what would be done below Snakemake's list of jobs, where it is seen."""
         self._console.say("\n".join(self._for_the_end))
         if self.on_cluster:
             for mistake in mistakes_of_sites():
                 self._console.say(f"Warning: {mistake}")
-        jobs = self._workflow.dag.needrun_jobs(exclude_finished=False)
-        to_be_made = {str(file) for job in jobs for file in job.output}
+        to_be_made = self._host.outputs_to_be_made()
         for sweep in self._sweeps:
             if names := [name for name in sweep.made_files if name in to_be_made and Path(name).exists()]:
                 self._console.say(
@@ -103,26 +97,10 @@ class Controller:
                 )
 
     def tell_of_report(self, sweep: PlannedSweep) -> None:
-        """Only if a target needs it, and nothing else is to be done."""
+        """Called if a target needs the report. The reason is given only if nothing else is to be done."""
         if not sweep.schedule.must_generate and sweep not in self._reported:
             self._reported.append(sweep)
             self._tell(f"Why: the report of {sweep.plan.name} is missing or out of date.")
-
-    def accept_by_any_path(self, outputs: list[str]) -> None:
-        """Let these be asked for by an absolute path too. Snakemake would find no rule for that."""
-        workflow = self._workflow
-        names = {os.path.realpath(name): str(name) for name in outputs}
-        prepare_dag = workflow._prepare_dag
-
-        def with_our_names(*arguments: Any, **options: Any) -> Any:
-            given = workflow.dag_settings.targets
-            workflow.dag_settings.targets = [names.get(os.path.realpath(name), name) for name in given]
-            return prepare_dag(*arguments, **options)
-
-        workflow._prepare_dag = with_our_names
-
-    def _has_rule(self, name: str) -> bool:
-        return any(rule.is_producer(name) for rule in self._workflow.rules)
 
     def _lock(self, folder: Path) -> None:
         """A second call on a sweep waits for the first, and then finds its work done."""
@@ -149,7 +127,7 @@ class Controller:
         """Say how each sweep stands. A run that has failed fails the call, though every job has succeeded."""
         self._ended.set()
         self._follower.join()
-        if not self._workflow.remote_execution_settings.immediate_submit:
+        if not self._host.leaves_jobs_queued():
             self._leftovers.end()
         for watch in self._watches:
             watch.look()
@@ -162,11 +140,11 @@ class Controller:
 _CONTROLLERS: dict[int, Controller] = {}
 
 
-def controller_of(workflow: Any) -> Controller:
-    """One for all modules of a workflow."""
-    if id(workflow) not in _CONTROLLERS:
-        _CONTROLLERS[id(workflow)] = Controller(workflow)
-    return _CONTROLLERS[id(workflow)]
+def controller_of(host: Host) -> Controller:
+    """All modules of a workflow share one controller."""
+    if host.key not in _CONTROLLERS:
+        _CONTROLLERS[host.key] = Controller(host)
+    return _CONTROLLERS[host.key]
 
 
 def _give_python_a_plain_path() -> None:

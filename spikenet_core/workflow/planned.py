@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from spikenet_core.study import SCRIPTS
-from spikenet_core.sweep import batches
-from spikenet_core.sweep.batches import STEPS, Batches, Step, outcome_file
-from spikenet_core.sweep.config import Config, read_plan
-from spikenet_core.sweep.freshness import fingerprint
-from spikenet_core.sweep.generate import Order
-from spikenet_core.sweep.packing import Packer
+from spikenet_core.sweep.jobs import batches
+from spikenet_core.sweep.jobs.batches import STEPS, Batches, Step, outcome_file
+from spikenet_core.sweep.jobs.generate import Order
+from spikenet_core.sweep.jobs.packing import Packer
+from spikenet_core.sweep.jobs.schedule import Schedule
+from spikenet_core.sweep.jobs.sizes import require_within_limits
+from spikenet_core.sweep.jobs.to_do import runs_to_do
 from spikenet_core.sweep.plan import Plan, load_plan
-from spikenet_core.sweep.schedule import Schedule, runs_to_do
-from spikenet_core.sweep.sizes import require_within_limits
+from spikenet_core.sweep.planning import Config, read_plan
+from spikenet_core.sweep.products import fingerprint
 from spikenet_core.workflow.watch import version_of
 
 
@@ -37,12 +38,13 @@ class PlannedSweep:
         to_do = runs_to_do(plan)
         if not (on_cluster and plan.jobs.is_sized):
             require_within_limits(plan, to_do["simulate"], runs_here=not on_cluster)
-        # Snakemake repeats every job that is older than its script, as after an upgrade. One job for all will do.
+        # Snakemake repeats every job that is older than its script, as after an upgrade. So such batches are
+        # dropped, and their runs get one job that finds them done.
         newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
         self.schedule = Schedule(plan, to_do, self._packer, bool(self.made_files), since=newest_script)
         self.order = Order(config, plan, self.schedule, bool(self.made_files), parallel_jobs, on_cluster)
         self.batches, self.kept = self.schedule.batches, self.schedule.kept
-        """Those of the schedule, and later of each round."""
+        """The schedule's batches and the names of those that are done. Each round of a search replaces both."""
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}
         self._plan_version = version_of(plan.folder / "plan.json")
         self.is_at_rest = not (self.schedule.must_generate or self.made_files)
@@ -85,8 +87,8 @@ class PlannedSweep:
         if not self.made_files:
             return []
         swept = {str(v) for axis in self.plan.axes for values in axis.values.values() for v in values}
-        recipes = [self.plan.runs[place].recipe for place in self.batches[step][batch]]
-        own = {str(value) for recipe in recipes for value in recipe["parameters"].values()}
+        runs = [self.plan.runs[place] for place in self.batches[step][batch]]
+        own = {str(value) for run in runs for value in run.origin.parameters.values()}
         names = [
             name for name in self._data_files[step] if step == "analyse" or name in own or name not in swept
         ]

@@ -19,13 +19,13 @@ from spikenet_core.errors import ConfigError, SimulationError, warn
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.models import MODELS
 from spikenet_core.study import CONFIG_VARIABLE, KEYS_VARIABLE
-from spikenet_core.sweep.capture import as_module, file_of
-from spikenet_core.sweep.config import Config
-from spikenet_core.sweep.document import entry_of
+from spikenet_core.sweep.config.document import entry_of
 from spikenet_core.sweep.plan import RESULTS, load_plan
+from spikenet_core.sweep.planning import Config
 from spikenet_core.sweep.results import Sweep
-from spikenet_core.sweep.sources import USER_MODULE
 from spikenet_core.sweep.status import Status
+from spikenet_core.sweep.usercode.capture import as_module, file_of
+from spikenet_core.sweep.usercode.sources import USER_MODULE
 from spikenet_core.workflow.command import snakemake_command
 from spikenet_core.workflow.watch import version_of
 

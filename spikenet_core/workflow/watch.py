@@ -4,10 +4,10 @@ import contextlib
 from pathlib import Path
 
 from spikenet_core.errors import SpikeNetError
-from spikenet_core.sweep.freshness import ANSWERS, PICTURES, TABLES, is_current
-from spikenet_core.sweep.locks import SWEEP_LOCK, is_free
 from spikenet_core.sweep.plan import Plan, load_plan
+from spikenet_core.sweep.products import ANSWERS, PICTURES, TABLES, is_current
 from spikenet_core.sweep.status import Status
+from spikenet_core.sweep.store.locks import SWEEP_LOCK, is_free
 
 
 def version_of(path: Path) -> tuple[int, int] | None:

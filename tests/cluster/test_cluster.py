@@ -1,6 +1,5 @@
 """Both cluster profiles, as typed, on a real Slurm. PBS goes through Slurm's qsub wrappers."""
 
-import json
 from pathlib import Path
 
 import pytest
@@ -10,9 +9,10 @@ from slurm_node import slurm_node
 import spikenet_core as sn
 from spikenet_core.cluster.site import Site
 from spikenet_core.cluster.slurm import SLURM
-from spikenet_core.sweep.config import read_plan
-from spikenet_core.sweep.packing import Packer
-from spikenet_core.sweep.tasks import build_case
+from spikenet_core.sweep.jobs.packing import Packer
+from spikenet_core.sweep.jobs.tasks import build_case
+from spikenet_core.sweep.planning import read_plan
+from spikenet_core.sweep.store import open_store
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def assert_resumed_identically(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     assert_same(
         sn.load_recording(run / "result.nc"),
-        sn.simulate(build_case(run.name, json.loads((run / "run.json").read_text()))),
+        sn.simulate(build_case(run.name, open_store(study.results)[run.name].origin())),
     )
 
 

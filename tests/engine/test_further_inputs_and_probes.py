@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_same, unpack
 
 import spikenet_core as sn
-from spikenet_core.sweep.existing import file_run_id
+from spikenet_core.sweep.config.files import file_run_id
 
 CASES = ["files", "looping", "recordings", "shuffle", "restart_kinetic", "restart_double"]
 shifted = pytest.mark.filterwarnings("ignore:.*spikes in flight arrive at shifted times")

@@ -10,7 +10,7 @@ import pytest
 from nwbinspector import Importance, inspect_nwbfile
 
 import spikenet_core as sn
-from spikenet_core.network import Group
+from spikenet_core.recording import Group
 
 
 def spikes(steps, neurons):

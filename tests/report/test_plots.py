@@ -9,7 +9,7 @@ import pytest
 from helpers import Study
 
 import spikenet_core as sn
-from spikenet_core.report import kinds
+from spikenet_core.plots import kinds
 
 MODEL = """
     import spikenet_core as sn

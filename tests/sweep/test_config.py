@@ -8,8 +8,8 @@ import pytest
 from helpers import ROOT
 
 import spikenet_core as sn
-from spikenet_core.sweep.config import read_plan
-from spikenet_core.sweep.tasks import build_case
+from spikenet_core.sweep.jobs.tasks import build_case
+from spikenet_core.sweep.planning import read_plan
 
 BASE = "name: s\nmodel: balanced\n"
 
@@ -52,7 +52,7 @@ def test_groups_tables_and_samples_cross():
     """)
     assert plan.shape == (2, 3, 2, 8, 1) and len({run.id for run in plan.runs}) == 96
     assert plan.axes[2].values == {"g_II": [0.03, 0.04], "p": [0.1, 0.2]}
-    assert plan.runs[-1].recipe["parameters"].items() >= {"n_e": 160, "n_i": 40, "g_IE": 6, "p": 0.2}.items()
+    assert plan.runs[-1].origin.parameters.items() >= {"n_e": 160, "n_i": 40, "g_IE": 6, "p": 0.2}.items()
     sample = plan.axes[3].values
     assert sorted(np.floor(4 * np.log10(sample["g_EI"]))) == list(range(-8, 0))
     assert sorted((np.array(sample["tau_K"]) - 50) // 10) == list(range(8))
@@ -84,7 +84,7 @@ def test_a_runs_id_is_what_decides_its_result():
 @pytest.mark.parametrize("paired", [True, False])
 def test_a_trial_has_the_same_wiring_at_every_point_unless_unpaired(paired):
     runs = plan_of(f"parameters: {{n_e: 40}}\nsweep: {{g_EE: [1, 2]}}\ntrials: 2\npaired: {paired}").runs
-    wirings = [build_case(run.id, run.recipe).connections["E_to_E"].target.tolist() for run in runs]
+    wirings = [build_case(run.id, run.origin).connections["E_to_E"].target.tolist() for run in runs]
     assert wirings[0] != wirings[1] and (wirings[0] == wirings[2]) == paired
 
 
@@ -113,7 +113,7 @@ def test_a_culture_follows_its_input_file_and_the_saved_files(copy_of):
     folder, base = copy_of("neurosim/spatial/plain"), "model: culture\n"
     text = f"parameters: {{input_file: {folder.name}/input.txt, duration_ms: 50}}\nsweep: {{lambda: [0.13]}}"
     (run,) = plan_of(text, base).runs
-    case = build_case(run.id, run.recipe)
+    case = build_case(run.id, run.origin)
     assert (case.n_synapses, case.n_steps, case.parameters["tau_rec_ee"]) == (12_307, 500, 250)
     assert ids(text.replace("50}", "50, tau_rec_ee: 800}"), base=base) != {run.id}
     (folder / "saved_exc_I_distribution.txt").write_text("")
@@ -197,4 +197,4 @@ def test_a_model_that_cannot_be_loaded_is_explained():
 @pytest.mark.parametrize("path", sorted((ROOT / "config").rglob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_config_plans_and_its_first_run_starts(path):
     run = read_plan(path).runs[0]
-    assert sn.simulate(build_case(run.id, run.recipe), until_ms=1).duration_ms == 1
+    assert sn.simulate(build_case(run.id, run.origin), until_ms=1).duration_ms == 1

@@ -1,17 +1,20 @@
 """Which edits to a model make new runs, and runs of release 0.1."""
 
 import json
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
-from helpers import DATA, unpack
+from helpers import DATA, run, unpack
 
-from spikenet_core.sweep.config import read_plan
-from spikenet_core.sweep.earlier import remember_sources
+from spikenet_core.models import MODELS
+from spikenet_core.study import PACKAGE
+from spikenet_core.sweep.compat.text_ids import remember_sources
+from spikenet_core.sweep.identity import built_in
+from spikenet_core.sweep.jobs.tasks import build_case
 from spikenet_core.sweep.plan import load_plan
-from spikenet_core.sweep.status import state_of
-from spikenet_core.sweep.store import RunFolder
-from spikenet_core.sweep.tasks import build_case
+from spikenet_core.sweep.planning import read_plan
 
 MODEL = """
 class Unused:
@@ -27,7 +30,11 @@ def f(x: float = 1e-3, seed=0):
 
 def id_of(source):
     Path("m.py").write_text(source)
-    Path("c.yaml").write_text("model: m.py:f")
+    return id_of_config("model: m.py:f")
+
+
+def id_of_config(text):
+    Path("c.yaml").write_text(text)
     return read_plan(Path("c.yaml")).runs[0].id
 
 
@@ -101,8 +108,8 @@ def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
     assert not {run.id for run in planned(original.replace("1e-3", "2e-3")).runs} & set(ids)
     plan = planned(f"# A comment.\n{original}")
     assert [run.id for run in plan.runs] == ids
-    assert {state_of(RunFolder(plan.folder, run_id), plan.analysis) for run_id in ids} == {"ok"}
-    assert build_case(ids[0], plan.runs[0].recipe).provenance["run_id"] == ids[0]
+    assert {plan.store[run_id].state(plan.analysis.keys) for run_id in ids} == {"ok"}
+    assert build_case(ids[0], plan.runs[0].origin).provenance["run_id"] == ids[0]
 
     # Without any record of the text, they are found as long as it is unchanged, and remembered from then on.
     Path("results/s/earlier_sources.json").unlink()
@@ -116,4 +123,37 @@ def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
 def test_every_version_of_the_plan_opens(file, version):
     assert json.loads((DATA / file).read_text())["format_version"] == version
     plan = load_plan(DATA / file)
-    assert plan.label(plan.runs[0]) == "g_EE=0.01, trial=0" and plan.runs[0].recipe["model"] == "demo"
+    assert plan.label(plan.runs[0]) == "g_EE=0.01, trial=0" and plan.runs[0].origin.model == "demo"
+
+
+USES = {
+    "coba": "model: coba",
+    "balanced": "model: balanced",
+    "import": "from spikenet_core.models import coba\ndef f(seed=0): return coba()",
+    "attribute": "import spikenet_core as sn\ndef f(seed=0): return sn.models.coba()",
+    "part": "import spikenet_core as sn\ndef f(seed=0): return sn.parts.conductance_lif()",
+    "namesake": "def f(seed=0):\n    coba = conductance_lif = 1  # no models or parts of ours",
+}
+
+
+@pytest.mark.parametrize(
+    ("revised", "concerned"),
+    [("models.coba", {"coba", "import", "attribute"}), ("parts.conductance_lif", {"coba", "import", "part"})],
+)
+def test_a_new_revision_gives_new_ids_to_the_runs_that_use_it(revised, concerned, monkeypatch):
+    def ids():
+        return {name: id_of_config(text) if name in MODELS else id_of(text) for name, text in USES.items()}
+
+    before = ids()
+    monkeypatch.setitem(built_in.REVISIONS, revised, 2)
+    assert {name for name, run_id in ids().items() if run_id != before[name]} == concerned
+
+
+def test_an_edit_to_a_built_in_model_keeps_its_ids_and_shows_in_its_provenance():
+    shutil.copytree(PACKAGE, "spikenet_core", ignore=shutil.ignore_patterns("__pycache__"))
+    with Path("spikenet_core/models/gu2019.py").open("a") as file:
+        file.write("\nfrom spikenet_core.models.demo import demo as TIDIED\n")
+    expected = id_of_config("model: qi2022")
+    program = "from pathlib import Path; from spikenet_core.sweep.planning import read_plan\n"
+    program += "plan = read_plan(Path('c.yaml')); print(plan.runs[0].id, 'TIDIED' in str(plan.provenance))"
+    assert run(sys.executable, "-c", program).split() == [expected, "True"]

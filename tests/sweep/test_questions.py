@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.stats import norm, sobol_indices
 
 import spikenet_core as sn
-from spikenet_core.sweep.axes import Range
-from spikenet_core.sweep.config import read_plan
+from spikenet_core.sweep.config.axes import Range
+from spikenet_core.sweep.planning import read_plan
 from spikenet_core.sweep.questions.fit import Fit, Target, search
 from spikenet_core.sweep.questions.outcomes import Outcome
 from spikenet_core.sweep.questions.refine import Refine, RefinedAxis, Refinement

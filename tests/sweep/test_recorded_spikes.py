@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import spikenet_core as sn
-from spikenet_core.sweep.config import read_plan
+from spikenet_core.sweep.planning import read_plan
 
 NEST_HEADER = "# NEST version: 3.10.0\n# RecordingBackendASCII version: 2\nsender\ttime_ms\n"
 
@@ -55,7 +55,7 @@ def test_the_threads_of_nest_are_one_run():
     for name, neuron in (("x-3-0", 2), ("x-3-1", 1), ("y-3-0", 1)):
         Path(f"{name}.dat").write_text(f"{NEST_HEADER}{neuron}\t1.000\n")
     before = plan_of(config).runs
-    assert [run.recipe["file"] for run in before] == ["x-3-0.dat", "y-3-0.dat"]
+    assert [run.origin.file for run in before] == ["x-3-0.dat", "y-3-0.dat"]
     Path("y-3-1.dat").write_text(f"{NEST_HEADER}2\t4.000\n")
     assert [new.id == old.id for new, old in zip(plan_of(config).runs, before, strict=True)] == [True, False]
 

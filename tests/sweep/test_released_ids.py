@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 from helpers import DATA, defined_in_a_script
-
 from spikenet_core.sweep.capture import as_module
-from spikenet_core.sweep.config import read_plan
+
+from spikenet_core.sweep.planning import read_plan
 
 RELEASED = json.loads((DATA / "released_ids.json").read_text())
 

@@ -14,8 +14,8 @@ from spikenet_core.errors import ConfigError
 from spikenet_core.models import MODELS
 from spikenet_core.signature import Signature
 from spikenet_core.study import SCHEMA
-from spikenet_core.sweep.config import read_plan
-from spikenet_core.sweep.identity import as_data
+from spikenet_core.sweep.identity.plain import as_data
+from spikenet_core.sweep.planning import read_plan
 
 VALIDATOR = Draft7Validator(json.loads(SCHEMA.read_text(encoding="utf-8")))
 

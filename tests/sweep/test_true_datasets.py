@@ -14,17 +14,17 @@ from helpers import recording_of
 
 import spikenet_core as sn
 from spikenet_core.signature import Parameter
-from spikenet_core.sweep import store
-from spikenet_core.sweep.collate import collate
-from spikenet_core.sweep.config import Config, read_plan
-from spikenet_core.sweep.generate import Order, generate
-from spikenet_core.sweep.loaded import loaded_functions
-from spikenet_core.sweep.packing import Packer
-from spikenet_core.sweep.reasons import describe
-from spikenet_core.sweep.schedule import Schedule, runs_to_do
-from spikenet_core.sweep.sizes import require_within_limits
-from spikenet_core.sweep.store import RunFolder
-from spikenet_core.sweep.tasks import analyse_run, simulate_run
+from spikenet_core.sweep.jobs.generate import Order, generate
+from spikenet_core.sweep.jobs.packing import Packer
+from spikenet_core.sweep.jobs.reasons import describe
+from spikenet_core.sweep.jobs.schedule import Schedule
+from spikenet_core.sweep.jobs.sizes import require_within_limits
+from spikenet_core.sweep.jobs.tasks import analyse_run, simulate_run
+from spikenet_core.sweep.jobs.to_do import runs_to_do
+from spikenet_core.sweep.planning import Config, read_plan
+from spikenet_core.sweep.results.collate import collate
+from spikenet_core.sweep.store import open_store
+from spikenet_core.sweep.usercode.calling import loaded_functions
 
 MODEL = """import functools, glob, os, random
 from pathlib import Path
@@ -57,11 +57,11 @@ def run(backwards=False):
         print,
     )
     plan.save(plan.folder / "plan.json")
-    folders = [RunFolder(plan.folder, plan.runs[place].id) for place in to_do["analyse"]]
+    folders = [plan.store[plan.runs[place].id] for place in to_do["analyse"]]
     for folder in folders[:: -1 if backwards else 1]:
         if not folder.is_simulated():
             simulate_run(folder, plan.jobs, 1, lambda _: False)
-        if not folder.analysed_status(plan.analysis.keys):
+        if not folder.analysed(plan.analysis.keys):
             analyse_run(folder, plan.analysis)
     collate(plan)
     return said, xr.load_dataset("results/t/sweep.nc")
@@ -293,8 +293,8 @@ def test_only_the_runs_that_the_first_release_got_wrong_are_corrected(more, note
     as_of_first_release()
     said, after = run()
     assert ("release 0.1" in said) == (note is not None) and after.equals(before)
-    log = RunFolder(Path("results/t"), after.run_id.item()).text(store.LOG)
-    assert note in log if note else log is None
+    log = Path("results/t/runs", after.run_id.item(), "log.txt")
+    assert note in log.read_text() if note else not log.exists()
     assert "0 new, 1 done" in run()[0]
 
 
@@ -323,7 +323,7 @@ def test_damage_that_keeps_a_files_size_is_noticed_and_a_mere_touch_is_not():
     write("")
     run()
     (result,) = Path("results/t/runs").glob("*/result.nc")
-    folder, whole = RunFolder(Path("results/t"), result.parent.name), result.read_bytes()
+    folder, whole = open_store(Path("results/t"))[result.parent.name], result.read_bytes()
     result.write_bytes(whole)
     assert folder.is_simulated()
     result.write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))

@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 from helpers import wait_until
 
-from spikenet_core.sweep import store
-from spikenet_core.sweep.locks import try_lock
-from spikenet_core.sweep.store import Activity, RunFolder
+from spikenet_core.sweep.run import FromModel
+from spikenet_core.sweep.store import Activity, open_store
 from spikenet_core.workflow.progress import Pace, Tally
 
 # Numba compiles this anew in each job, for as long as the file "slow" is there.
@@ -96,10 +95,9 @@ def test_the_time_left_counts_neither_waiting_nor_compiling():
 
 
 def test_a_run_counts_as_running_only_while_its_job_lives():
-    run = RunFolder(Path(), "id")
-    (run / store.RECIPE).parent.mkdir(parents=True)
-    with (run / store.RECIPE).open("wb") as lock:
-        try_lock(lock)
-        run.mark_running(Activity(0.5, is_compiling=True))
+    run = open_store(Path())["id"]
+    run.enlist(FromModel("demo", {}, seed=0, trial=0, paired=True))
+    with run.holding():
+        run.show_activity(Activity(0.5, is_compiling=True))
         assert run.activity() == (0.5, True)
     assert run.activity() is None and run.was_interrupted()

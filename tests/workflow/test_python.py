@@ -13,7 +13,7 @@ from helpers import SCRIPT_HEAD, defined_in_a_script
 from nbclient import NotebookClient
 
 import spikenet_core as sn
-from spikenet_core.sweep.capture import as_module
+from spikenet_core.sweep.usercode.capture import as_module
 
 
 @pytest.mark.parametrize(
@@ -33,6 +33,7 @@ from spikenet_core.sweep.capture import as_module
         "import numba\n@numba.njit\ndef g(x): return x + 1\ndef f(): return g(1)",
         "mV = typing.Annotated[float | None, 'mV']\n"
         "def f(v: mV = 1): return typing.get_args(mV)[1], typing.get_args(typing.get_args(mV)[0])",
+        "def f(rule=sn.Random(0.1), *, w=np.ones(2)): return repr(rule), w",
         "RULES = {'a': math.sin, 'b': sn.Random}\ndef f(): return RULES['a'](1), RULES['b'].__name__",
     ],
     ids=lambda source: source[:20],

@@ -1,6 +1,5 @@
 """The workflow, through Snakemake: work is done once, and never lost."""
 
-import json
 import os
 import re
 import shutil
@@ -12,7 +11,8 @@ import xarray as xr
 from helpers import ROOT, assert_same, wait_until
 
 import spikenet_core as sn
-from spikenet_core.sweep.tasks import build_case
+from spikenet_core.sweep.jobs.tasks import build_case
+from spikenet_core.sweep.store import open_store
 
 
 def test_the_dataset_and_work_done_once(study):
@@ -123,8 +123,8 @@ def uninterrupted(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     sweep = sn.open_sweep(study.results)
     run_id = sweep.run_id(duration_ms=150_000)
-    recipe = json.loads((study.results / "runs" / run_id / "run.json").read_text())
-    return sweep.recording(run_id=run_id), sn.simulate(build_case(run_id, recipe))
+    origin = open_store(study.results)[run_id].origin()
+    return sweep.recording(run_id=run_id), sn.simulate(build_case(run_id, origin))
 
 
 def test_after_kill_9_a_run_goes_on_to_an_identical_result(study, monkeypatch):

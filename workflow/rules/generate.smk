@@ -1,5 +1,5 @@
 rule generate:
-    """Write the plan, each new run's recipe, and each job's batch of runs."""
+    """Write the plan, how to build each new run, and each job's batch of runs."""
     input:
         call.sources,
     output:

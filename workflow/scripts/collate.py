@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from spikenet_core.sweep.collate import collate
 from spikenet_core.sweep.plan import load_plan
+from spikenet_core.sweep.results.collate import collate
 from spikenet_core.workflow.scripts import logged
 
 with logged(snakemake.log[0]) as say:

@@ -1,8 +1,8 @@
-"""Write the plan, each new run's recipe, and each job's batch of runs."""
+"""Write the plan, how to build each new run, and each job's batch of runs."""
 
 from pathlib import Path
 
-from spikenet_core.sweep.generate import generate
+from spikenet_core.sweep.jobs.generate import generate
 from spikenet_core.workflow.scripts import logged
 
 with logged(snakemake.log[0]) as say:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spikenet_core.formats.atomic import write_text
-from spikenet_core.sweep.worker import Batch, run_batch
+from spikenet_core.sweep.jobs.worker import Batch, run_batch
 from spikenet_core.workflow.scripts import logged
 
 with logged(snakemake.log[0]):

@@ -12,11 +12,12 @@ from spikenet_core.formats.neurosim.columns import write_rows
 from spikenet_core.formats.neurosim.input_file import format_settings
 from spikenet_core.formats.neurosim.network_files import Network, settings_of, write_input_file
 from spikenet_core.formats.stamp import package_versions
-from spikenet_core.network import Case, Recording
-from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
+from spikenet_core.network import Case
 from spikenet_core.network.clock import countdown_steps
 from spikenet_core.network.component import as_array
 from spikenet_core.network.variables import NETWORK
+from spikenet_core.recording import Recording
+from spikenet_core.recording.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
 # Six digits, as in the original, except where they could not tell one step from the next.
 _TIME = "%.10g"

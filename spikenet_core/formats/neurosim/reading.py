@@ -12,8 +12,9 @@ from spikenet_core.formats.neurosim.columns import Columns
 from spikenet_core.formats.neurosim.input_file import completed, input_path, read_settings
 from spikenet_core.formats.neurosim.settings import Settings, complete, expand, has_currents
 from spikenet_core.formats.text import existing
-from spikenet_core.network import Case, Group, Recording, limits
+from spikenet_core.network import Case, limits
 from spikenet_core.network.clock import to_step_array, to_steps
+from spikenet_core.recording import Group, Recording
 
 
 def read_input(path: Path, seed: int | None) -> Case:

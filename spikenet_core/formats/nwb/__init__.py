@@ -4,8 +4,8 @@ import importlib.util
 from pathlib import Path
 
 from spikenet_core.errors import FormatError
-from spikenet_core.network import Recording
-from spikenet_core.network.spike_lists.settings import SpikeSettings
+from spikenet_core.recording import Recording
+from spikenet_core.recording.spike_lists.settings import SpikeSettings
 
 
 def read_nwb(path: Path, settings: SpikeSettings) -> Recording:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from spikenet_core.network import Recording
+from spikenet_core.recording import Recording
 
 NAME = "spikenet_core"
 """Of the text in the file's `scratch` group."""

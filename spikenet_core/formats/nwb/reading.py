@@ -13,12 +13,12 @@ from pynwb.misc import Units
 from spikenet_core.errors import FormatError, warn
 from spikenet_core.formats import hdf5
 from spikenet_core.formats.nwb import description
-from spikenet_core.network import Recording
 from spikenet_core.network.clock import to_ms
 from spikenet_core.network.limits import require_memory
-from spikenet_core.network.spike_lists.building import ROUNDING_MS, on_steps
-from spikenet_core.network.spike_lists.listing import ONLY_POPULATION, Neuron, Spikes, from_trains
-from spikenet_core.network.spike_lists.settings import SpikeSettings, option, unit_in_ms
+from spikenet_core.recording import Recording
+from spikenet_core.recording.spike_lists.building import ROUNDING_MS, on_steps
+from spikenet_core.recording.spike_lists.listing import ONLY_POPULATION, Neuron, Spikes, from_trains
+from spikenet_core.recording.spike_lists.settings import SpikeSettings, option, unit_in_ms
 
 
 def read_units(path: Path, settings: SpikeSettings) -> Recording:

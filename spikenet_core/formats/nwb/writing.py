@@ -20,8 +20,8 @@ from spikenet_core.formats import hdf5
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.nwb import description
 from spikenet_core.formats.stamp import package_versions, to_json
-from spikenet_core.network import Group, Recording
 from spikenet_core.network.limits import require_memory
+from spikenet_core.recording import Group, Recording
 
 _SI_UNITS = {
     "mV": ("volts", 1e-3),

@@ -34,7 +34,6 @@ from spikenet_core.network import (
     PoissonNeuron,
     Population,
     RandomV,
-    Recording,
 )
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import Values, as_array
@@ -42,6 +41,7 @@ from spikenet_core.network.inputs import GaussianInput, Pathway
 from spikenet_core.network.probes import NEURON_VARIABLES, Times, Traces
 from spikenet_core.network.seeds import derive_seed
 from spikenet_core.network.synapses import RECEPTORS, ConductanceSynapse
+from spikenet_core.recording import Recording
 
 
 def numbered_pathways(case: Case) -> list[tuple[str, Population, Pathway]]:

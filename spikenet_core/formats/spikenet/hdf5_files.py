@@ -20,8 +20,9 @@ from spikenet_core.formats.spikenet.results import TRANSPOSED, format_values, re
 from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.stamp import from_json, package_versions, to_json
 from spikenet_core.formats.text import existing
-from spikenet_core.network import Case, Recording
-from spikenet_core.network.group import row_slices
+from spikenet_core.network import Case
+from spikenet_core.recording import Recording
+from spikenet_core.recording.group import row_slices
 
 SOURCE_FORMAT = "SpikeNet HDF5"
 

@@ -10,21 +10,12 @@ from spikenet_core.formats.spikenet import pairs
 from spikenet_core.formats.spikenet.exporting import numbered_pathways
 from spikenet_core.formats.spikenet.outline import read_outline, sampled_steps
 from spikenet_core.formats.spikenet.tree import Node
-from spikenet_core.network import (
-    LIF,
-    Adaptation,
-    Case,
-    Connection,
-    Group,
-    Kinetic,
-    PoissonInput,
-    Population,
-    Recording,
-)
+from spikenet_core.network import LIF, Adaptation, Case, Connection, Kinetic, PoissonInput, Population
 from spikenet_core.network.component import as_array
-from spikenet_core.network.group import Stored
 from spikenet_core.network.probes import NEURON_VARIABLES
+from spikenet_core.network.stored import Stored
 from spikenet_core.network.synapses import ConductanceSynapse
+from spikenet_core.recording import Group, Recording
 
 POPULATION_NAMES = {
     "refractory_count": "num_ref_pop",

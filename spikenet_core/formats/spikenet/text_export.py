@@ -14,8 +14,9 @@ from spikenet_core.formats.spikenet.blocks import VARIABLE, BlockWriter
 from spikenet_core.formats.spikenet.exporting import Exporter, outline_tree
 from spikenet_core.formats.spikenet.importing import PLASTICITY
 from spikenet_core.formats.spikenet.tree import Node
-from spikenet_core.network import Case, Recording
+from spikenet_core.network import Case
 from spikenet_core.network.probes import NEURON_VARIABLES
+from spikenet_core.recording import Recording
 
 _HDF5_ONLY = {
     "ELIF": "exponential LIF neurons",

@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple
 
-from spikenet_core.network.spike_lists.settings import MS_PER_UNIT, plain_letters
+from spikenet_core.recording.spike_lists.settings import MS_PER_UNIT, plain_letters
 
 Role = Literal["time", "neuron", "population", "trial", "other"]
 STEPS = "steps"

@@ -15,10 +15,10 @@ from spikenet_core.formats.spikes.headings import read_heading
 from spikenet_core.formats.spikes.spike_table import NEST_OFFSET, read_spike_table, spikes_of
 from spikenet_core.formats.table import Table
 from spikenet_core.formats.text import read_start, read_text
-from spikenet_core.network import Recording
-from spikenet_core.network.spike_lists.building import on_steps
-from spikenet_core.network.spike_lists.listing import Neuron, Spikes
-from spikenet_core.network.spike_lists.settings import SpikeSettings
+from spikenet_core.recording import Recording
+from spikenet_core.recording.spike_lists.building import on_steps
+from spikenet_core.recording.spike_lists.listing import Neuron, Spikes
+from spikenet_core.recording.spike_lists.settings import SpikeSettings
 from spikenet_core.spelling import is_number
 
 _THREAD_FILE = re.compile(r"(?P<recorder>.*-\d+)-(?P<thread>\d+)(?P<ending>\.(dat|gdf)(\.gz)?)")

@@ -12,10 +12,10 @@ from spikenet_core.formats.spikes.cells import read_cells
 from spikenet_core.formats.spikes.headings import STEPS, Heading, Role, read_heading
 from spikenet_core.formats.table import ROW_NAMES, Table
 from spikenet_core.formats.text import read_text
-from spikenet_core.network import Recording
-from spikenet_core.network.spike_lists.building import on_steps
-from spikenet_core.network.spike_lists.listing import Spikes, from_rows
-from spikenet_core.network.spike_lists.settings import (
+from spikenet_core.recording import Recording
+from spikenet_core.recording.spike_lists.building import on_steps
+from spikenet_core.recording.spike_lists.listing import Spikes, from_rows
+from spikenet_core.recording.spike_lists.settings import (
     MS_PER_UNIT,
     SpikeSettings,
     option,

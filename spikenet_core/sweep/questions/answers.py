@@ -14,15 +14,16 @@ import yaml
 from spikenet_core.errors import SimulationError
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.table import write_csv
-from spikenet_core.sweep.collate import write_netcdf
-from spikenet_core.sweep.document import NUMBER
-from spikenet_core.sweep.freshness import ANSWERS
+from spikenet_core.sweep.config.document import NUMBER
+from spikenet_core.sweep.products import ANSWERS
 from spikenet_core.sweep.questions.fit import Fit
 from spikenet_core.sweep.questions.outcomes import Measure, NotDoneError, Outcome, Point
 from spikenet_core.sweep.questions.refine import Refine, Refinement
 from spikenet_core.sweep.questions.sensitivity import sensitivity
 from spikenet_core.sweep.questions.settings import Saltelli, question_of
-from spikenet_core.sweep.results import Sweep, scalar_results
+from spikenet_core.sweep.results import Sweep
+from spikenet_core.sweep.results.collate import write_netcdf
+from spikenet_core.sweep.results.sweep import scalar_results
 
 
 def write_answer(sweep: Sweep) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.sweep.axes import Range, canonical
-from spikenet_core.sweep.digests import digest_of
+from spikenet_core.sweep.config.axes import Range
+from spikenet_core.sweep.identity.digests import digest_of
+from spikenet_core.sweep.identity.plain import canonical
 from spikenet_core.sweep.questions.outcomes import Measure, Outcome, Point
 from spikenet_core.sweep.questions.proposals import propose
 

@@ -9,12 +9,12 @@ from spikenet_core.formats import hdf5
 from spikenet_core.formats.analysis_file import AnalysisFile, Parts
 from spikenet_core.formats.registry import holds_spikes, read_recording
 from spikenet_core.formats.stamp import kind_of, to_json
-from spikenet_core.network.spike_lists.settings import SpikeSettings
-from spikenet_core.sweep.document import Entry
+from spikenet_core.recording.spike_lists.settings import SpikeSettings
+from spikenet_core.sweep.config.document import Entry
 from spikenet_core.sweep.plan import AnalysisPlan
 from spikenet_core.sweep.questions.outcomes import Measure
-from spikenet_core.sweep.sources import is_reference
-from spikenet_core.sweep.tasks import apply_analyses
+from spikenet_core.sweep.usercode.analysing import apply_analyses
+from spikenet_core.sweep.usercode.sources import is_reference
 
 
 class Measurements:

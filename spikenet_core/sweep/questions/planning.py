@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 
 from spikenet_core.errors import ConfigError, SpikeNetError, suggest
-from spikenet_core.formats.analysis_file import AnalysisFile
-from spikenet_core.sweep import store
-from spikenet_core.sweep.axes import Axis
-from spikenet_core.sweep.keys import MAX_RUNS
-from spikenet_core.sweep.plan import POINT, Plan, Run, load_plan
+from spikenet_core.sweep.config.keys import MAX_RUNS
+from spikenet_core.sweep.plan import POINT, Axis, Plan, load_plan
 from spikenet_core.sweep.questions import fit
 from spikenet_core.sweep.questions.fit import Fit
 from spikenet_core.sweep.questions.outcomes import Measure, NotDoneError, Outcome, Point
 from spikenet_core.sweep.questions.refine import Refine, Refinement
-from spikenet_core.sweep.status import FINISHED, state_of
-from spikenet_core.sweep.store import RunFolder
+from spikenet_core.sweep.run import Run
+from spikenet_core.sweep.store import FINISHED
 
 MakeRuns = Callable[[dict[str, Any], tuple[int, ...], range], list[Run]]
 """From the swept values, a position in the grid and some trials, to their runs."""
@@ -93,16 +90,19 @@ def _axis_of(points: list[Point]) -> Axis:
 
 
 def _outcomes(plan: Plan, runs: list[Run], measures: list[Measure], is_first: bool) -> list[Outcome]:
-    """Of each point, whose trials follow one another in `runs`. In the first round, some run must give each measure."""
-    folders = [RunFolder(plan.folder, run.id) for run in runs]
-    states = [state_of(folder, plan.analysis) for folder in folders]
+    """The outcome of each point, whose trials follow one another in `runs`.
+
+    In the first round, some run must give each measure.
+    """
+    store = plan.store
+    states = [store[run.id].state(plan.analysis.keys) for run in runs]
     if not {*FINISHED, "failed"}.issuperset(states):
         raise NotDoneError
     values = np.full((len(runs), len(measures)), np.nan)
     offered = set[str]()
-    for row, folder, state in zip(values, folders, states, strict=True):
+    for row, run, state in zip(values, runs, states, strict=True):
         if state in FINISHED and measures:
-            file = AnalysisFile(folder / store.ANALYSIS)
+            file = store[run.id].analysis()
             offered |= file.dims.keys()
             for k, measure in enumerate(measures):
                 if (name := measure.variable) in file.dims:

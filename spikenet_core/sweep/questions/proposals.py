@@ -9,7 +9,7 @@ import numpy as np
 
 from spikenet_core.errors import ConfigError
 from spikenet_core.network.seeds import derive_seed
-from spikenet_core.sweep.axes import Range
+from spikenet_core.sweep.config.axes import Range
 from spikenet_core.sweep.questions.outcomes import Point
 
 _DIGITS = 6

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.sweep.axes import between
+from spikenet_core.sweep.config.axes import between
 from spikenet_core.sweep.questions.outcomes import Measure, Outcome, Point
 
 Place = tuple[int, ...]

@@ -10,18 +10,18 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from spikenet_core.errors import suggest
-from spikenet_core.network.spike_lists.settings import SpikeSettings
-from spikenet_core.sweep.axes import Axis, AxisReader, Range
-from spikenet_core.sweep.document import Entry, typed
-from spikenet_core.sweep.freshness import ANSWERS
-from spikenet_core.sweep.keys import FIT_KEYS, REFINE_KEYS, TARGET_KEYS
-from spikenet_core.sweep.plan import Plan
+from spikenet_core.recording.spike_lists.settings import SpikeSettings
+from spikenet_core.sweep.config.axes import AxisReader, Range
+from spikenet_core.sweep.config.document import Entry, typed
+from spikenet_core.sweep.config.keys import FIT_KEYS, REFINE_KEYS, TARGET_KEYS
+from spikenet_core.sweep.plan import Axis, Plan
+from spikenet_core.sweep.products import ANSWERS
 from spikenet_core.sweep.questions.fit import Fit, Target
 from spikenet_core.sweep.questions.measured import Measurements
 from spikenet_core.sweep.questions.outcomes import Measure
 from spikenet_core.sweep.questions.proposals import require_optuna
 from spikenet_core.sweep.questions.refine import Refine, RefinedAxis
-from spikenet_core.sweep.sources import is_reference
+from spikenet_core.sweep.usercode.sources import is_reference
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The figures that answer a sweep's question."""

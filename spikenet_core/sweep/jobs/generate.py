@@ -1,0 +1,79 @@
+"""The first step of a sweep: each run that is to be done is entered into the store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from spikenet_core.errors import ConfigError
+from spikenet_core.sweep.compat.text_ids import remember_sources
+from spikenet_core.sweep.jobs.batches import STEPS, Batches, outcome_file
+from spikenet_core.sweep.jobs.reasons import describe
+from spikenet_core.sweep.jobs.schedule import Schedule
+from spikenet_core.sweep.jobs.to_do import Doubts, Places, runs_to_do
+from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.planning import Config, read_plan
+from spikenet_core.sweep.products import mark_stale
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a call hands to the rule `generate`."""
+
+    config: Config
+    plan: Plan
+    """The schedule's plan, or in a search that of the latest round."""
+    schedule: Schedule
+    data_may_change: bool
+    """Whether rules make data files of the sweep, which they may have done since it was planned."""
+    parallel_jobs: int
+    on_cluster: bool
+    """These two are for the `Packer` of the rounds to come."""
+
+    def changed(self) -> ConfigError:
+        return ConfigError(
+            f"{self.config.path} has changed since this sweep was planned. Start the sweep again."
+        )
+
+
+def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
+    plan, to_do = order.schedule.plan, order.schedule.to_do
+    if order.data_may_change and (final := _plan_again(order)) != plan:
+        said = describe(plan, to_do)
+        plan = final
+        to_do = runs_to_do(final)
+        if (description := describe(plan, to_do)) != said:
+            say(description)
+    return plan, prepare(plan, to_do, order.schedule.record(plan))
+
+
+def prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
+    """Enlist the runs that are to be done, and remove the outcomes and logs of batches that are no more."""
+    if to_do["analyse"]:
+        mark_stale(plan)
+    store, doubts = plan.store, Doubts(plan)
+    for place in to_do["analyse"]:
+        run = plan.runs[place]
+        doubts.mark(store[run.id])
+        store[run.id].enlist(run.origin)
+    remember_sources(plan)
+    _forget_other_batches(plan.folder, batches)
+    return batches
+
+
+def _plan_again(order: Order) -> Plan:
+    plan = read_plan(order.config)
+    first = order.schedule.plan
+    has_same_axes = plan.axes == first.axes or "fit" in plan.provenance
+    if (plan.folder, plan.trials) != (first.folder, first.trials) or not has_same_axes:
+        raise order.changed()
+    return plan
+
+
+def _forget_other_batches(folder: Path, batches: Batches) -> None:
+    for path in folder.glob("batches/*.searched"):
+        path.unlink(missing_ok=True)
+    for step in STEPS:
+        outcomes = outcome_file(folder, step, "*")
+        for path in (*outcomes.parent.glob(outcomes.name), *folder.glob(f"logs/{step}/*.log")):
+            if path.stem not in batches.run_ids[step]:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Users' models and analyses: loading them, writing them out, and watching what they read and draw."""
