@@ -62,19 +62,19 @@ def test_the_installed_snakemake_answers_every_question(study):
     files = {"Snakefile": QUESTIONS, "inner.smk": INNER, "loaded.yaml": "a: 1", "given.yaml": "b: 2"}
     for name, text in (files | {"present": "", "current": ""}).items():
         study.write(name, text)
-    study.run("-n", study.folder / "wanted", "--configfile", "given.yaml", "--config", "cc=3")
+    study.run(study.folder / "wanted", "--configfile", "given.yaml", "--config", "cc=3")
     given = str(study.folder / "given.yaml")
     assert json.loads((study.folder / "answers.json").read_text()) == {
         "is_main_process": True,
         "configs": [{"a": 1, "b": 2, "cc": 3}, {"cc": 3}, [given], [given, "loaded.yaml"]],
-        "is_dry_run": True,
-        "will_run_jobs": False,
+        "is_dry_run": False,
+        "will_run_jobs": True,
         "on_cluster": False,
         "parallel_jobs": 7,
         "is_forcing": False,
         "leaves_jobs_queued": False,
         "is_silent": False,
-        "shows_every_job": True,
+        "shows_every_job": False,
         "rules for": [True, False],
         "routine rules": [True, False],
         "handlers": 1,
