@@ -142,7 +142,7 @@ def convert(
     neuron_column: spike_options.NeuronColumn = None,
 ) -> None:
     """Write a case in another format, or a result or spikes from elsewhere in ours or as NWB."""
-    from spikenet_core.cli.inspecting import read_result
+    from spikenet_core.cli.inspecting import read_result, result_at
     from spikenet_core.formats import load_case, save_case, save_recording
 
     _require_apart(source, out, None)
@@ -150,7 +150,7 @@ def convert(
         duration_ms, start_ms, time_unit, n_neurons, time_column, neuron_column
     )
     if out.suffix.lower() in (".nc", ".nwb") or spikes.given:
-        save_recording(read_result(source, spikes), out)
+        save_recording(read_result(result_at(source), spikes), out)
     else:
         save_case(load_case(source), out)
     print(out)
