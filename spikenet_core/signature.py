@@ -1,10 +1,15 @@
 """Checking values against the keyword parameters of a model or an analysis."""
 
+import ast
 import functools
 import inspect
+import io
 import math
 import numbers
+import re
 import sys
+import textwrap
+import tokenize
 import types
 import typing
 from collections.abc import Callable, Iterable
@@ -19,13 +24,16 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., Any])
 REQUIRED = inspect.Parameter.empty
 _UNITS_BY_ENDING = {"_ms": "ms", "_hz": "Hz", "_mv": "mV", "_na": "nA"}
+_USUAL_DESCRIPTIONS = {"duration_ms": "Simulated time", "dt_ms": "Time step"}
+_FOR_LINTERS = re.compile(r"#\s*(noqa|type:|fmt:|pyright:|pylint:).*")
 
 
 class Parameter:
-    def __init__(self, name: str, annotation: Any, default: Any) -> None:
+    def __init__(self, name: str, annotation: Any, default: Any, description: str = "") -> None:
         self.name = name
         self.annotation = annotation
         self.default = default
+        self.description = description
         self._types = _types_in(annotation)
 
     @property
@@ -141,6 +149,32 @@ class Signature(dict[str, Parameter]):
 
     def convert(self, values: dict[str, Any]) -> dict[str, Any]:
         return {name: self[name].convert(value) for name, value in values.items()}
+
+
+def described_signature(model: Callable[..., Any]) -> Signature:
+    """What a config may set in a model. The comment beside a parameter is its description."""
+    signature = Signature(model, without=("seed",))
+    descriptions = _USUAL_DESCRIPTIONS | _comments_on_parameters(getattr(model, "func", model))
+    for name, parameter in signature.items():
+        parameter.description = parameter.description or descriptions.get(name, "")
+    return signature
+
+
+def _comments_on_parameters(function: Callable[..., Any]) -> dict[str, str]:
+    """Of those parameters that have a line to themselves. A function without a source has none."""
+    try:
+        source = textwrap.dedent(inspect.getsource(function))
+        arguments = next(node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.arguments))
+    except (OSError, TypeError, SyntaxError, StopIteration):
+        return {}
+    tokens = tokenize.generate_tokens(io.StringIO(source).readline)
+    comments = {token.start[0]: token for token in tokens if token.type == tokenize.COMMENT}
+    found = {}
+    for line, token in comments.items():
+        names = [each.arg for each in (*arguments.args, *arguments.kwonlyargs) if each.lineno == line]
+        if len(names) == 1 and not token.line.lstrip().startswith("def "):
+            found[names[0]] = _FOR_LINTERS.sub("", token.string).strip("# ").removesuffix(".")
+    return {name: text for name, text in found.items() if text}
 
 
 def declare(

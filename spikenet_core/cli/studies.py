@@ -28,20 +28,22 @@ def init(folder: Annotated[Path, typer.Argument(help="The study folder to make."
 def models(
     name: Annotated[str | None, typer.Argument(help="A built-in model or FILE.py:FUNCTION.")] = None,
 ) -> None:
-    """List the built-in models with their parameters, defaults and units."""
+    """List the built-in models with their parameters' defaults, units and meanings."""
     import inspect
 
     from spikenet_core.models import MODELS
-    from spikenet_core.signature import REQUIRED, Signature
+    from spikenet_core.signature import REQUIRED, described_signature
     from spikenet_core.sweep.usercode.sources import load_model
 
     for key, function in (MODELS if name is None else {name: load_model(name).function}).items():
         print(key, *(f"  {line}" for line in (inspect.getdoc(function) or "").splitlines() if line), sep="\n")
-        for parameter in Signature(function, without=("seed",)).values():
+        for parameter in described_signature(function).values():
             default = "(required)" if parameter.default is REQUIRED else str(parameter.default)
             units = "" if parameter.units == "1" else parameter.units
             note = " | ".join(parameter.choices) or units
             print(f"    {parameter.name:33} {_with_fewer_digits(default):15} {note}".rstrip())
+            if parameter.description:
+                print(f"        {parameter.description}")
         print()
 
 

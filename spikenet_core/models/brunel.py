@@ -11,17 +11,17 @@ TAU_MS, THRESHOLD_MV, RESET_MV, REFRACTORY_MS = 20.0, 20.0, 10.0, 2.0
 
 def brunel(
     *,
-    g: float = 5.0,
-    eta: float = 2.0,
-    n_e: int = 10_000,
-    C_E: int = 1000,
-    J: Annotated[float, "mV"] = 0.1,
-    delay_ms: float = 1.5,
+    g: float = 5.0,  # Size of an inhibitory weight over an excitatory one
+    eta: float = 2.0,  # Outside drive, in units of the drive that just reaches threshold
+    n_e: int = 10_000,  # Number of excitatory neurons; I has a quarter as many
+    C_E: int = 1000,  # Excitatory inputs of each neuron
+    J: Annotated[float, "mV"] = 0.1,  # Jump of the potential at an excitatory spike
+    delay_ms: float = 1.5,  # Delay of every synapse
     duration_ms: float = 1000.0,
     dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
-    """Brunel's (2000) network. g is inhibition over excitation, and eta the drive in units of the threshold's.
+    """Brunel's (2000) sparse network, whose state is decided by g and eta.
 
     Each neuron has C_E excitatory inputs, as many from outside, and a quarter as many inhibitory ones.
     The result carries the rate that mean-field theory gives, as mean_field_rate_hz.

@@ -23,24 +23,23 @@ from spikenet_core.network import (
 
 def chen2019(
     *,
-    side: int = 250,
+    side: int = 250,  # The lattice has side × side sites; it must be even
     duration_ms: float = 10_000.0,
-    alpha: float = 1.65,
-    radius: float = 45.0,
-    amplitude_na: float = 0.01,
-    onset_ms: float = 2000.0,
-    offset_ms: float | None = None,
-    spot_x: float | None = None,
-    spot_y: float | None = None,
-    spot_variance: float = 10.0,
-    picture: Path | None = None,
-    record_V: bool = False,
+    alpha: float = 1.65,  # Factor on all weights
+    radius: float = 45.0,  # Reach of the connections, in sites
+    amplitude_na: float = 0.01,  # Stimulus current, as a mean over all sites
+    onset_ms: float = 2000.0,  # Start of the stimulus
+    offset_ms: float | None = None,  # End of the stimulus; by default 8,000 ms, or never for a picture
+    spot_x: float | None = None,  # Place of the spot along x, in sites; by default the middle
+    spot_y: float | None = None,  # Place of the spot along y, in sites; by default the middle
+    spot_variance: float = 10.0,  # Variance of the Gaussian spot, in sites squared
+    picture: Path | None = None,  # An image whose edges are the stimulus, in place of the spot
+    record_V: bool = False,  # Record all potentials once a millisecond, from 1,600 to 2,400 ms
     seed: int = 0,
 ) -> Case:
     """Chen and Gong's (2019) lattice: I on the sites of a torus with two odd coordinates, and E on the others.
 
-    The stimulus is a current whose mean over the sites is amplitude_na: a spot, by default in the middle and until
-    8,000 ms, or else a picture's edges, by default to the end. alpha multiplies all weights.
+    The stimulus is a current in the shape of a spot, or of a picture's edges.
     """
     if side % 2:
         raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")

@@ -14,28 +14,26 @@ from spikenet_core.errors import warn
 from spikenet_core.models.gu2019 import electrodes, gu2019, stimulus
 from spikenet_core.network import Case
 
+MIDDLE_AND_CORNER = ((0.0, 0.0), (math.pi, math.pi))
+
 
 def chen2021(
     *,
-    ie_ratio: float = 3.3075,
-    p: float = 0.08,
+    ie_ratio: float = 3.3075,  # Each E neuron's summed inhibitory weight over its excitatory one
+    p: float = 0.08,  # Density of the wiring within E
     duration_ms: float = 10_000.0,
-    onset_ms: float = 4000.0,
-    contrast: float = 1.0,
-    width: Annotated[float, "rad"] = 0.6,
-    centres: tuple[tuple[float, float], ...] = ((0.0, 0.0), (math.pi, math.pi)),
-    picture: Path | None = None,
-    record_lfp: bool = False,
-    record_wiring: bool = False,
-    side: int = 63,
-    n_i: int = 1000,
+    onset_ms: float = 4000.0,  # Start of the stimulus
+    contrast: float = 1.0,  # Extra input to E at the top of a spot, in units of 1,000 Hz
+    width: Annotated[float, "rad"] = 0.6,  # Standard deviation of a spot; the side is 2π
+    centres: tuple[tuple[float, float], ...] = MIDDLE_AND_CORNER,  # Middle of each spot, in radians
+    picture: Path | None = None,  # An image in place of the spots, whose white is a spot's top
+    record_lfp: bool = False,  # Record the LFP at 20 × 20 sites
+    record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
+    side: int = 63,  # E is a sheet of side × side neurons
+    n_i: int = 1000,  # Number of inhibitory neurons
     seed: int = 0,
 ) -> Case:
-    """Chen and Gong's (2021) sheet. From onset_ms, E gets contrast × 1,000 Hz more input at the top of each spot.
-
-    Centres, such as [[0, 0], [3, 3]], and width are in radians, of a side of 2π.
-    A picture takes the spots' place, with white as the top.
-    """
+    """Chen and Gong's (2021) sheet, with extra input to E at spots such as centres = [[0, 0], [3, 3]]."""
     case = gu2019(
         ie_ratio=ie_ratio,
         p=p,

@@ -8,13 +8,13 @@ from spikenet_core.network import Case, Jump, Random
 
 def coba(
     *,
-    n_e: int = 3200,
-    n_i: int = 800,
-    p: float = 0.02,
-    w_e: Annotated[float, "uS"] = 0.004,
-    w_i: Annotated[float, "uS"] = 0.051,
-    I_dc: Annotated[float, "nA"] = 0.2,
-    delay_ms: float = 0.8,
+    n_e: int = 3200,  # Number of excitatory neurons
+    n_i: int = 800,  # Number of inhibitory neurons
+    p: float = 0.02,  # Probability that one neuron connects to another
+    w_e: Annotated[float, "uS"] = 0.004,  # Weight of the excitatory synapses
+    w_i: Annotated[float, "uS"] = 0.051,  # Weight of the inhibitory synapses
+    I_dc: Annotated[float, "nA"] = 0.2,  # Steady current into every neuron
+    delay_ms: float = 0.8,  # Delay of every synapse
     duration_ms: float = 1000.0,
     dt_ms: float = 0.1,
     seed: int = 0,

@@ -8,12 +8,12 @@ from spikenet_core.network import Case, Jump, Normal, Random
 
 def cobahh(
     *,
-    n_e: int = 3200,
-    n_i: int = 800,
-    p: float = 0.02,
-    w_e: Annotated[float, "uS"] = 0.006,
-    w_i: Annotated[float, "uS"] = 0.067,
-    delay_ms: float = 0.0,
+    n_e: int = 3200,  # Number of excitatory neurons
+    n_i: int = 800,  # Number of inhibitory neurons
+    p: float = 0.02,  # Probability that one neuron connects to another
+    w_e: Annotated[float, "uS"] = 0.006,  # Weight of the excitatory synapses
+    w_i: Annotated[float, "uS"] = 0.067,  # Weight of the inhibitory synapses
+    delay_ms: float = 0.0,  # Delay of every synapse
     duration_ms: float = 1000.0,
     dt_ms: float = 0.1,
     seed: int = 0,

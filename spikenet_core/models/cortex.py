@@ -17,23 +17,20 @@ from spikenet_core.network import (
 
 def cortex(
     *,
-    side: int = 63,
-    n_i: int = 1000,
+    side: int = 63,  # E is a sheet of side × side neurons
+    n_i: int = 1000,  # Number of inhibitory neurons
     duration_ms: float = 2000.0,
-    ie_ratio: float = 3.4,
-    g_EE: Annotated[float, "uS"] = 0.004,
-    g_IE: Annotated[float, "uS"] = 0.005,
-    g_II: Annotated[float, "uS"] = 0.025,
-    g_ext: Annotated[float, "uS"] = 0.002,
-    rate_ext_e_hz: float = 850.0,
-    rate_ext_i_hz: float = 1000.0,
-    runaway_hz: float = 100.0,
+    ie_ratio: float = 3.4,  # Summed inhibitory weight onto a mean E neuron over its excitatory one
+    g_EE: Annotated[float, "uS"] = 0.004,  # Mean weight onto E from E
+    g_IE: Annotated[float, "uS"] = 0.005,  # Weight onto I from E
+    g_II: Annotated[float, "uS"] = 0.025,  # Weight onto I from I
+    g_ext: Annotated[float, "uS"] = 0.002,  # Weight of the Poisson input
+    rate_ext_e_hz: float = 850.0,  # Rate of the Poisson input to each E neuron
+    rate_ext_i_hz: float = 1000.0,  # Rate of the Poisson input to each I neuron
+    runaway_hz: float = 100.0,  # The run is ended once E's rate over 200 ms reaches this
     seed: int = 0,
 ) -> Case:
-    """A side × side sheet of E neurons on a torus, with I neurons scattered over it, wired by distance.
-
-    ie_ratio is the summed inhibitory weight onto a mean E neuron over its summed excitatory weight.
-    """
+    """A side × side sheet of E neurons on a torus, with I neurons scattered over it, wired by distance."""
     case = Case(duration_ms, seed=seed)
     neuron = LIF(tau_ref=4)
     E = case.add_population(

@@ -8,13 +8,13 @@ from spikenet_core.network import Case, Jump, Random, Uniform
 
 def cuba(
     *,
-    n_e: int = 3200,
-    n_i: int = 800,
-    p: float = 0.02,
-    w_e: Annotated[float, "nA"] = 0.0162,
-    w_i: Annotated[float, "nA"] = -0.09,
-    E_L: Annotated[float, "mV"] = -49.0,
-    delay_ms: float = 0.0,
+    n_e: int = 3200,  # Number of excitatory neurons
+    n_i: int = 800,  # Number of inhibitory neurons
+    p: float = 0.02,  # Probability that one neuron connects to another
+    w_e: Annotated[float, "nA"] = 0.0162,  # Weight of the excitatory synapses
+    w_i: Annotated[float, "nA"] = -0.09,  # Weight of the inhibitory synapses
+    E_L: Annotated[float, "mV"] = -49.0,  # Resting potential; the threshold is −50 mV
+    delay_ms: float = 0.0,  # Delay of every synapse
     duration_ms: float = 1000.0,
     dt_ms: float = 0.1,
     seed: int = 0,

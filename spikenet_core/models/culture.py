@@ -19,11 +19,14 @@ def _as_keys(settings: dict[str, Any]) -> dict[str, Any]:
 
 @declare([*neurosim.PARAMETERS, Parameter("duration_ms", float, 10_000.0)], _data_files)
 def culture(
-    *, input_file: Path | None = None, all_outputs: bool = False, seed: int = 0, **settings: Any
+    *,
+    input_file: Path | None = None,  # An input.txt that supplies the parameters that are not given
+    all_outputs: bool = False,  # Also record the mean synaptic resources and snapshots of the weights
+    seed: int = 0,
+    **settings: Any,
 ) -> Case:
     """NeuroSim-TM's network, with the keys of its input.txt as parameters. In Aei the source comes first.
 
-    Parameters that are not given come from input_file, if there is one. duration_ms is SIM_TIME; in Python,
-    lambda is lambda_. all_outputs also records the mean synaptic resources and snapshots of the weights.
+    duration_ms is SIM_TIME. In Python, lambda is lambda_.
     """
     return neurosim.make_culture(_as_keys(settings), seed, input_file, all_outputs=all_outputs)

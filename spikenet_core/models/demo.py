@@ -8,13 +8,13 @@ from spikenet_core.network import Adaptation, Case, Depression, InhibitorySTDP, 
 def demo(
     *,
     duration_ms: float = 10.0,
-    g_EE: Annotated[float, "uS"] = 0.01,
-    g_IE: Annotated[float, "uS"] = 0.01,
-    g_EI: Annotated[float, "uS"] = 0.01,
-    g_II: Annotated[float, "uS"] = 0.02,
-    g_ext: Annotated[float, "uS"] = 0.002,
-    N_ext: int = 1000,
-    rate_ext: Annotated[float, "Hz"] = 2.0,
+    g_EE: Annotated[float, "uS"] = 0.01,  # Weight onto E from E
+    g_IE: Annotated[float, "uS"] = 0.01,  # Weight onto I from E
+    g_EI: Annotated[float, "uS"] = 0.01,  # Weight onto E from I, before it learns
+    g_II: Annotated[float, "uS"] = 0.02,  # Weight onto I from I
+    g_ext: Annotated[float, "uS"] = 0.002,  # Weight of the Poisson input
+    N_ext: int = 1000,  # Poisson inputs to each of the first 10 neurons of E
+    rate_ext: Annotated[float, "Hz"] = 2.0,  # Rate of each Poisson input
     seed: int = 1,
 ) -> Case:
     """SpikeNet's main_demo: 40 + 10 neurons that use most mechanisms. In g_EI the target comes first."""

@@ -44,26 +44,23 @@ class EpspWeight(Distribution):
 
 def gu2019(
     *,
-    ie_ratio: float = 3.375,
-    p: float = 0.08,
+    ie_ratio: float = 3.375,  # Each E neuron's summed inhibitory weight over its excitatory one
+    p: float = 0.08,  # Density of the wiring within E
     duration_ms: float = 10_000.0,
-    side: int = 63,
-    n_i: int = 1000,
-    common_neighbours: float = 2.0,
-    passes: int = 10,
-    reorder_weights: bool = False,
-    tau_AMPA_ms: float = 5.0,
-    tau_GABA_ms: float = 3.0,
-    dg_K: Annotated[float, "uS"] = 0.01,
-    rate_ext_e_hz: float = 850.0,
-    rate_ext_i_hz: float = 1000.0,
-    record_wiring: bool = False,
+    side: int = 63,  # E is a sheet of side × side neurons
+    n_i: int = 1000,  # Number of inhibitory neurons
+    common_neighbours: float = 2.0,  # Preference within E for partners with shared inputs; 1 is none
+    passes: int = 10,  # Rounds of wiring E, each with the common neighbours of the one before
+    reorder_weights: bool = False,  # Give the stronger weights within E to pairs with common neighbours
+    tau_AMPA_ms: float = 5.0,  # Decay time of the synapses from E
+    tau_GABA_ms: float = 3.0,  # Decay time of the synapses from I
+    dg_K: Annotated[float, "uS"] = 0.01,  # Adaptation conductance that a spike adds to an E neuron
+    rate_ext_e_hz: float = 850.0,  # Rate of the Poisson input to each E neuron
+    rate_ext_i_hz: float = 1000.0,  # Rate of the Poisson input to each I neuron
+    record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
     seed: int = 0,
 ) -> Case:
-    """Gu, Qi and Gong's (2019) sheet. ie_ratio is each E neuron's summed inhibitory weight over its excitatory one.
-
-    p is the density of the wiring within E, which record_wiring puts into the result for the analyses of graphs.
-    """
+    """Gu, Qi and Gong's (2019) sheet, whose best-connected E neurons form a rich club."""
     case, neuron, corner = Case(duration_ms, seed=seed), LIF(tau_ref=4), -(side // 2)
     E = case.add_population(
         "E",

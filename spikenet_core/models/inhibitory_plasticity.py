@@ -7,16 +7,16 @@ from spikenet_core.network import LIF, Case, InhibitorySTDP, Kinetic, Random, Ra
 
 def inhibitory_plasticity(
     *,
-    n_e: int = 2000,
-    n_i: int = 500,
+    n_e: int = 2000,  # Number of excitatory neurons
+    n_i: int = 500,  # Number of inhibitory neurons
     duration_ms: float = 10_000.0,
-    target_rate_hz: float = 5.0,
-    eta: Annotated[float, "uS"] = 3e-3,
-    g_EI: Annotated[float, "uS"] = 0.003,
-    g_E: Annotated[float, "uS"] = 0.003,
-    g_II: Annotated[float, "uS"] = 0.03,
-    p: float = 0.08,
-    I_background: Annotated[float, "nA"] = 0.2,
+    target_rate_hz: float = 5.0,  # Rate of E at which the learning aims
+    eta: Annotated[float, "uS"] = 3e-3,  # Learning rate
+    g_EI: Annotated[float, "uS"] = 0.003,  # Weight onto E from I, before it learns
+    g_E: Annotated[float, "uS"] = 0.003,  # Weight from E, onto both populations
+    g_II: Annotated[float, "uS"] = 0.03,  # Weight onto I from I
+    p: float = 0.08,  # Probability that one neuron connects to another
+    I_background: Annotated[float, "nA"] = 0.2,  # Steady current into every neuron
     seed: int = 0,
 ) -> Case:
     """A random network whose inhibition onto E starts at g_EI and learns, until E fires near the target rate."""

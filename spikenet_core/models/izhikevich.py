@@ -14,19 +14,16 @@ dI_syn/dt = -I_syn
 
 def izhikevich(
     *,
-    n_e: int = 800,
-    n_i: int = 200,
-    w_e: float = 0.5,
-    w_i: float = 1.0,
-    noise_e: float = 5.0,
-    noise_i: float = 2.0,
+    n_e: int = 800,  # Number of excitatory neurons
+    n_i: int = 200,  # Number of inhibitory neurons
+    w_e: float = 0.5,  # Excitatory weights are uniform from 0 to this
+    w_i: float = 1.0,  # Inhibitory weights are uniform from 0 down to minus this
+    noise_e: float = 5.0,  # Standard deviation of the noise into E, as a mean over 1 ms
+    noise_i: float = 2.0,  # Standard deviation of the noise into I, as a mean over 1 ms
     duration_ms: float = 2000.0,
     seed: int = 0,
 ) -> Case:
-    """Izhikevich's (2003) network of varied neurons, connected all to all, in steps of 1 ms.
-
-    Weights are uniform up to w_e, and down to −w_i.
-    """
+    """Izhikevich's (2003) network of varied neurons, connected all to all, in steps of 1 ms."""
     case = Case(duration_ms, dt_ms=1.0, seed=seed)
     r_e, r_i = case.rng("E").random(n_e), case.rng("I").random(n_i)
     for name, size, a, b, c, d, noise in (

@@ -22,18 +22,17 @@ TUNINGS = {
 
 def keane2015(
     *,
-    side: int = 200,
+    side: int = 200,  # The lattice has side × side sites; it must be even
     duration_ms: float = 1500.0,
-    tuning: Literal["waves", "script"] = "waves",
-    excitation: float = 1.0,
-    inhibition: float = 1.0,
-    drive: float = 1.0,
-    record_statistics: bool = False,
+    tuning: Literal["waves", "script"] = "waves",  # The values that give waves, or the script's active ones
+    excitation: float = 1.0,  # Factor on the weights from E
+    inhibition: float = 1.0,  # Factor on the weights from I
+    drive: float = 1.0,  # Factor on the conductance from outside
+    record_statistics: bool = False,  # Record the mean and spread of the potentials and currents
     seed: int = 0,
 ) -> Case:
     """Keane and Gong's (2015) lattice: E on every site of a torus, and I also on those with two even coordinates.
 
-    excitation and inhibition multiply the weights from E and from I, and drive the input from outside.
     Below a side of about 150, the sheet may lock into synchrony and show no waves.
     """
     if side % 2:

@@ -35,24 +35,23 @@ TAU_S_MS, WEIGHT_NA = 0.5, 0.08781
 
 def microcircuit(
     *,
-    scale: float = 1.0,
-    in_degree_scale: float = 1.0,
-    drive: Literal["constant", "poisson"] = "constant",
-    outside_hz: float = 8.0,
-    g: float = 4.0,
-    thalamus: bool = False,
-    thalamus_hz: float = 120.0,
-    thalamus_start_ms: float = 700.0,
-    thalamus_stop_ms: float = 710.0,
+    scale: float = 1.0,  # Factor on the number of neurons, of which each keeps its number of inputs
+    in_degree_scale: float = 1.0,  # Factor on each neuron's number of inputs
+    drive: Literal["constant", "poisson"] = "constant",  # Outside input as a current, or as spikes
+    outside_hz: float = 8.0,  # Rate of each outside input
+    g: float = 4.0,  # Size of an inhibitory weight over an excitatory one
+    thalamus: bool = False,  # Add a pulse of input from 902 thalamic neurons
+    thalamus_hz: float = 120.0,  # Rate of each thalamic neuron during the pulse
+    thalamus_start_ms: float = 700.0,  # Start of the pulse
+    thalamus_stop_ms: float = 710.0,  # End of the pulse
     duration_ms: float = 1500.0,
     dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Potjans and Diesmann's (2014) microcircuit: 77,169 neurons and 299 million synapses, in 4 GB. Discard 500 ms.
 
-    scale multiplies the number of neurons, and each keeps its number of inputs. in_degree_scale multiplies
-    that number; stronger weights and a current then keep the input's mean and variance. g is an inhibitory weight
-    over an excitatory one. Below an in_degree_scale of about 0.2, only drive="poisson" keeps the network firing.
+    With fewer inputs to a neuron, stronger weights and a current keep its input's mean and variance.
+    Below an in_degree_scale of about 0.2, only drive="poisson" keeps the network firing.
     """
     if not (scale > 0 and in_degree_scale > 0):
         raise CaseError(f"scale and in_degree_scale must be above 0, not {scale} and {in_degree_scale}.")

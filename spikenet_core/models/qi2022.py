@@ -16,25 +16,23 @@ from spikenet_core.network import Case, grid_positions
 
 def qi2022(
     *,
-    ie_ratio: float = 3.375,
-    p: float = 0.08,
+    ie_ratio: float = 3.375,  # Each E neuron's summed inhibitory weight over its excitatory one
+    p: float = 0.08,  # Density of the wiring within E
     duration_ms: float = 10_000.0,
-    contrast: float = 0.5,
-    width: Annotated[float, "rad"] = math.pi / 3,
-    centres: tuple[tuple[float, float], ...] = ((0.0, 0.0),),
-    picture: Path | None = None,
-    prior: Annotated[float, "uS"] = 0.0,
-    record_lfp: bool = True,
-    record_wiring: bool = False,
-    side: int = 63,
-    n_i: int = 1000,
+    contrast: float = 0.5,  # Share by which E's input is higher at the top of a spot
+    width: Annotated[float, "rad"] = math.pi / 3,  # Standard deviation of a spot; the side is 2π
+    centres: tuple[tuple[float, float], ...] = ((0.0, 0.0),),  # Middle of each spot, in radians
+    picture: Path | None = None,  # An image in place of the spots, whose white is a spot's top
+    prior: Annotated[float, "uS"] = 0.0,  # Added to the weights within E in the middle of the sheet
+    record_lfp: bool = True,  # Record the LFP at 4 × 4 sites
+    record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
+    side: int = 63,  # E is a sheet of side × side neurons
+    n_i: int = 1000,  # Number of inhibitory neurons
     seed: int = 0,
 ) -> Case:
-    """Qi and Gong's (2022) sheet. At the top of each spot, E's input is higher by the share `contrast`.
+    """Qi and Gong's (2022) sheet, with extra input to E at spots such as centres = [[0, 0], [3, 3]].
 
-    Centres, such as [[0, 0], [3, 3]], and width are in radians, of a side of 2π.
-    A picture takes the spots' place, with white as the top.
-    prior is added to the weights within E in the middle of the sheet, without more inhibition; try 0.0015.
+    The prior brings no more inhibition with it; try 0.0015.
     """
     case = gu2019(
         ie_ratio=ie_ratio,

@@ -6,11 +6,11 @@ from spikenet_core.network import AllToAll, Case, PoissonNeuron, Uniform
 
 def song_stdp(
     *,
-    n_inputs: int = 1000,
-    input_rate_hz: float = 15.0,
-    g_max: float = 0.01,
-    A_plus: float = 0.01,
-    A_ratio: float = 1.05,
+    n_inputs: int = 1000,  # Number of Poisson inputs
+    input_rate_hz: float = 15.0,  # Rate of each input
+    g_max: float = 0.01,  # Largest weight, in units of the leak conductance
+    A_plus: float = 0.01,  # Largest gain from one pair of spikes, in units of g_max
+    A_ratio: float = 1.05,  # Largest loss from one pair of spikes, over A_plus
     duration_ms: float = 100_000.0,
     dt_ms: float = 0.1,
     seed: int = 0,
@@ -18,7 +18,6 @@ def song_stdp(
     """One neuron whose Poisson inputs learn by STDP, until their weights gather at 0 and g_max (Song et al. 2000).
 
     The values are those of Brian2's example, which learns faster than the paper and has no inhibition.
-    Conductances are in units of the leak, A_plus is in units of g_max, and A_ratio is A_minus over A_plus.
     """
     case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
     case.add_population("inputs", n_inputs, PoissonNeuron(rate_hz=input_rate_hz))

@@ -38,11 +38,11 @@ SIZES = {"A": 240, "B": 240, "E": 1120, "I": 400}
 
 def wang_decision(
     *,
-    coherence: float = 0.128,
-    w_plus: float = 1.7,
-    stimulus_hz: float = 40.0,
-    stimulus_start_ms: float = 1000.0,
-    stimulus_stop_ms: float = 3000.0,
+    coherence: float = 0.128,  # A's stimulus is stronger by this share, and B's weaker
+    w_plus: float = 1.7,  # Relative weight within a pool; those into it from other E neurons fall to match
+    stimulus_hz: float = 40.0,  # Mean rate of the stimulus to each neuron of A and B, at a coherence of 0
+    stimulus_start_ms: float = 1000.0,  # Start of the stimulus
+    stimulus_stop_ms: float = 3000.0,  # End of the stimulus
     duration_ms: float = 4000.0,
     dt_ms: float = 0.1,
     seed: int = 0,

@@ -8,12 +8,13 @@ import spikenet_core as sn
 def network(
     *,
     # Any of these can be set or swept in the config. The text in Annotated is the unit on the figures.
-    n_e: int = 800,
-    n_i: int = 200,
+    # `spikenet models model.py:network` shows the comment beside a parameter as its description.
+    n_e: int = 800,  # Number of excitatory neurons
+    n_i: int = 200,  # Number of inhibitory neurons
     duration_ms: float = 1000.0,
-    g_EE: Annotated[float, "uS"] = 0.002,
-    g_EI: Annotated[float, "uS"] = 0.03,  # the target comes first: onto E, from I
-    seed: int = 0,  # given by the sweep, one for each trial
+    g_EE: Annotated[float, "uS"] = 0.002,  # Weight onto E from E
+    g_EI: Annotated[float, "uS"] = 0.03,  # Weight onto E from I: the target comes first
+    seed: int = 0,  # Given by the sweep, one for each trial
 ) -> sn.Case:
     """Excitatory and inhibitory neurons, connected at random and driven by Poisson spikes."""
     case = sn.Case(duration_ms, dt_ms=0.1, seed=seed)

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from spikenet_core.analysis.suite import ALWAYS, ANALYSES
 from spikenet_core.models import MODELS
-from spikenet_core.signature import REQUIRED, Parameter, Signature
+from spikenet_core.signature import REQUIRED, Parameter, Signature, described_signature
 from spikenet_core.sweep.config import keys
 from spikenet_core.sweep.identity.plain import as_data
 
@@ -78,8 +78,9 @@ def value_schema(parameter: Parameter) -> Schema:
     schema.pop("format", None)
     if parameter.default not in (REQUIRED, None):
         schema["default"] = as_data(parameter.default)
-    if parameter.units != "1":
-        schema["description"] = f"In {parameter.units}."
+    notes = [parameter.description, "" if parameter.units == "1" else f"In {parameter.units}"]
+    if any(notes):
+        schema["description"] = " ".join(f"{note}." for note in notes if note)
     return _in_draft_7(schema)
 
 
@@ -127,7 +128,7 @@ def _analyses() -> Schema:
 
 def _parameters_of(name: str, model: Callable[..., Any]) -> Schema:
     """None is required under `parameters`, since it may be swept. Any other axis must be a group."""
-    signature = Signature(model, without=("seed",))
+    signature = described_signature(model)
     fixed = _only({key: value_schema(parameter) for key, parameter in signature.items()}, {})
     swept = {"properties": {key: {} for key in signature}, "additionalProperties": _defined("group")}
     return {
