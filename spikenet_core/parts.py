@@ -166,16 +166,8 @@ def adex(
         refractory_ms=refractory_ms,
         method="euler",
         parameters={"C": C, "g_L": g_L, "E_L": E_L, "V_T": V_T, "delta_T": delta_T, "V_reset": V_reset}
-        | {
-            "a": a,
-            "tau_w": tau_w,
-            "b": b,
-            "I_dc": I_dc,
-            "E_e": E_e,
-            "E_i": E_i,
-            "tau_e": tau_e,
-            "tau_i": tau_i,
-        },
+        | {"a": a, "tau_w": tau_w, "b": b, "I_dc": I_dc}
+        | {"E_e": E_e, "E_i": E_i, "tau_e": tau_e, "tau_i": tau_i},
         initial={"V": E_L} | (initial or {}),
     )
 
@@ -277,15 +269,13 @@ def tsodyks_markram(
 
     A spike adds weight × u × x to `variable`. x is the resource that is left. u is U, or else grows with each spike.
     """
-    release = f"{variable}_post += weight*u*x; x -= u*x"
-    if tau_facilitation is None:
-        equations, on_pre, more = "u = U", release, {}
-    else:
-        equations, on_pre = "du/dt = -u/tau_facilitation", f"u += U*(1 - u); {release}"
-        more = {"tau_facilitation": tau_facilitation}
+    usage = "u = U"
+    on_pre = f"{variable}_post += weight*u*x; x -= u*x"
+    parameters = {"U": U, "tau_recovery": tau_recovery}
+    if tau_facilitation is not None:
+        usage = "du/dt = -u/tau_facilitation"
+        on_pre = f"u += U*(1 - u); {on_pre}"
+        parameters["tau_facilitation"] = tau_facilitation
     return SynapseEquations(
-        _text("dx/dt = (1 - x)/tau_recovery", equations),
-        on_pre=on_pre,
-        parameters={"U": U, "tau_recovery": tau_recovery} | more,
-        initial={"x": 1.0},
+        _text("dx/dt = (1 - x)/tau_recovery", usage), on_pre=on_pre, parameters=parameters, initial={"x": 1.0}
     )

@@ -6,7 +6,10 @@ from typing import Annotated
 from spikenet_core import parts
 from spikenet_core.network import Case, FixedInDegree, Jump
 
-TAU_MS, THRESHOLD_MV, RESET_MV, REFRACTORY_MS = 20.0, 20.0, 10.0, 2.0
+TAU_MS = 20.0
+THRESHOLD_MV = 20.0
+RESET_MV = 10.0
+REFRACTORY_MS = 2.0
 
 
 def brunel(
@@ -30,16 +33,15 @@ def brunel(
     neuron = parts.current_lif(
         "delta", tau_m=TAU_MS, E_L=0, V_th=THRESHOLD_MV, V_reset=RESET_MV, refractory_ms=REFRACTORY_MS
     )
-    E, I = case.add_population("E", n_e, neuron), case.add_population("I", n_e // 4, neuron)
+    E = case.add_population("E", n_e, neuron)
+    I = case.add_population("I", n_e // 4, neuron)
     for post in (E, I):
         post.add_poisson_input(weight=J, rate_hz=_outside_hz(eta, C_E, J), n_inputs=C_E, synapse=Jump("V"))
         for pre, degree, weight in ((E, C_E, J), (I, C_E // 4, -g * J)):
-            case.connect(
-                pre, post, FixedInDegree(degree), weight=weight, delay_ms=delay_ms, synapse=Jump("V")
-            )
-    case.attach(
-        "mean_field_rate_hz", mean_field_rate_hz(g, eta, C_E, J), units="Hz", long_name="mean-field rate"
-    )
+            wiring = FixedInDegree(degree)
+            case.connect(pre, post, wiring, weight=weight, delay_ms=delay_ms, synapse=Jump("V"))
+    predicted_hz = mean_field_rate_hz(g, eta, C_E, J)
+    case.attach("mean_field_rate_hz", predicted_hz, units="Hz", long_name="mean-field rate")
     return case
 
 
@@ -53,17 +55,21 @@ def mean_field_rate_hz(g: float, eta: float, C_E: int = 1000, J: float = 0.1) ->
     from scipy.optimize import brentq
     from scipy.special import erfcx
 
+    spikes_per_hz = C_E * TAU_MS / 1000
+    outside_hz = _outside_hz(eta, C_E, J)
+
     def excess(rate_hz: float) -> float:
-        inputs, outside_hz = C_E * TAU_MS / 1000, _outside_hz(eta, C_E, J)
-        mean = inputs * J * (outside_hz + rate_hz * (1 - g / 4))
-        std = J * math.sqrt(inputs * (outside_hz + rate_hz * (1 + g * g / 4)))
+        mean = spikes_per_hz * J * (outside_hz + rate_hz * (1 - g / 4))
+        std = J * math.sqrt(spikes_per_hz * (outside_hz + rate_hz * (1 + g * g / 4)))
         if THRESHOLD_MV - mean >= 20 * std:
             return -rate_hz
         integral = quad(lambda u: erfcx(-u), (RESET_MV - mean) / std, (THRESHOLD_MV - mean) / std)[0]
         return 1000 / (REFRACTORY_MS + TAU_MS * math.sqrt(math.pi) * integral) - rate_hz
 
+    # The search goes down from the highest possible rate, so that it brackets the highest solution.
     high = 1000 / REFRACTORY_MS
-    while excess(low := 0.8 * high) < 0:
-        if (high := low) < 1e-6:
+    while excess(0.8 * high) < 0:
+        high *= 0.8
+        if high < 1e-6:
             return 0.0
-    return brentq(excess, low, high)
+    return brentq(excess, 0.8 * high, high)

@@ -35,6 +35,7 @@ def chen2019(
     spot_variance: float = 10.0,  # Variance of the Gaussian spot, in sites squared
     picture: Path | None = None,  # An image whose edges are the stimulus, in place of the spot
     record_V: bool = False,  # Record all potentials once a millisecond, from 1,600 to 2,400 ms
+    dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Chen and Gong's (2019) lattice: I on the sites of a torus with two odd coordinates, and E on the others.
@@ -43,7 +44,8 @@ def chen2019(
     """
     if side % 2:
         raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")
-    case, sites = Case(duration_ms, seed=seed), grid_positions(side)
+    case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
+    sites = grid_positions(side)
     if picture is None:
         spot = [side // 2 if along is None else along for along in (spot_x, spot_y)]
         shape = np.exp(-((sites - spot) ** 2).sum(axis=1) / (2 * spot_variance))
@@ -69,15 +71,14 @@ def chen2019(
         Cm=1, g_lk=0.05, V_lk=-70, V_th=-40, V_rt=-75.625, V_T=-60.625, delta_T=6.5625, tau_ref=5
     )
     is_I = (sites % 2 == 1).all(axis=1)
-    for name, own in (("E", ~is_I), ("I", is_I)):
-        cells = case.add_population(name, own.sum(), neuron, initial_V=RandomV(), positions=sites[own])
+    for name, chosen in (("E", ~is_I), ("I", is_I)):
+        cells = case.add_population(name, chosen.sum(), neuron, initial_V=RandomV(), positions=sites[chosen])
         cells.add_conductance(mean=0.01, std=0.01)
-        cells.add_current(amplitude_na * shape[own] / shape.mean(), mean_factor=is_on, name="stimulus")
+        cells.add_current(amplitude_na * shape[chosen] / shape.mean(), mean_factor=is_on, name="stimulus")
         if record_V:
-            cells.record_traces("V", every_ms=1, start_ms=1600, stop_ms=2400.1)
-    AMPA, GABA = (
-        DoubleExponential(name, Dt_trans=0.3, tau_decay=tau) for name, tau in (("AMPA", 2), ("GABA", 3))
-    )
+            cells.record_traces("V", every_ms=1, start_ms=1600, stop_ms=2400 + dt_ms)
+    AMPA = DoubleExponential("AMPA", Dt_trans=0.3, tau_decay=2)
+    GABA = DoubleExponential("GABA", Dt_trans=0.3, tau_decay=3)
     wiring = WithinRadius(radius, torus=side)
     for post in case.populations:
         case.connect("E", post, wiring, weight=lambda d: 0.13 * alpha * np.exp(-(d**2) / 18), synapse=AMPA)

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from spikenet_core.errors import warn
-from spikenet_core.models.gu2019 import electrodes, gu2019, stimulus
+from spikenet_core.models.gu2019 import add_drive, electrodes, gu2019, stimulus
 from spikenet_core.network import Case
 
 MIDDLE_AND_CORNER = ((0.0, 0.0), (math.pi, math.pi))
@@ -31,6 +31,7 @@ def chen2021(
     record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
     side: int = 63,  # E is a sheet of side × side neurons
     n_i: int = 1000,  # Number of inhibitory neurons
+    dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Chen and Gong's (2021) sheet, with extra input to E at spots such as centres = [[0, 0], [3, 3]]."""
@@ -46,6 +47,7 @@ def chen2021(
         tau_GABA_ms=6.5,
         dg_K=0.003,
         record_wiring=record_wiring,
+        dt_ms=dt_ms,
         seed=seed,
     )
     E = case.populations["E"]
@@ -53,7 +55,7 @@ def chen2021(
     is_on = np.arange(case.n_steps) >= round(onset_ms / case.dt_ms)
     if picture is not None and not is_on.any():
         warn(f"The picture is never shown, since the run ends before onset_ms = {onset_ms:g}.")
-    E.add_poisson_input(weight=0.002, rate_hz=1000 * contrast * shape, rate_factor=is_on, name="stimulus")
+    add_drive(E, 1000 * contrast * shape, dt_ms, rate_factor=is_on, name="stimulus")
     E.kill_runaway(rate_hz=100, window_ms=200, min_ms=500)
     if record_lfp:
         E.record_lfp(electrodes(side, np.linspace(-(side // 2), side // 2, 41)[1::2]))

@@ -25,7 +25,8 @@ def coba(
     """
     case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
     neuron = parts.conductance_lif(I_dc=I_dc)
-    E, I = case.add_population("E", n_e, neuron), case.add_population("I", n_i, neuron)
+    E = case.add_population("E", n_e, neuron)
+    I = case.add_population("I", n_i, neuron)
     for post in (E, I):
         case.connect(E, post, Random(p), weight=w_e, delay_ms=delay_ms, synapse=Jump("g_e"))
         case.connect(I, post, Random(p), weight=w_i, delay_ms=delay_ms, synapse=Jump("g_i"))

@@ -23,7 +23,8 @@ def cobahh(
     neuron = parts.hodgkin_huxley(
         initial={"V": Normal(-65, 5), "g_e": Normal(0.04, 0.015), "g_i": Normal(0.2, 0.12)}
     )
-    E, I = case.add_population("E", n_e, neuron), case.add_population("I", n_i, neuron)
+    E = case.add_population("E", n_e, neuron)
+    I = case.add_population("I", n_i, neuron)
     for post in (E, I):
         case.connect(E, post, Random(p), weight=w_e, delay_ms=delay_ms, synapse=Jump("g_e"))
         case.connect(I, post, Random(p), weight=w_i, delay_ms=delay_ms, synapse=Jump("g_i"))

@@ -32,7 +32,8 @@ def cuba(
         tau_i=10,
         initial={"V": Uniform(-60, -50)},
     )
-    E, I = case.add_population("E", n_e, neuron), case.add_population("I", n_i, neuron)
+    E = case.add_population("E", n_e, neuron)
+    I = case.add_population("I", n_i, neuron)
     for post in (E, I):
         case.connect(E, post, Random(p), weight=w_e, delay_ms=delay_ms, synapse=Jump("I_e"))
         case.connect(I, post, Random(p), weight=w_i, delay_ms=delay_ms, synapse=Jump("I_i"))

@@ -15,15 +15,18 @@ def demo(
     g_ext: Annotated[float, "uS"] = 0.002,  # Weight of the Poisson input
     N_ext: int = 1000,  # Poisson inputs to each of the first 10 neurons of E
     rate_ext: Annotated[float, "Hz"] = 2.0,  # Rate of each Poisson input
+    dt_ms: float = 0.1,
     seed: int = 1,
 ) -> Case:
     """SpikeNet's main_demo: 40 + 10 neurons that use most mechanisms. In g_EI the target comes first."""
-    case = Case(duration_ms, dt_ms=0.1, seed=seed)
+    case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
     start = RandomV(r_V0=0.5, p_fire=0.1)
     E = case.add_population("E", 40, initial_V=start, adaptation=Adaptation())
     I = case.add_population("I", 10, initial_V=start)
 
-    E.add_poisson_input(weight=g_ext, n_inputs=N_ext, rate_hz=rate_ext, neurons=range(10))
+    # This input's variance is proportional to the step. Rarer, larger pulses keep it as it is at 0.1 ms.
+    size = 0.1 / case.dt_ms
+    E.add_poisson_input(weight=g_ext * size, n_inputs=N_ext, rate_hz=rate_ext / size, neurons=range(10))
     I.add_current(mean=0.5, std=0.2)
     I.add_conductance(mean=0.05)
 

@@ -10,7 +10,7 @@ It follows SpikeNet's script for the paper, except in these ways:
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -58,10 +58,13 @@ def gu2019(
     rate_ext_e_hz: float = 850.0,  # Rate of the Poisson input to each E neuron
     rate_ext_i_hz: float = 1000.0,  # Rate of the Poisson input to each I neuron
     record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
+    dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Gu, Qi and Gong's (2019) sheet, whose best-connected E neurons form a rich club."""
-    case, neuron, corner = Case(duration_ms, seed=seed), LIF(tau_ref=4), -(side // 2)
+    case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
+    neuron = LIF(tau_ref=4)
+    corner = -(side // 2)
     E = case.add_population(
         "E",
         side * side,
@@ -72,18 +75,16 @@ def gu2019(
     )
     scattered = corner + side * case.rng("positions").random((n_i, 2))
     I = case.add_population("I", n_i, neuron, initial_V=RandomV(), positions=scattered)
-    E.add_poisson_input(weight=0.002, rate_hz=rate_ext_e_hz)
-    I.add_poisson_input(weight=0.002, rate_hz=rate_ext_i_hz)
+    add_drive(E, rate_ext_e_hz, dt_ms)
+    add_drive(I, rate_ext_i_hz, dt_ms)
 
     def nearby(pre: Population, post: Population, density: float, length: float) -> GivenDegrees:
         degrees = case.rng(f"degrees from {pre.name} to {post.name}").poisson(density * post.size, pre.size)
         return GivenDegrees(np.minimum(degrees, post.size), length=length, torus=side, self_connections=True)
 
-    AMPA, GABA, delay = (
-        Kinetic("AMPA", tau_decay=tau_AMPA_ms),
-        Kinetic("GABA", tau_decay=tau_GABA_ms),
-        Uniform(0, 4),
-    )
+    AMPA = Kinetic("AMPA", tau_decay=tau_AMPA_ms)
+    GABA = Kinetic("GABA", tau_decay=tau_GABA_ms)
+    delay = Uniform(0, 4)
     degrees = hybrid_degrees(case.rng("degrees"), E.size, p * E.size)
     within_E = GivenDegrees(
         *degrees, length=8, torus=side, common_neighbours=common_neighbours, passes=passes
@@ -91,13 +92,18 @@ def gu2019(
     pooled = InversePooling(EpspWeight(), by_common_neighbours=reorder_weights)
     excitation = case.connect(E, E, within_E, weight=pooled, delay_ms=delay, synapse=AMPA)
     case.connect(E, I, nearby(E, I, 0.2, 10), weight=0.005, delay_ms=delay, synapse=AMPA)
-    case.connect(
-        I, E, nearby(I, E, 0.2, 20), weight=Balancing(excitation, ie_ratio), delay_ms=delay, synapse=GABA
-    )
+    balancing = Balancing(excitation, ie_ratio)
+    case.connect(I, E, nearby(I, E, 0.2, 20), weight=balancing, delay_ms=delay, synapse=GABA)
     case.connect(I, I, nearby(I, I, 0.4, 20), weight=0.025, delay_ms=delay, synapse=GABA)
     if record_wiring:
         excitation.record_wiring()
     return case
+
+
+def add_drive(cells: Population, rate_hz: float | np.ndarray, dt_ms: float, **options: Any) -> None:
+    """Poisson input. Its variance is proportional to the step, so rarer, larger pulses keep it as at 0.1 ms."""
+    size = 0.1 / dt_ms
+    cells.add_poisson_input(weight=0.002 * size, rate_hz=rate_hz / size, **options)
 
 
 def stimulus(
@@ -108,7 +114,8 @@ def stimulus(
     Centres and the width are in radians: the side is 2π.
     """
     if picture is not None:
-        if not (brightness := read_picture(picture, side).ravel() / 255).any():
+        brightness = read_picture(picture, side).ravel() / 255
+        if not brightness.any():
             warn(f"{picture} is black all over, so there is no stimulus.")
         return brightness
     if not 0 <= width <= 2 * np.pi or np.any(np.abs(list(centres)) > 2 * np.pi):
@@ -116,7 +123,8 @@ def stimulus(
             f"The stimulus has the width {width:g} and the centres {list(centres)}. These are in radians, and the "
             "whole side is 2π: a width goes from 0 to 2π, and a centre from −2π to 2π."
         )
-    angles, total = (grid_positions(side) - side // 2) * 2 * np.pi / side, np.zeros(side * side)
+    angles = (grid_positions(side) - side // 2) * 2 * np.pi / side
+    total = np.zeros(side * side)
     for centre in centres if width else ():
         total += np.exp(-((distances(angles, centre, 2 * np.pi) / width) ** 2) / 2)
     return total

@@ -17,14 +17,16 @@ def inhibitory_plasticity(
     g_II: Annotated[float, "uS"] = 0.03,  # Weight onto I from I
     p: float = 0.08,  # Probability that one neuron connects to another
     I_background: Annotated[float, "nA"] = 0.2,  # Steady current into every neuron
+    dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """A random network whose inhibition onto E starts at g_EI and learns, until E fires near the target rate."""
-    case = Case(duration_ms, seed=seed)
+    case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
     neuron = LIF(Cm=0.2, g_lk=0.01, V_lk=-60, V_rt=-60, V_th=-50, tau_ref=5)
     E = case.add_population("E", n_e, neuron, initial_V=RandomV())
     I = case.add_population("I", n_i, neuron, initial_V=RandomV())
-    excitation, inhibition = Kinetic("AMPA", tau_decay=5), Kinetic("GABA", tau_decay=10)
+    excitation = Kinetic("AMPA", tau_decay=5)
+    inhibition = Kinetic("GABA", tau_decay=10)
     for post in (E, I):
         post.add_current(I_background)
         case.connect(E, post, Random(p), weight=g_E, delay_ms=0.8, synapse=excitation)

@@ -29,6 +29,7 @@ def keane2015(
     inhibition: float = 1.0,  # Factor on the weights from I
     drive: float = 1.0,  # Factor on the conductance from outside
     record_statistics: bool = False,  # Record the mean and spread of the potentials and currents
+    dt_ms: float = 0.05,
     seed: int = 0,
 ) -> Case:
     """Keane and Gong's (2015) lattice: E on every site of a torus, and I also on those with two even coordinates.
@@ -37,17 +38,19 @@ def keane2015(
     """
     if side % 2:
         raise CaseError(f"side = {side}, but it must be even, or the lattice of I would have a seam.")
-    case, sites = Case(duration_ms, dt_ms=0.05, seed=seed), grid_positions(side)
+    case = Case(duration_ms, dt_ms=dt_ms, seed=seed)
+    sites = grid_positions(side)
     neuron = LIF(Cm=1, g_lk=0.05, V_lk=-70, V_th=-55, V_rt=-70, tau_ref=5)
     for name, positions in (("E", sites), ("I", sites[(sites % 2 == 0).all(axis=1)])):
         cells = case.add_population(name, len(positions), neuron, initial_V=RandomV(), positions=positions)
-        cells.add_conductance(drive * TUNINGS[tuning][name][3])
+        *_, outside = TUNINGS[tuning][name]
+        cells.add_conductance(drive * outside)
         cells.statistics = record_statistics
 
     def project(pre: str, gain: float, synapse: DoubleExponential) -> None:
         radius, peak, spread, _ = TUNINGS[tuning][pre]
+        wiring = WithinRadius(radius, torus=side)
         for post in case.populations:
-            wiring = WithinRadius(radius, torus=side)
             case.connect(
                 pre, post, wiring, weight=lambda d: gain * peak * np.exp(-(d**2) / spread), synapse=synapse
             )

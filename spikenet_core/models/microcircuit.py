@@ -29,8 +29,10 @@ PROBABILITIES = np.array(
     ]
 )
 """A row for each target."""
-THALAMUS_SIZE, THALAMUS_PROBABILITIES = 902, (0, 0, 0.0983, 0.0619, 0, 0, 0.0512, 0.0196)
-TAU_S_MS, WEIGHT_NA = 0.5, 0.08781
+THALAMUS_SIZE = 902
+THALAMUS_PROBABILITIES = (0, 0, 0.0983, 0.0619, 0, 0, 0.0512, 0.0196)
+TAU_S_MS = 0.5
+WEIGHT_NA = 0.08781
 
 
 def microcircuit(
@@ -83,7 +85,8 @@ def microcircuit(
             I_dc=constant[k],
             initial={"V": Normal(V_MEANS[k], V_STDS[k])},
         )
-        layers.append(cells := case.add_population(name, max(1, round(scale * SIZES[k])), neuron))
+        cells = case.add_population(name, max(1, round(scale * SIZES[k])), neuron)
+        layers.append(cells)
         if drive == "poisson":
             rate_hz = outside_hz * OUTSIDE_INPUTS[k] * in_degree_scale
             delayed = np.arange(case.n_steps) * dt_ms >= 1.5 - dt_ms / 2
@@ -92,41 +95,32 @@ def microcircuit(
             )
     for target, source in zip(*np.nonzero(counts), strict=True):
         count = scale * in_degree_scale * counts[target, source]
-        _project(
-            case, layers[source], layers[target], count, boost * weights[target, source], source % 2 == 1
-        )
+        _project(case, layers[source], layers[target], count, boost * weights[target, source])
     if thalamus:
         times_ms = (np.arange(case.n_steps) + 0.5) * dt_ms
         is_on = (thalamus_start_ms <= times_ms) & (times_ms < thalamus_stop_ms)
         relay = case.add_population("thalamus", THALAMUS_SIZE, PoissonNeuron(thalamus_hz, rate_factor=is_on))
         counts = _synapse_count(np.array(THALAMUS_PROBABILITIES), THALAMUS_SIZE * SIZES)
         for target in np.flatnonzero(counts):
-            _project(
-                case,
-                relay,
-                layers[target],
-                scale * in_degree_scale * counts[target],
-                boost * WEIGHT_NA,
-                False,
-            )
+            count = scale * in_degree_scale * counts[target]
+            _project(case, relay, layers[target], count, boost * WEIGHT_NA)
     return case
 
 
 def _synapse_count(probability: np.ndarray, n_pairs: np.ndarray) -> np.ndarray:
-    """So many, each between two neurons at random, join a given pair with this probability."""
+    """How many synapses, each between two neurons at random, join a given pair with this probability."""
     return np.log(1 - probability) / np.log(1 - 1 / n_pairs)
 
 
-def _project(
-    case: Case, pre: Population, post: Population, count: float, weight: float, inhibits: bool
-) -> None:
+def _project(case: Case, pre: Population, post: Population, count: float, weight: float) -> None:
+    inhibits = pre.name.endswith("I")
     delay_ms = 0.75 if inhibits else 1.5
-    sign = {"high": 0.0} if weight < 0 else {"low": 0.0}
+    same_sign = {"high": 0.0} if weight < 0 else {"low": 0.0}
     case.connect(
         pre,
         post,
         FixedTotal(round(count), autapses=True),
-        weight=Normal(weight, abs(weight) / 10, **sign),
+        weight=Normal(weight, abs(weight) / 10, **same_sign),
         delay_ms=Normal(delay_ms, delay_ms / 2, low=case.dt_ms / 2),
         synapse=Jump("I_i" if inhibits else "I_e"),
     )

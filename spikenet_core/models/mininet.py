@@ -63,21 +63,22 @@ def mininet(
         inhibitory[n_driven + case.rng("inhibitory").choice(n - n_driven, count, replace=False)] = True
     pairs = case.rng("wiring").choice(n * (n - 1), round(connected_fraction * n * (n - 1)), replace=False)
     source, target = np.divmod(np.sort(pairs), n - 1)
-    target += target >= source
+    target += target >= source  # A source's n − 1 targets skip the source itself.
     W = Normal(1, W_std * (weights == "distributed"), low=0).draw(case.rng("W"), source.size)
     W[inhibitory[source]] *= -1
     g = g_E_network if network == "E" else g_EI_network
     synapse = DoubleExponential("AMPA", Dt_trans=tau_rise_ms, tau_decay=tau_decay_ms)
-    weight = g * W * (tau_decay_ms - tau_rise_ms)
+    weight = g * W * (tau_decay_ms - tau_rise_ms)  # The synapse divides by this difference, and S does not.
     case.connect(
         neurons, neurons, (source, target), weight=weight, delay_ms=delay_ms, synapse=synapse, signed=True
     )
 
-    # From 0 at the input's start to 1 at its stop.
+    # The phase goes from 0 at the input's start to 1 at its stop. Rounding keeps both ends on their steps.
     phase = np.round(
         (np.arange(case.n_steps) * dt_ms - input_start_ms) / (input_stop_ms - input_start_ms), 12
     )
-    on, hidden = (phase >= 0) & (phase < 1), np.full(case.n_steps, np.nan)
+    on = (phase >= 0) & (phase < 1)
+    hidden = np.full(case.n_steps, np.nan)
     course = on * 1.0
     if input == "ramp":
         course = _trapezoid(phase, ramp_fraction)
@@ -112,7 +113,9 @@ def _trapezoid(phase: np.ndarray, ramp: float) -> np.ndarray:
 
 
 def _two_states(rng: np.random.Generator, steps: int, p_on: float, p_off: float) -> np.ndarray:
-    state, states = rng.random() < p_on / (p_on + p_off), []
+    """The hidden state in each step, which switches on and off with these probabilities."""
+    state = rng.random() < p_on / (p_on + p_off)
+    states = []
     for draw in rng.random(steps):
         state ^= draw < (p_off if state else p_on)
         states.append(state)
@@ -124,7 +127,8 @@ def _evidence(
 ) -> np.ndarray:
     """Filtered spikes of units whose rates depend on the hidden state (Zeldenrust et al. 2017), from 0 to 1."""
     off, on = np.abs(rng.normal(mean, mean / np.sqrt(8), (2, units)))
-    level, levels = 0.0, []
+    level = 0.0
+    levels = []
     for state in hidden:
         level = level * np.exp(-1 / tau_steps) + rng.poisson(on if state else off) @ np.log(on / off)
         levels.append(level)

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from spikenet_core.models.gu2019 import electrodes, gu2019, stimulus
+from spikenet_core.models.gu2019 import add_drive, electrodes, gu2019, stimulus
 from spikenet_core.network import Case, grid_positions
 
 
@@ -28,6 +28,7 @@ def qi2022(
     record_wiring: bool = False,  # Record the wiring within E, for the analyses of graphs
     side: int = 63,  # E is a sheet of side × side neurons
     n_i: int = 1000,  # Number of inhibitory neurons
+    dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Qi and Gong's (2022) sheet, with extra input to E at spots such as centres = [[0, 0], [3, 3]].
@@ -43,14 +44,16 @@ def qi2022(
         passes=5,
         reorder_weights=True,
         record_wiring=record_wiring,
+        dt_ms=dt_ms,
         seed=seed,
     )
-    E, within_E = case.populations["E"], case.connections["E_to_E"]
+    E = case.populations["E"]
     shape = stimulus(side, centres, width, picture)
-    E.inputs.clear()
-    E.add_poisson_input(weight=0.002, rate_hz=850 * (1 + contrast * shape))
+    E.inputs.clear()  # The stimulus modulates E's even drive, and so takes its place.
+    add_drive(E, 850 * (1 + contrast * shape), dt_ms)
     # As in the script, this grid is half a spacing off the stimulus's.
     near_middle = np.exp((np.cos(2 * np.pi * grid_positions(side) / side - np.pi).sum(axis=1) - 2) / 1.3**2)
+    within_E = case.connections["E_to_E"]
     within_E.weight = within_E.weight + prior * near_middle[within_E.source] * near_middle[within_E.target]
     E.kill_runaway(rate_hz=100, window_ms=200, min_ms=500)
     if record_lfp:

@@ -15,24 +15,11 @@ dg_GABA/dt = -g_GABA/5 : uS
 dg_NMDA/dt = -g_NMDA/100 : uS
 ds/dt = -s/100
 """
-EXCITATORY = {
-    "C": 0.5,
-    "g_L": 0.025,
-    "refractory": 2.0,
-    "outside": 2.1e-3,
-    "AMPA": 5e-5,
-    "NMDA": 1.65e-4,
-    "GABA": 1.3e-3,
-}
-INHIBITORY = {
-    "C": 0.2,
-    "g_L": 0.02,
-    "refractory": 1.0,
-    "outside": 1.62e-3,
-    "AMPA": 4e-5,
-    "NMDA": 1.3e-4,
-    "GABA": 1e-3,
-}
+# For each kind of neuron: its membrane, and the conductance that one spike opens in it, by its source.
+EXCITATORY = {"C": 0.5, "g_L": 0.025, "refractory": 2.0}
+EXCITATORY |= {"outside": 2.1e-3, "AMPA": 5e-5, "NMDA": 1.65e-4, "GABA": 1.3e-3}
+INHIBITORY = {"C": 0.2, "g_L": 0.02, "refractory": 1.0}
+INHIBITORY |= {"outside": 1.62e-3, "AMPA": 4e-5, "NMDA": 1.3e-4, "GABA": 1e-3}
 SIZES = {"A": 240, "B": 240, "E": 1120, "I": 400}
 
 
@@ -58,26 +45,25 @@ def wang_decision(
     # With ds/dt = −s/100 + 0.5 x (1 − s) and x = exp(−t/2), s ends as (s₀/e + from_rest) exp(−t/100).
     rise = {"from_rest": gamma(0.98) * gammainc(0.98, 1.0), "loss": 1 - 1 / math.e, "rise": 0.0}
     for name, size in SIZES.items():
-        own = INHIBITORY if name == "I" else EXCITATORY
+        kind = INHIBITORY if name == "I" else EXCITATORY
         neuron = Equations(
             EQUATIONS,
             threshold="V > -50",
             reset="V = -55; rise = from_rest - loss*s; s += rise",
-            refractory_ms=own["refractory"],
-            parameters={"C": own["C"], "g_L": own["g_L"]} | rise,
+            refractory_ms=kind["refractory"],
+            parameters={"C": kind["C"], "g_L": kind["g_L"]} | rise,
             initial={"V": -52.0},
         )
         cells = case.add_population(name, size, neuron)
-        cells.add_poisson_input(weight=own["outside"], rate_hz=2400, synapse=Jump("g_AMPA"))
+        cells.add_poisson_input(weight=kind["outside"], rate_hz=2400, synapse=Jump("g_AMPA"))
+
+    # The stimulus to each pool has a new random rate every 50 ms.
     times_ms = np.arange(case.n_steps) * dt_ms
-    is_on, period = (
-        (stimulus_start_ms <= times_ms) & (times_ms < stimulus_stop_ms),
-        (times_ms // 50).astype(int),
-    )
+    is_on = (stimulus_start_ms <= times_ms) & (times_ms < stimulus_stop_ms)
+    period = (times_ms // 50).astype(int)
     for name, sign in (("A", 1), ("B", -1)):
-        rates_hz = case.rng(f"stimulus {name}").normal(
-            stimulus_hz * (1 + sign * coherence), 4, period[-1] + 1
-        )
+        mean_hz = stimulus_hz * (1 + sign * coherence)
+        rates_hz = case.rng(f"stimulus {name}").normal(mean_hz, 4, period[-1] + 1)
         course = is_on * np.maximum(rates_hz, 0)[period]
         case.populations[name].add_poisson_input(
             weight=EXCITATORY["outside"],
@@ -86,15 +72,18 @@ def wang_decision(
             synapse=Jump("g_AMPA"),
             name="stimulus",
         )
-    w_minus, everyone = 1 - 0.15 * (w_plus - 1) / 0.85, AllToAll(autapses=True)
+
+    # A pool is 15 % of the excitatory neurons, so this keeps the mean weight onto it at 1.
+    w_minus = 1 - 0.15 * (w_plus - 1) / 0.85
+    everyone = AllToAll(autapses=True)
     for post in SIZES:
-        own = INHIBITORY if post == "I" else EXCITATORY
-        case.connect("I", post, everyone, weight=own["GABA"], delay_ms=0.5, synapse=Jump("g_GABA"))
+        kind = INHIBITORY if post == "I" else EXCITATORY
+        case.connect("I", post, everyone, weight=kind["GABA"], delay_ms=0.5, synapse=Jump("g_GABA"))
         excitation = SynapseEquations(
             on_pre="g_AMPA_post += weight*AMPA; g_NMDA_post += weight*NMDA*rise_pre",
-            parameters={"AMPA": own["AMPA"], "NMDA": own["NMDA"]},
+            parameters={"AMPA": kind["AMPA"], "NMDA": kind["NMDA"]},
         )
-        for pre in "ABE":
-            weight = (w_plus if pre == post else w_minus) if post in "AB" else 1.0
+        for pre in ("A", "B", "E"):
+            weight = (w_plus if pre == post else w_minus) if post in ("A", "B") else 1.0
             case.connect(pre, post, everyone, weight=weight, delay_ms=0.5, synapse=excitation)
     return case

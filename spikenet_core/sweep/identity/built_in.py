@@ -14,7 +14,17 @@ REVISIONS: dict[str, int] = {}
 
 Raise one when the same values build another case. All runs that use it then get new ids.
 """
-ADDED: dict[str, dict[str, Any]] = {}
+ADDED: dict[str, dict[str, Any]] = {
+    "chen2019": {"dt_ms": 0.1},
+    "chen2021": {"dt_ms": 0.1},
+    "cortex": {"dt_ms": 0.1},
+    "demo": {"dt_ms": 0.1},
+    "gu2019": {"dt_ms": 0.1},
+    "inhibitory_plasticity": {"dt_ms": 0.1},
+    "izhikevich": {"dt_ms": 1.0},
+    "keane2015": {"dt_ms": 0.05},
+    "qi2022": {"dt_ms": 0.1},
+}
 """Parameters that a model, or fields that a class, has gained since its release.
 
 Each has the value that gives what was built before. At that value it is left out of the id.
