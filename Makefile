@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: run test test-slow lint docs schema benchmark
+.PHONY: run test test-slow lint docs schema reference benchmark
 
 run: .venv/run.stamp
 	$(BIN)/snakemake $(ARGS)
@@ -26,6 +26,9 @@ docs: .venv/docs.stamp
 
 schema: .venv/run.stamp
 	$(BIN)/spikenet schema > workflow/schemas/config.schema.json
+
+reference: schema
+	$(BIN)/python docs/tools/reference.py
 
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -25,7 +25,7 @@ PRODUCTS = {
     "neuron": ["threshold.png"],
     "transition": ["results/onset/boundary.csv"],
     "spikenet-study": ["results/old/sweep.nc"],
-    "cluster": ["on-cluster/profiles/slurm/site.yaml"],
+    "clusters": ["on-cluster/profiles/slurm/site.yaml"],
     "tutorial": [
         "my-study/results/first/report.html",
         "my-study/raster.png",
@@ -150,18 +150,29 @@ def test_the_manual_lists_every_table_of_keys():
     assert set(listed) == tables - {"MODEL_KEYS", "FILE_KEYS"}  # which repeat other tables
 
 
-@pytest.mark.slow
-def test_the_site_has_the_generated_parts_and_can_be_searched_offline(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True
-    )
-    api = (tmp_path / "api.html").read_text(encoding="utf-8")
+def test_the_generated_parts_are_current():
+    renewed = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["renewed_pages"]()
+    assert [page.name for page in renewed] == [], "run `make reference`, or `python docs/tools/reference.py`"
+    for page in (ROOT / "docs").rglob("*.md"):
+        text = page.read_text(encoding="utf-8")
+        assert text.count("<!-- generated:") == text.count("<!-- end -->"), page.name
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^### `(.*)`", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M)
     public = [
         f"{module.__name__}.{name}".removeprefix("spikenet_core.")
         for module in (sn, analysis, parts, plots)
         for name in module.__all__
     ]
-    assert [name for name in public if f'id="{name}"' not in api] == []
+    assert sorted(listed) == sorted(public)
+
+
+@pytest.mark.slow
+def test_the_site_can_be_searched_offline(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True
+    )
     with open_page(tmp_path, "index.html") as page:
         page.locator(".md-search__input").press_sequentially("checkpoint_every_s")
         page.locator(".md-search-result__link[href*='config-keys']").first.click()

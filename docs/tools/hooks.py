@@ -1,4 +1,4 @@
-"""What MkDocs adds to the pages: the parts that come from the code, and the files that they link to.
+"""What MkDocs adds to the pages: the files outside docs/ that they link to.
 
 The pages stay plain Markdown with relative links, so they can be read in the repository too.
 """
@@ -8,10 +8,8 @@ import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
-from reference import GENERATORS
 
 import spikenet_core
 from spikenet_core.study import SCHEMA
@@ -19,7 +17,6 @@ from spikenet_core.study import SCHEMA
 DOCS = Path(__file__).resolve().parents[1]
 ROOT = DOCS.parent
 LINK = re.compile(r"(?<=\]\()[^):#\s]+(?=[#)])")
-MARKER = re.compile(r"^<!-- generated: (\w+) ?(.*?) -->$", re.M)
 LANGUAGES = {".yaml": "yaml", ".cff": "yaml", ".py": "python", ".smk": "python", "Snakefile": "python"}
 
 
@@ -49,12 +46,7 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
         target = (source.parent / link[0]).resolve()
         return Path(os.path.relpath(_place(target), place.parent)).as_posix() if target.is_file() else link[0]
 
-    def generate(marker: re.Match[str]) -> str:
-        if marker[1] not in GENERATORS:
-            raise PluginError(f"{place}: {marker[0]} names none of {', '.join(GENERATORS)}.")
-        return GENERATORS[marker[1]](*marker[2].split())
-
-    return MARKER.sub(generate, LINK.sub(relink, markdown))
+    return LINK.sub(relink, markdown)
 
 
 def _place(file: Path) -> str:

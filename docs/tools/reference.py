@@ -1,4 +1,6 @@
-"""The parts of the manual that come from the code. A page asks for one with `<!-- generated: NAME ARGUMENT -->`.
+"""Write the parts of the manual that come from the code into its pages: `python docs/tools/reference.py`.
+
+A page asks for one with the line `<!-- generated: NAME ARGUMENT -->`, and `<!-- end -->` on a later line.
 
 The API is read from the imported objects, since a static reader would see neither the package's lazy exports
 nor the defaults of fields that are declared with `each` and `single`.
@@ -12,7 +14,9 @@ import itertools
 import json
 import re
 import textwrap
+import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import typer.main
@@ -20,11 +24,14 @@ import typer.main
 import spikenet_core as sn
 from spikenet_core.analysis.suite import ANALYSES
 from spikenet_core.cli import app
-from spikenet_core.signature import REQUIRED, Parameter, Signature
+from spikenet_core.signature import REQUIRED, Parameter, Signature, described_signature
 from spikenet_core.sweep.config import keys
 from spikenet_core.sweep.config.schema import value_schema
 from spikenet_core.sweep.identity.plain import as_data
 
+DOCS = Path(__file__).resolve().parents[1]
+GENERATED = re.compile(r"^(<!-- generated: (\w+) ?([^\n]*?) -->\n).*?^<!-- end -->$", re.M | re.S)
+WIDTH = 110
 TOPICS = {
     "Building a network": ("network.case", "network.population", "network.connection"),
     "Simulating": (
@@ -56,6 +63,7 @@ FOR_THE_ENGINES = re.compile(
     "|pulse_steps|peak_count|onsets_ms|without_synapses|recording_bytes|engine_name|is_several_points"
     "|kind|replaced_method|fields_of_kind|parts|event_times|value"
 )
+_MARKUP = re.compile(r"\*|(?<!\w)_|\](?=[(\[])")
 _TYPES = {
     "number": "a number",
     "integer": "a whole number",
@@ -64,6 +72,7 @@ _TYPES = {
     "array": "a list",
     "object": "further keys",
 }
+_VALUES = {int: "a whole number", float: "a number", Path: "a path", str: "text", bool: ""}
 _BOUNDS = {
     "minimum": "at least",
     "exclusiveMinimum": "above",
@@ -74,7 +83,8 @@ _BOUNDS = {
 
 def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     names = list(header)
-    return "\n".join(f"| {' | '.join(row)} |" for row in (names, ["---"] * len(names), *rows))
+    cells = ([cell.replace("|", "&#124;") for cell in row] for row in (names, ["---"] * len(names), *rows))
+    return "\n".join(f"| {' | '.join(row)} |" for row in cells)
 
 
 def _prose(docstring: str | None) -> str:
@@ -86,7 +96,7 @@ def _prose(docstring: str | None) -> str:
             paragraphs.append(f"```{language}\n{textwrap.dedent(paragraph)}\n```")
         else:
             parts = re.split(r"(`[^`]*`)", paragraph)
-            parts[::2] = [re.sub(r"([*_\[])", r"\\\1", part).replace("<", "&lt;") for part in parts[::2]]
+            parts[::2] = [re.sub(r"<(?=\w)", "&lt;", _MARKUP.sub(r"\\\g<0>", part)) for part in parts[::2]]
             paragraphs.append("".join(parts))
     return "\n\n".join(paragraphs)
 
@@ -110,9 +120,8 @@ def _row(parameter: Parameter) -> list[str]:
     return [f"`{parameter.name}`", "a path" if parameter.is_path else _kind(value_schema(parameter)), default]
 
 
-def _parameter_table(signature: Signature, what: str) -> str:
-    rows = ([*_row(each), each.units if each.units != "1" else ""] for each in signature.values())
-    return _table([what, "Takes", "Default", "Unit"], rows)
+def _units(parameter: Parameter) -> str:
+    return "" if parameter.units == "1" else parameter.units
 
 
 def config_keys(table: str) -> str:
@@ -124,24 +133,64 @@ def analysis_settings() -> str:
     parts = []
     for name, function in sorted(ANALYSES.items()):
         signature = Signature(function, skip=1)
-        settings = _parameter_table(signature, "Setting") if signature else "It has no settings."
-        parts += [f"### `{name}`", _prose(inspect.getdoc(function)), settings]
+        rows = ([*_row(each), _units(each)] for each in signature.values())
+        table = _table(["Setting", "Takes", "Default", "Unit"], rows) if signature else "It has no settings."
+        parts += [f"### `{name}`", _prose(inspect.getdoc(function)), table]
     return "\n\n".join(parts)
 
 
 def parameters(model: str) -> str:
     function = sn.models.MODELS[model]
-    table = _parameter_table(Signature(function, without=("seed",)), "Parameter")
+    rows = (
+        [*_row(each), _units(each), _prose(each.description)]
+        for each in described_signature(function).values()
+    )
+    table = _table(["Parameter", "Takes", "Default", "Unit", "Meaning"], rows)
     opening = f'<details class="info" markdown="1"><summary>The parameters of {model}</summary>'
     return "\n\n".join([opening, _prose(inspect.getdoc(function)), table, "</details>"])
 
 
+def _takes(annotation: Any) -> str:
+    arguments = [each for each in typing.get_args(annotation) if each is not type(None)]
+    if typing.get_origin(annotation) is typing.Literal:
+        return " or ".join(f"`{choice}`" for choice in arguments)
+    if typing.get_origin(annotation) is tuple:
+        return " and ".join(map(_takes, arguments))
+    return _takes(arguments[0]) if arguments else _VALUES[annotation]
+
+
+def _option_row(option: Any, annotation: Any) -> list[str]:
+    is_argument = option.param_type_name == "argument"
+    names = [_placeholder(option)] if is_argument else [*option.opts, *option.secondary_opts]
+    is_plain = option.default is None or option.default is False or option.default in ((), [])
+    return [
+        ", ".join(f"`{name}`" for name in names),
+        _takes(annotation),
+        "required" if option.required else "" if is_plain else f"`{option.default}`",
+        _prose(option.help),
+    ]
+
+
+def _placeholder(argument: Any) -> str:
+    return (argument.metavar or argument.name.upper()) + ("..." if argument.nargs == -1 else "")
+
+
 def commands() -> str:
+    """Not the text of `--help`, whose layout depends on the terminal and on Typer's version."""
     group: Any = typer.main.get_command(app)
     parts = []
     for name, command in group.commands.items():
-        context = typer.Context(command, info_name=f"spikenet {name}", terminal_width=100)
-        parts += [f"## spikenet {name}", f"```text\n{command.get_help(context)}\n```"]
+        if command.hidden:
+            continue
+        options = [option for option in command.params if not option.hidden]
+        arguments = [option for option in options if option.param_type_name == "argument"]
+        usage = [_placeholder(each) if each.required else f"[{_placeholder(each)}]" for each in arguments]
+        usage += ["[OPTIONS]"] if options != arguments else []
+        parts += [f"## spikenet {name}", f"`{' '.join(['spikenet', name, *usage])}`", _prose(command.help)]
+        if options:
+            annotations = typing.get_type_hints(command.callback)
+            rows = (_option_row(option, annotations[option.name]) for option in options)
+            parts.append(_table(["Argument", "Takes", "Default", "Meaning"], rows))
     return "\n\n".join(parts)
 
 
@@ -176,8 +225,9 @@ def _annotations(thing: Any) -> dict[str, str]:
 
 
 def _signature(name: str, thing: Any) -> str:
+    """In a block of `py`, since the manual's blocks of `python` are examples that the tests run."""
     if inspect.isclass(thing) and (inspect.isabstract(thing) or issubclass(thing, BaseException)):
-        return f"```python\nclass {name}({', '.join(base.__name__ for base in thing.__bases__)})\n```"
+        return f"```py\nclass {name}({', '.join(base.__name__ for base in thing.__bases__)})\n```"
     annotations, arguments = _annotations(thing), []
     for each in inspect.signature(thing).parameters.values():
         if each.name == "self" or each.name.startswith("_"):
@@ -190,9 +240,12 @@ def _signature(name: str, thing: Any) -> str:
             text += " = ..." if repr(each.default).startswith("<") else f" = {each.default!r}"
         arguments.append(text)
     result = "" if inspect.isclass(thing) or "return" not in annotations else f" -> {annotations['return']}"
-    if len(line := f"{name}({', '.join(arguments)}){result}") > 95:
-        line = "\n".join([f"{name}(", *(f"    {text}," for text in arguments), f"){result}"])
-    return f"```python\n{line}\n```"
+    # Lines break only between arguments, so the spaces within each are hidden from textwrap.
+    line = f"{name}({', '.join(text.replace(' ', '␣') for text in arguments)}){result.replace(' ', '␣')}"
+    lines = textwrap.fill(
+        line, WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    return f"```py\n{lines.replace('␣', ' ')}\n```"
 
 
 def _members(cls: type) -> Iterator[str]:
@@ -210,15 +263,14 @@ def _members(cls: type) -> Iterator[str]:
     for name, member in members.items():
         if inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
             method = getattr(cls, name)
-            yield f"#### `{cls.__name__}.{name}` {{ #{cls.__name__}.{name} }}"
-            yield _signature(name, method)
+            yield _signature(f"{cls.__name__}.{name}", method)
             yield _prose(inspect.getdoc(method))
 
 
 def _entry(prefix: str, name: str, thing: Any) -> str:
-    parts = [f"### `{name}` {{ #{prefix}{name} }}", _signature(f"sn.{prefix}{name}", thing)]
+    parts = [f"### `{prefix}{name}`", _signature(f"sn.{prefix}{name}", thing)]
     parts.append(_prose(inspect.getdoc(thing)))
-    return "\n\n".join([*parts, *(_members(thing) if inspect.isclass(thing) else ())])
+    return "\n\n".join(filter(None, [*parts, *(_members(thing) if inspect.isclass(thing) else ())]))
 
 
 def api(module: str | None = None) -> str:
@@ -238,3 +290,22 @@ def api(module: str | None = None) -> str:
 GENERATORS: dict[str, Callable[..., str]] = {
     function.__name__: function for function in (api, analysis_settings, commands, config_keys, parameters)
 }
+
+
+def renewed_pages() -> dict[Path, str]:
+    """The pages that are out of date, each with the text that it should have."""
+
+    def generate(part: re.Match[str]) -> str:
+        if part[0].count("<!-- generated:") > 1:
+            raise ValueError(f"{part[1].strip()} has no <!-- end --> of its own.")
+        return f"{part[1]}\n{GENERATORS[part[2]](*part[3].split())}\n\n<!-- end -->"
+
+    texts = {page: page.read_text(encoding="utf-8") for page in sorted(DOCS.rglob("*.md"))}
+    renewed = {page: GENERATED.sub(generate, text) for page, text in texts.items()}
+    return {page: text for page, text in renewed.items() if text != texts[page]}
+
+
+if __name__ == "__main__":
+    for page, text in renewed_pages().items():
+        page.write_text(text, encoding="utf-8")
+        print(f"Renewed {page.relative_to(DOCS.parent)}")
