@@ -10,7 +10,6 @@ nav:
       - Write a neuron: recipes/neuron.md
       - Find a transition: recipes/transition.md
       - Move a SpikeNet study: recipes/spikenet-study.md
-      - Run on my cluster: recipes/cluster.md
   - Models:
       - Gallery: models.md
       - SpikeNet's published models: published-models.md
