@@ -31,7 +31,7 @@ from spikenet_core.sweep.identity.plain import as_data
 
 DOCS = Path(__file__).resolve().parents[1]
 GENERATED = re.compile(r"^(<!-- generated: (\w+) ?([^\n]*?) -->\n).*?^<!-- end -->$", re.M | re.S)
-WIDTH = 110
+WIDTH = 96
 TOPICS = {
     "Building a network": ("network.case", "network.population", "network.connection"),
     "Simulating": (

@@ -1,6 +1,7 @@
 """The cortical network of Izhikevich (2003), stepped as his own program steps it."""
 
 import math
+from typing import Any
 
 from spikenet_core import parts
 from spikenet_core.network import AllToAll, Case, Equations, Jump, Uniform
@@ -39,8 +40,8 @@ def izhikevich(
         ("E", n_e, 0.02, 0.2, -65 + 15 * r_e**2, 8 - 6 * r_e**2, noise_e),
         ("I", n_i, 0.02 + 0.08 * r_i, 0.25 - 0.05 * r_i, -65.0, 2.0, noise_i),
     ):
-        values = {"a": a, "b": b, "c": c, "d": d}
-        start = {"V": -65.0, "u": -65 * b}
+        values: dict[str, Any] = {"a": a, "b": b, "c": c, "d": d}
+        start: dict[str, Any] = {"V": -65.0, "u": -65 * b}
         if dt_ms == 1:
             neuron = Equations(
                 EQUATIONS,
