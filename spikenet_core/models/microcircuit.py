@@ -29,30 +29,31 @@ PROBABILITIES = np.array(
     ]
 )
 """A row for each target."""
-THALAMUS_SIZE, THALAMUS_PROBABILITIES = 902, (0, 0, 0.0983, 0.0619, 0, 0, 0.0512, 0.0196)
-TAU_S_MS, WEIGHT_NA = 0.5, 0.08781
+THALAMUS_SIZE = 902
+THALAMUS_PROBABILITIES = (0, 0, 0.0983, 0.0619, 0, 0, 0.0512, 0.0196)
+TAU_S_MS = 0.5
+WEIGHT_NA = 0.08781
 
 
 def microcircuit(
     *,
-    scale: float = 1.0,
-    in_degree_scale: float = 1.0,
-    drive: Literal["constant", "poisson"] = "constant",
-    outside_hz: float = 8.0,
-    g: float = 4.0,
-    thalamus: bool = False,
-    thalamus_hz: float = 120.0,
-    thalamus_start_ms: float = 700.0,
-    thalamus_stop_ms: float = 710.0,
+    scale: float = 1.0,  # Factor on the number of neurons, of which each keeps its number of inputs
+    in_degree_scale: float = 1.0,  # Factor on each neuron's number of inputs
+    drive: Literal["constant", "poisson"] = "constant",  # Outside input as a current, or as spikes
+    outside_hz: float = 8.0,  # Rate of each outside input
+    g: float = 4.0,  # Size of an inhibitory weight over an excitatory one
+    thalamus: bool = False,  # Add a pulse of input from 902 thalamic neurons
+    thalamus_hz: float = 120.0,  # Rate of each thalamic neuron during the pulse
+    thalamus_start_ms: float = 700.0,  # Start of the pulse
+    thalamus_stop_ms: float = 710.0,  # End of the pulse
     duration_ms: float = 1500.0,
     dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Case:
     """Potjans and Diesmann's (2014) microcircuit: 77,169 neurons and 299 million synapses, in 4 GB. Discard 500 ms.
 
-    scale multiplies the number of neurons, and each keeps its number of inputs. in_degree_scale multiplies
-    that number; stronger weights and a current then keep the input's mean and variance. g is an inhibitory weight
-    over an excitatory one. Below an in_degree_scale of about 0.2, only drive="poisson" keeps the network firing.
+    With fewer inputs to a neuron, stronger weights and a current keep its input's mean and variance.
+    Below an in_degree_scale of about 0.2, only drive="poisson" keeps the network firing.
     """
     if not (scale > 0 and in_degree_scale > 0):
         raise CaseError(f"scale and in_degree_scale must be above 0, not {scale} and {in_degree_scale}.")
@@ -84,7 +85,8 @@ def microcircuit(
             I_dc=constant[k],
             initial={"V": Normal(V_MEANS[k], V_STDS[k])},
         )
-        layers.append(cells := case.add_population(name, max(1, round(scale * SIZES[k])), neuron))
+        cells = case.add_population(name, max(1, round(scale * SIZES[k])), neuron)
+        layers.append(cells)
         if drive == "poisson":
             rate_hz = outside_hz * OUTSIDE_INPUTS[k] * in_degree_scale
             delayed = np.arange(case.n_steps) * dt_ms >= 1.5 - dt_ms / 2
@@ -93,41 +95,32 @@ def microcircuit(
             )
     for target, source in zip(*np.nonzero(counts), strict=True):
         count = scale * in_degree_scale * counts[target, source]
-        _project(
-            case, layers[source], layers[target], count, boost * weights[target, source], source % 2 == 1
-        )
+        _project(case, layers[source], layers[target], count, boost * weights[target, source])
     if thalamus:
         times_ms = (np.arange(case.n_steps) + 0.5) * dt_ms
         is_on = (thalamus_start_ms <= times_ms) & (times_ms < thalamus_stop_ms)
         relay = case.add_population("thalamus", THALAMUS_SIZE, PoissonNeuron(thalamus_hz, rate_factor=is_on))
         counts = _synapse_count(np.array(THALAMUS_PROBABILITIES), THALAMUS_SIZE * SIZES)
         for target in np.flatnonzero(counts):
-            _project(
-                case,
-                relay,
-                layers[target],
-                scale * in_degree_scale * counts[target],
-                boost * WEIGHT_NA,
-                False,
-            )
+            count = scale * in_degree_scale * counts[target]
+            _project(case, relay, layers[target], count, boost * WEIGHT_NA)
     return case
 
 
 def _synapse_count(probability: np.ndarray, n_pairs: np.ndarray) -> np.ndarray:
-    """So many, each between two neurons at random, join a given pair with this probability."""
+    """How many synapses, each between two neurons at random, join a given pair with this probability."""
     return np.log(1 - probability) / np.log(1 - 1 / n_pairs)
 
 
-def _project(
-    case: Case, pre: Population, post: Population, count: float, weight: float, inhibits: bool
-) -> None:
+def _project(case: Case, pre: Population, post: Population, count: float, weight: float) -> None:
+    inhibits = pre.name.endswith("I")
     delay_ms = 0.75 if inhibits else 1.5
-    sign = {"high": 0.0} if weight < 0 else {"low": 0.0}
+    same_sign = {"high": 0.0} if weight < 0 else {"low": 0.0}
     case.connect(
         pre,
         post,
         FixedTotal(round(count), autapses=True),
-        weight=Normal(weight, abs(weight) / 10, **sign),
+        weight=Normal(weight, abs(weight) / 10, **same_sign),
         delay_ms=Normal(delay_ms, delay_ms / 2, low=case.dt_ms / 2),
         synapse=Jump("I_i" if inhibits else "I_e"),
     )
