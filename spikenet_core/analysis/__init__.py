@@ -19,49 +19,53 @@ from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.oscillations import ripples, spectrum
 from spikenet_core.analysis.space import firing_centre
 from spikenet_core.analysis.states import avalanches, modules, up_down_states
-from spikenet_core.analysis.suite import analyse
+from spikenet_core.analysis.suite import ANALYSES, analyse
 from spikenet_core.analysis.transient import discard, window
 from spikenet_core.analysis.walks import mean_squared_displacement, stable_exponent
 from spikenet_core.analysis.waves import waves
 
-__all__ = [
-    "analyse",
-    "avalanches",
-    "branching",
-    "bump",
+# Messages and the config's schema list the analyses in this order.
+__all__ = [  # noqa: RUF022
+    "rates",
+    "isi",
     "bursts",
     "channel_bursts",
-    "clustering",
-    "correlation",
-    "degrees",
-    "discard",
-    "displacement",
-    "ei_balance",
-    "evoked",
-    "fano_factor",
-    "fano_over_time",
-    "firing_centre",
-    "isi",
-    "isi_distribution",
-    "levy",
-    "local_variation",
-    "mean_squared_displacement",
-    "modules",
-    "motifs",
-    "nucleation",
-    "pair_correlations",
-    "psth",
-    "rates",
-    "rich_club",
-    "ripples",
     "smoothed_rate",
-    "spectrum",
-    "spike_triggered_rate",
-    "stable_exponent",
-    "susceptibility",
+    "isi_distribution",
+    "local_variation",
+    "fano_factor",
+    "correlation",
     "synchrony",
-    "traces",
+    "spike_triggered_rate",
+    "spectrum",
+    "ripples",
+    "avalanches",
     "up_down_states",
+    "modules",
+    "firing_centre",
+    "nucleation",
+    "susceptibility",
+    "branching",
+    "bump",
+    "displacement",
+    "levy",
     "waves",
+    "degrees",
+    "clustering",
+    "rich_club",
+    "motifs",
+    "ei_balance",
+    "traces",
+    "psth",
+    "evoked",
+    "fano_over_time",
+    "analyse",
+    "discard",
     "window",
+    "pair_correlations",
+    "mean_squared_displacement",
+    "stable_exponent",
 ]
+
+# A config can name those that `common.analysis` decorates, which gives them the attribute `plain`.
+ANALYSES.update({name: globals()[name] for name in __all__ if hasattr(globals()[name], "plain")})

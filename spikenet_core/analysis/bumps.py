@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
+from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.analysis.walks import log_log_slope, mean_squared_displacement, stable_exponent, steps_of
 from spikenet_core.errors import ConfigError
@@ -19,7 +19,7 @@ _ITERATIONS = 10
 
 
 class Bumps(NamedTuple):
-    """One for each window."""
+    """The fitted bumps. Each array has a row for each window."""
 
     time_ms: np.ndarray
     centre: np.ndarray
@@ -62,7 +62,7 @@ class _Windows(NamedTuple):
         origins = np.empty((fitted.size, 2))
         moments = np.empty((fitted.size, 3))
         phases = sheet.phases()
-        # The fit counts in sites, from the one nearest to the spikes' circular mean.
+        # The fit measures in grid sites, with its origin at the site nearest to the spikes' circular mean.
         n_sites = max(1, round(sheet.side / sheet.spacing))
         unit = sheet.side / n_sites
         lowest = -(n_sites // 2) - 0.5
@@ -95,7 +95,7 @@ class _Windows(NamedTuple):
 
 
 def _likeliest(moments: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
-    """From the spikes' mean x, y and x² + y²: the centre, width, peak over the mean, and gain in likelihood per spike.
+    """The centre, width, peak over the mean, and gain in likelihood per spike, given the mean x, y and x² + y².
 
     The intensity is exp(a x + b y + c (x² + y²)), so its likelihood is concave and Newton's method finds the top.
     If c is not negative there, the spikes make no bump.
@@ -119,7 +119,7 @@ def _likeliest(moments: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
         curvature[:, 2, 2] = (x4 - x2**2).sum(axis=1)
         slope = moments - np.column_stack([x1, x2.sum(axis=1)])
         step = np.linalg.solve(curvature + 1e-6 * np.eye(3), slope[..., None])[..., 0]
-        # Damped, since spikes on one site have their top at infinity.
+        # The step is damped, since the likelihood has its maximum at infinity if all spikes are on one site.
         theta += step / (1 + np.sqrt(np.abs((step * slope).sum(axis=1, keepdims=True))))
     variance = -0.5 / np.where(theta[:, 2] < -1e-9, theta[:, 2], np.nan)
     centres = theta[:, :2] * variance[:, None]
@@ -140,7 +140,7 @@ def bump(
     min_log_bayes_factor: float = DECISIVE,
     side: PositiveFloat | None = None,
     seed: NonNegativeInt = 0,
-) -> Result:
+) -> Variables:
     """The likeliest Gaussian bump h exp(−d² / 2w²) of Poisson counts on a torus, window by window.
 
     Spikes are first centred on their circular mean. The log Bayes factor against even activity is the gain in log
@@ -151,24 +151,19 @@ def bump(
     bumps = windows.fit()
     control = windows.fit(generator(seed, "bump"))
     is_bump = bumps.log_bayes_factor >= min_log_bayes_factor
+    is_control_bump = control.log_bayes_factor >= min_log_bayes_factor
     along = "bump_time_ms"
-    return result(
-        recording,
-        bump_time_ms=described(along, bumps.time_ms, "ms", "middle of the window"),
-        bump_x=described(along, bumps.centre[:, 0], LENGTH, "x of the bump's centre"),
-        bump_y=described(along, bumps.centre[:, 1], LENGTH, "y of the bump's centre"),
-        bump_width=described(along, bumps.width, LENGTH, "standard deviation of the bump"),
-        bump_peak_hz=described(along, bumps.peak_hz, "Hz", "rate at the bump's centre"),
-        bump_log_bayes_factor=described(along, bumps.log_bayes_factor, "1", "log Bayes factor of a bump"),
-        bump_share=described("", mean(is_bump), "1", "share of the time with a bump"),
-        bump_control_share=described(
-            "",
-            mean(control.log_bayes_factor >= min_log_bayes_factor),
-            "1",
-            "that share with random spike times",
-        ),
-        bump_width_mean=described("", mean(bumps.width[is_bump]), LENGTH, "mean width of the bump"),
-    )
+    return {
+        "bump_time_ms": (along, bumps.time_ms, "ms", "middle of the window"),
+        "bump_x": (along, bumps.centre[:, 0], LENGTH, "x of the bump's centre"),
+        "bump_y": (along, bumps.centre[:, 1], LENGTH, "y of the bump's centre"),
+        "bump_width": (along, bumps.width, LENGTH, "standard deviation of the bump"),
+        "bump_peak_hz": (along, bumps.peak_hz, "Hz", "rate at the bump's centre"),
+        "bump_log_bayes_factor": (along, bumps.log_bayes_factor, "1", "log Bayes factor of a bump"),
+        "bump_share": ("", mean(is_bump), "1", "share of the time with a bump"),
+        "bump_control_share": ("", mean(is_control_bump), "1", "that share with random spike times"),
+        "bump_width_mean": ("", mean(bumps.width[is_bump]), LENGTH, "mean width of the bump"),
+    }
 
 
 @analysis
@@ -182,7 +177,7 @@ def displacement(
     every_ms: PositiveFloat = 1.0,
     min_log_bayes_factor: float = DECISIVE,
     side: PositiveFloat | None = None,
-) -> Result:
+) -> Variables:
     """The mean squared displacement of the `bump`'s unwrapped centre, over the stretches in which there is one.
 
     Its exponent is the slope against the lag, in logarithms, from `min_lag_ms` to `max_lag_ms`: 1 for diffusion,
@@ -197,15 +192,13 @@ def displacement(
     lags = np.arange(1, bin_steps(recording, max_lag_ms) // every + 1)
     squares = mean_squared_displacement(path, lags)
     is_fitted = lags * every >= bin_steps(recording, min_lag_ms)
-    return result(
-        recording,
-        msd_lag_ms=described("msd_lag_ms", np.round(lags * every * recording.dt_ms, 9), "ms", "lag"),
-        msd=described("msd_lag_ms", squares, f"({LENGTH})^2", "mean squared displacement"),
-        msd_exponent=described(
-            "", log_log_slope(lags[is_fitted], squares[is_fitted]), "1", "exponent of the displacement"
-        ),
-        msd_count=described("", len(steps_of(path, max(1, lags.size))), "1", "moves over the longest lag"),
-    )
+    exponent = log_log_slope(lags[is_fitted], squares[is_fitted])
+    return {
+        "msd_lag_ms": ("msd_lag_ms", np.round(lags * every * recording.dt_ms, 9), "ms", "lag"),
+        "msd": ("msd_lag_ms", squares, f"({LENGTH})^2", "mean squared displacement"),
+        "msd_exponent": ("", exponent, "1", "exponent of the displacement"),
+        "msd_count": ("", len(steps_of(path, max(1, lags.size))), "1", "moves over the longest lag"),
+    }
 
 
 @analysis
@@ -218,7 +211,7 @@ def levy(
     every_ms: PositiveFloat = 1.0,
     min_log_bayes_factor: float = DECISIVE,
     side: PositiveFloat | None = None,
-) -> Result:
+) -> Variables:
     """The exponent α of a symmetric stable law, fitted to the moves of the `bump`'s centre in x and y over `lag_ms`.
 
     It is 2 for Brownian motion, and less for Lévy flights. It is NaN with fewer than 100 such moves.
@@ -227,8 +220,7 @@ def levy(
     path = _Windows(recording, population, side, window_ms, every_ms).path(min_log_bayes_factor)
     moves = steps_of(path, max(1, round(bin_steps(recording, lag_ms) / bin_steps(recording, every_ms))))
     exponent = stable_exponent(moves) if len(moves) >= 100 else np.nan
-    return result(
-        recording,
-        levy_exponent=described("", exponent, "1", "Lévy exponent of the bump's moves"),
-        levy_count=described("", len(moves), "1", "moves of the bump"),
-    )
+    return {
+        "levy_exponent": ("", exponent, "1", "Lévy exponent of the bump's moves"),
+        "levy_count": ("", len(moves), "1", "moves of the bump"),
+    }

@@ -8,15 +8,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.common import (
     Populations,
-    Result,
+    Variables,
     analysis,
     bin_steps,
-    described,
     mean,
     network_counts,
     network_of,
     ratio,
-    result,
 )
 from spikenet_core.analysis.intervals import log_histogram
 from spikenet_core.errors import warn
@@ -32,7 +30,7 @@ Threshold = Annotated[float, Field(gt=0)] | Literal["adaptive"]
 class Bursts(NamedTuple):
     first: np.ndarray
     stop: np.ndarray
-    """Bins. A burst that is still open at the end stops at the number of bins."""
+    """`first` and `stop` count bins. A burst that is still open at the end stops at the number of bins."""
     width: int
     activity: np.ndarray
     threshold: float
@@ -70,7 +68,7 @@ def bursts(
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
     populations: Populations = None,
-) -> Result:
+) -> Variables:
     """Bursts of the network. Activity is the spikes in a bin over the number of neurons.
 
     The network is `populations`, by default all but Poisson and replayed ones.
@@ -92,35 +90,29 @@ def bursts(
     peaks = np.array([found.activity[a:b].max() for a, b in zip(found.first, found.stop, strict=True)])
     shares = _participants(recording, first, stop) / recording.n_neurons
     middles, histogram = log_histogram(intervals, 10, 100_000, 40)
-    return result(
-        recording,
-        burst_count=described("", first.size, "1", "population bursts"),
-        burst_rate_hz=described(
-            "", ratio(1000 * first.size, recording.duration_ms), "Hz", "rate of population bursts"
-        ),
-        ibi_mean_ms=described("", mean(intervals), "ms", "mean time from one burst's onset to the next"),
-        ibi_cv=described(
-            "",
-            intervals.std(ddof=1) / intervals.mean() if intervals.size > 1 else np.nan,
-            "1",
-            "CV of inter-burst intervals",
-        ),
-        burst_duration_mean_ms=described("", mean(durations), "ms", "mean duration of bursts"),
-        burst_peak_mean=described("", mean(peaks), "1", "mean peak activity of bursts"),
-        burst_participation_mean=described("", mean(shares), "1", "mean share of neurons in a burst"),
-        burst_threshold=described("", float(found.threshold), "1", "activity above which a burst starts"),
-        burst_onset_ms=described("burst", recording.times_ms(first), "ms", "start of the burst's first bin"),
-        burst_duration_ms=described("burst", durations, "ms", "duration of the burst"),
-        burst_peak=described("burst", peaks, "1", "most spikes per neuron in one bin"),
-        burst_participation=described("burst", shares, "1", "share of neurons that fire in the burst"),
-        ibi_ms=described("burst_interval", intervals, "ms", "time from one onset to the next"),
-        ibi_bin_ms=described("ibi_bin_ms", middles, "ms", "inter-burst interval"),
-        ibi_share=described("ibi_bin_ms", histogram, "1", "share of inter-burst intervals"),
-    )
+    rate_hz = ratio(1000 * first.size, recording.duration_ms)
+    cv = intervals.std(ddof=1) / intervals.mean() if intervals.size > 1 else np.nan
+    return {
+        "burst_count": ("", first.size, "1", "population bursts"),
+        "burst_rate_hz": ("", rate_hz, "Hz", "rate of population bursts"),
+        "ibi_mean_ms": ("", mean(intervals), "ms", "mean time from one burst's onset to the next"),
+        "ibi_cv": ("", cv, "1", "CV of inter-burst intervals"),
+        "burst_duration_mean_ms": ("", mean(durations), "ms", "mean duration of bursts"),
+        "burst_peak_mean": ("", mean(peaks), "1", "mean peak activity of bursts"),
+        "burst_participation_mean": ("", mean(shares), "1", "mean share of neurons in a burst"),
+        "burst_threshold": ("", float(found.threshold), "1", "activity above which a burst starts"),
+        "burst_onset_ms": ("burst", recording.times_ms(first), "ms", "start of the burst's first bin"),
+        "burst_duration_ms": ("burst", durations, "ms", "duration of the burst"),
+        "burst_peak": ("burst", peaks, "1", "most spikes per neuron in one bin"),
+        "burst_participation": ("burst", shares, "1", "share of neurons that fire in the burst"),
+        "ibi_ms": ("burst_interval", intervals, "ms", "time from one onset to the next"),
+        "ibi_bin_ms": ("ibi_bin_ms", middles, "ms", "inter-burst interval"),
+        "ibi_share": ("ibi_bin_ms", histogram, "1", "share of inter-burst intervals"),
+    }
 
 
 def _warn_if_too_small(found: Bursts, n_neurons: int) -> None:
-    """If one spike makes a burst, or independent neurons at this rate would be expected to make one."""
+    """Warn if one spike makes a burst, or if independent neurons at this rate would be expected to make one."""
     if not found.first.size or n_neurons >= SMALL_NETWORK:
         return
     needed = min(int(found.threshold * n_neurons), 100) + 1

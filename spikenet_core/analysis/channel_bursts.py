@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import Result, analysis, by_neuron, described, mean, ratio, result
+from spikenet_core.analysis.common import Variables, analysis, by_neuron, mean, ratio
 from spikenet_core.errors import ConfigError
 from spikenet_core.recording import Group, Recording
 
@@ -19,7 +19,7 @@ class _Rule(NamedTuple):
 
 
 class _Bursts(NamedTuple):
-    """Of one population, in order of neuron and then of time."""
+    """The bursts of one population, in order of neuron and then of time."""
 
     neuron: np.ndarray
     onset_ms: np.ndarray
@@ -28,7 +28,7 @@ class _Bursts(NamedTuple):
 
     @property
     def gaps_ms(self) -> np.ndarray:
-        """From the last spike of a burst to the first of that neuron's next."""
+        """The times from the last spike of a burst to the first of that neuron's next burst."""
         return (np.diff(self.onset_ms) - self.duration_ms[:-1])[np.diff(self.neuron) == 0]
 
 
@@ -41,7 +41,7 @@ def channel_bursts(
     min_gap_ms: NonNegativeFloat = 200.0,
     min_duration_ms: NonNegativeFloat = 10.0,
     min_spikes: Annotated[int, Field(ge=2)] = 3,
-) -> Result:
+) -> Variables:
     """Bursts of each neuron or electrode by the maximum interval rule, as `mi.find.bursts` of sjemea has it.
 
     A burst starts with an interval shorter than `start_isi_ms`, and ends before one longer than `end_isi_ms`.
@@ -64,42 +64,36 @@ def channel_bursts(
     firsts = np.cumsum([0, *(group.size for group in groups[:-1])])
     owners = every.neuron + np.repeat(firsts, [own.neuron.size for own in found])
     shares = ratio([own.size.sum() for own in found], [group.n_spikes for group in groups])
-    return result(
-        recording,
-        channel_burst_count=described(
-            "population", [c.sum() for c in counts], "1", "bursts of single neurons"
+    rates = ratio([c.mean() for c in counts], seconds)
+    durations = [mean(own.duration_ms) for own in found]
+    sizes = [mean(own.size) for own in found]
+    gaps = [mean(own.gaps_ms) for own in found]
+    return {
+        "channel_burst_count": ("population", [c.sum() for c in counts], "1", "bursts of single neurons"),
+        "channel_burst_rate_hz": ("population", rates, "Hz", "mean rate of a neuron's bursts"),
+        "bursting_count": ("population", [np.count_nonzero(c) for c in counts], "1", "neurons with a burst"),
+        "channel_burst_duration_mean_ms": (
+            "population",
+            durations,
+            "ms",
+            "mean duration of a neuron's bursts",
         ),
-        channel_burst_rate_hz=described(
-            "population", ratio([c.mean() for c in counts], seconds), "Hz", "mean rate of a neuron's bursts"
-        ),
-        bursting_count=described(
-            "population", [np.count_nonzero(c) for c in counts], "1", "neurons with a burst"
-        ),
-        channel_burst_duration_mean_ms=described(
-            "population", [mean(own.duration_ms) for own in found], "ms", "mean duration of a neuron's bursts"
-        ),
-        channel_burst_size_mean=described(
-            "population", [mean(own.size) for own in found], "1", "mean spikes in a neuron's burst"
-        ),
-        channel_burst_gap_mean_ms=described(
-            "population", [mean(own.gaps_ms) for own in found], "ms", "mean silence between a neuron's bursts"
-        ),
-        channel_burst_spike_share=described("population", shares, "1", "share of spikes that are in bursts"),
-        neuron_burst_count=described("neuron", np.concatenate(counts), "1", "bursts of the neuron"),
-        channel_burst_neuron=described("channel_burst", owners, "1", "place along the dimension neuron"),
-        channel_burst_onset_ms=described("channel_burst", every.onset_ms, "ms", "first spike of the burst"),
-        channel_burst_duration_ms=described(
-            "channel_burst", every.duration_ms, "ms", "duration of the burst"
-        ),
-        channel_burst_size=described("channel_burst", every.size, "1", "spikes in the burst"),
-    )
+        "channel_burst_size_mean": ("population", sizes, "1", "mean spikes in a neuron's burst"),
+        "channel_burst_gap_mean_ms": ("population", gaps, "ms", "mean silence between a neuron's bursts"),
+        "channel_burst_spike_share": ("population", shares, "1", "share of spikes that are in bursts"),
+        "neuron_burst_count": ("neuron", np.concatenate(counts), "1", "bursts of the neuron"),
+        "channel_burst_neuron": ("channel_burst", owners, "1", "place along the dimension neuron"),
+        "channel_burst_onset_ms": ("channel_burst", every.onset_ms, "ms", "first spike of the burst"),
+        "channel_burst_duration_ms": ("channel_burst", every.duration_ms, "ms", "duration of the burst"),
+        "channel_burst_size": ("channel_burst", every.size, "1", "spikes in the burst"),
+    }
 
 
 def _find(recording: Recording, group: Group, rule: _Rule) -> _Bursts:
     neurons, steps = by_neuron(group)
 
     def between_ms(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        """Infinite between two neurons. Rounded, so that an interval can equal a limit."""
+        """The time between two spikes, or infinity if their neurons differ. It is rounded, so it can equal a limit."""
         times_ms = np.round((steps[later] - steps[earlier]) * recording.dt_ms, 9)
         return np.where(neurons[earlier] == neurons[later], times_ms, np.inf)
 

@@ -20,24 +20,34 @@ from spikenet_core.signature import Signature
 
 Settings = ParamSpec("Settings")
 Populations = Annotated[list[str], Field(min_length=1)] | str | None
+Variables = dict[str, tuple[str, ArrayLike, str, str]]
+"""What an analysis returns: each variable's dimensions (separated by spaces), values, units and long name."""
 Described = tuple[tuple[str, ...], np.ndarray, dict[str, str]]
+"""A variable as xarray takes it: dimensions, values and attributes."""
 
 
 class Result(NamedTuple):
-    """A dataset to be. Making one takes longer than analysing a short run, so `analyse` makes just one."""
+    """The arguments of a dataset. Making one takes longer than analysing a short run, so `analyse` makes just one."""
 
     variables: dict[str, Described]
     coords: dict[str, Described]
 
 
-def analysis(function: Callable[Settings, Result]) -> Callable[Settings, xr.Dataset]:
-    """Have a function's settings checked against its annotations, and its result made a dataset."""
+def analysis(function: Callable[Settings, Variables]) -> Callable[Settings, xr.Dataset]:
+    """Check a function's settings against its annotations, and make a dataset of the variables that it returns.
+
+    The decorated function's attribute `plain` does the same, but stops at the `Result`.
+    """
     signature = Signature(function, skip=1)
     first = next(iter(inspect.signature(function).parameters.values()))
     takes_a_case = Case in get_args(first.annotation)
 
     def plain(recording: Recording, **settings: Any) -> Result:
-        return cast(Any, function)(recording, **signature.convert(settings))
+        found = cast(Any, function)(recording, **signature.convert(settings))
+        variables = {name: described(*variable) for name, variable in found.items()}
+        return Result(
+            variables, _labels(recording, {dim for dims, _, _ in variables.values() for dim in dims})
+        )
 
     @functools.wraps(function)
     def call(recording: Recording, **settings: Any) -> xr.Dataset:
@@ -55,66 +65,53 @@ def analysis(function: Callable[Settings, Result]) -> Callable[Settings, xr.Data
 
 
 def described(dims: str, values: ArrayLike, units: str, long_name: str) -> Described:
-    """A variable for `result`. `dims` are separated by spaces."""
     return tuple(dims.split()), np.asarray(values), {"units": units, "long_name": long_name}
 
 
-def result(recording: Recording, **variables: Described) -> Result:
-    """With labels for the dimensions `population` and `neuron`, which runs through all populations."""
-    dims = {dim for variable in variables.values() for dim in variable[0]}
-    names = np.array(list(recording.populations), object)
+def _labels(recording: Recording, dims: set[str]) -> dict[str, Described]:
+    """The coordinates of the dimensions `population` and `neuron`, which runs through all populations."""
+    groups = recording.populations
     coords = {}
     if "population" in dims:
-        coords["population"] = described("population", names, "1", "population")
+        coords["population"] = described("population", np.array(list(groups), object), "1", "population")
     if "neuron" in dims:
-        sizes = [group.size for group in recording.populations.values()]
-        coords["neuron_population"] = described(
-            "neuron",
-            np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
-            "1",
-            "number of the neuron's population",
-        )
-        coords["neuron_index"] = described(
-            "neuron",
-            np.concatenate([np.arange(n, dtype=np.int32) for n in sizes]),
-            "1",
-            "index within the population",
-        )
-        if any("neuron_label" in group for group in recording.populations.values()):
-            labels = np.concatenate([group.labels for group in recording.populations.values()])
+        sizes = [group.size for group in groups.values()]
+        owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+        indices = np.concatenate([np.arange(size, dtype=np.int32) for size in sizes])
+        coords["neuron_population"] = described("neuron", owners, "1", "number of the neuron's population")
+        coords["neuron_index"] = described("neuron", indices, "1", "index within the population")
+        if any("neuron_label" in group for group in groups.values()):
+            labels = np.concatenate([group.labels for group in groups.values()])
             coords["neuron_label"] = described("neuron", labels, "1", "label in the source of the spikes")
-    return Result(variables, coords)
+    return coords
 
 
-def neuron_mean(
-    name: str, per_neuron: Iterable[np.ndarray], units: str, long_name: str
-) -> dict[str, Described]:
+def neuron_mean(name: str, per_neuron: Iterable[np.ndarray], units: str, long_name: str) -> Variables:
     """A statistic of each neuron, its mean in each population, and the number of neurons that have one."""
     values = list(per_neuron)
+    counts = [np.isfinite(v).sum() for v in values]
     return {
-        name: described("population", [mean(v) for v in values], units, f"mean {long_name}"),
-        f"{name}_count": described(
-            "population", [np.isfinite(v).sum() for v in values], "1", f"neurons with a {long_name}"
-        ),
-        f"neuron_{name}": described("neuron", np.concatenate(values), units, long_name),
+        name: ("population", [mean(v) for v in values], units, f"mean {long_name}"),
+        f"{name}_count": ("population", counts, "1", f"neurons with a {long_name}"),
+        f"neuron_{name}": ("neuron", np.concatenate(values), units, long_name),
     }
 
 
 def mean(values: ArrayLike) -> float:
-    """Of the values that are numbers; NaN if none is."""
+    """The mean of the finite values, or NaN if there are none."""
     array = np.asarray(values, float)
     finite = array[np.isfinite(array)]
     return float(finite.mean()) if finite.size else np.nan
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
-    """NaN where the bottom is zero."""
+    """top / bottom, with NaN where the bottom is zero."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
 def network_of(recording: Recording, populations: Populations = None) -> Recording:
-    """With only these populations. By default, Poisson and replayed ones are left out, unless there are no others."""
+    """The recording with only these populations. The default is all but the inputs, unless there are no others."""
     groups = recording.populations
     if populations is None:
         names = [name for name, group in groups.items() if not group.is_input] or list(groups)
@@ -132,14 +129,14 @@ def choose(recording: Recording, population: str | None) -> Group:
 
 
 def bin_steps(recording: Recording, width_ms: float) -> int:
-    """The nearest whole number of steps. Step t is in bin t // that, so a spike on an edge opens a bin."""
+    """A bin's width in whole steps. Step t is in bin t // width, so a spike on an edge opens a bin."""
     return max(1, to_steps(width_ms, recording.dt_ms))
 
 
 def in_rate_bins(recording: Recording) -> Recording:
-    """For analyses that take the population rate step by step, which spikes timed to a microsecond would swamp.
+    """The recording in the longer steps that its provenance names as `rate_bin_ms`, if it names any.
 
-    A recording of such spikes names a longer step, and this gives its spikes in those. Others stay as they are.
+    Spikes from elsewhere may be timed to a microsecond, which is too fine for a population rate step by step.
     """
     width = bin_steps(recording, recording.provenance.get("rate_bin_ms", recording.dt_ms))
     if width == 1:
@@ -162,9 +159,9 @@ def binned(group: Group, n_steps: int, width: int, *, partial: bool = False) -> 
 
 
 def network_counts(recording: Recording, width: int) -> np.ndarray:
-    return np.sum(
-        [binned(group, recording.n_steps, width) for group in recording.populations.values()], axis=0
-    )
+    """Spikes per bin, in all populations together."""
+    groups = recording.populations.values()
+    return np.sum([binned(group, recording.n_steps, width) for group in groups], axis=0)
 
 
 def by_neuron(group: Group, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -222,12 +219,12 @@ def runs_of(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def lasting(labels: np.ndarray, least: int) -> np.ndarray:
-    """Labels with every stretch shorter than `least` set to zero."""
+    """The labels, with every stretch shorter than `least` set to zero."""
     values, _, lengths = runs_of(labels)
     return np.repeat(values * (lengths >= least), lengths)
 
 
 def whole_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`runs_of` the labels other than zero, without those that either end of the data cuts."""
-    values, starts, lengths = (part[1:-1] for part in runs_of(labels))
+    values, starts, lengths = (array[1:-1] for array in runs_of(labels))
     return values[values != 0], starts[values != 0], lengths[values != 0]

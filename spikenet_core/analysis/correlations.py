@@ -7,16 +7,14 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import (
-    Result,
     Trains,
+    Variables,
     analysis,
     bin_steps,
     binned,
     choose,
-    described,
     mean,
     ratio,
-    result,
     smooth,
 )
 from spikenet_core.analysis.intervals import count_moments
@@ -78,7 +76,7 @@ def correlation(
     window_ms: PositiveFloat = 40.0,
     bin_ms: PositiveFloat = 1.0,
     seed: NonNegativeInt = 0,
-) -> Result:
+) -> Variables:
     """`pair_correlations` of up to `pairs` different random pairs within each population."""
     chosen, owner = [], []
     for p, (name, group) in enumerate(recording.populations.items()):
@@ -92,21 +90,19 @@ def correlation(
         owner += [p] * numbers.size
     values = pair_correlations(recording, chosen, window_ms=window_ms, bin_ms=bin_ms)
     each = [values[np.equal(owner, p)] for p in range(len(recording.populations))]
-    return result(
-        recording,
-        correlation=described("population", [mean(v) for v in each], "1", "mean pairwise correlation"),
-        correlation_count=described(
-            "population", [np.isfinite(v).sum() for v in each], "1", "pairs with a correlation"
-        ),
-        pair_correlation=described("pair", values, "1", "correlation of the pair"),
-        pair_population=described("pair", np.array(owner, int), "1", "number of the pair's population"),
-        pair_first=described("pair", np.array([i for (_, i), _ in chosen], int), "1", "first neuron"),
-        pair_second=described("pair", np.array([j for _, (_, j) in chosen], int), "1", "second neuron"),
-    )
+    counts = [np.isfinite(v).sum() for v in each]
+    return {
+        "correlation": ("population", [mean(v) for v in each], "1", "mean pairwise correlation"),
+        "correlation_count": ("population", counts, "1", "pairs with a correlation"),
+        "pair_correlation": ("pair", values, "1", "correlation of the pair"),
+        "pair_population": ("pair", np.array(owner, int), "1", "number of the pair's population"),
+        "pair_first": ("pair", np.array([i for (_, i), _ in chosen], int), "1", "first neuron"),
+        "pair_second": ("pair", np.array([j for _, (_, j) in chosen], int), "1", "second neuron"),
+    }
 
 
 @analysis
-def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> Result:
+def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> Variables:
     """Golomb's χ: the root of the variance of the mean count per bin, over the mean variance of single neurons'.
 
     It is 1 when all neurons fire together, and about 1 / √N when they are independent.
@@ -119,11 +115,10 @@ def synchrony(recording: Recording, *, bin_ms: PositiveFloat = 5.0) -> Result:
         together = binned(group, recording.n_steps, width) / group.size
         values.append(np.sqrt(ratio(together.var(ddof=1) if together.size > 1 else np.nan, variances.mean())))
         counts.append((variances > 0).sum())
-    return result(
-        recording,
-        synchrony=described("population", values, "1", "synchrony index"),
-        synchrony_count=described("population", counts, "1", "neurons whose counts vary"),
-    )
+    return {
+        "synchrony": ("population", values, "1", "synchrony index"),
+        "synchrony_count": ("population", counts, "1", "neurons whose counts vary"),
+    }
 
 
 @analysis
@@ -136,7 +131,7 @@ def spike_triggered_rate(
     max_lag_ms: Annotated[float, Field(gt=0, le=100_000)] = 500.0,
     shuffle: bool = False,
     seed: NonNegativeInt = 0,
-) -> Result:
+) -> Variables:
     """The summed rate of the other sampled neurons around each neuron's spikes, less its mean (Okun et al. 2015).
 
     `neurons` is how many to draw, or their indices. At a positive lag the population leads.
@@ -160,22 +155,25 @@ def spike_triggered_rate(
     coupling = curves[:, reach]
     active = np.isfinite(curves[:, reach])
     average = curves[active].mean(axis=0) if active.any() else curves[0]
-    variables = {
-        "lag_ms": described("lag_ms", np.round(np.arange(-reach, reach + 1) * bin_ms, 9), "ms", "lag"),
-        "coupled_neuron": described("coupled_neuron", sample, "1", "sampled neuron"),
-        "stpr_hz": described("lag_ms", average, "Hz", "mean spike-triggered population rate"),
-        "coupling_hz": described("", mean(coupling), "Hz", "mean population coupling"),
-        "coupling_count": described("", active.sum(), "1", "sampled neurons that fired"),
-        "neuron_stpr_hz": described("coupled_neuron lag_ms", curves, "Hz", "spike-triggered population rate"),
-        "neuron_coupling_hz": described("coupled_neuron", coupling, "Hz", "population coupling"),
+    variables: Variables = {
+        "lag_ms": ("lag_ms", np.round(np.arange(-reach, reach + 1) * bin_ms, 9), "ms", "lag"),
+        "coupled_neuron": ("coupled_neuron", sample, "1", "sampled neuron"),
+        "stpr_hz": ("lag_ms", average, "Hz", "mean spike-triggered population rate"),
+        "coupling_hz": ("", mean(coupling), "Hz", "mean population coupling"),
+        "coupling_count": ("", active.sum(), "1", "sampled neurons that fired"),
+        "neuron_stpr_hz": ("coupled_neuron lag_ms", curves, "Hz", "spike-triggered population rate"),
+        "neuron_coupling_hz": ("coupled_neuron", coupling, "Hz", "population coupling"),
     }
     if shuffle:
         chance = _triggered(shuffle_raster(trains, rng), n_bins, bin_ms, sigma_ms, 0)[active, 0]
         relative = ratio(coupling, np.median(chance) if chance.size else 0)
-        variables["neuron_coupling_relative"] = described(
-            "coupled_neuron", relative, "1", "coupling over its median after shuffling"
+        variables["neuron_coupling_relative"] = (
+            "coupled_neuron",
+            relative,
+            "1",
+            "coupling over its median after shuffling",
         )
-    return result(recording, **variables)
+    return variables
 
 
 def _triggered(

@@ -5,22 +5,20 @@ from pydantic import PositiveFloat
 
 from spikenet_core.analysis.common import (
     Populations,
-    Result,
+    Variables,
     analysis,
     bin_steps,
-    described,
     mean,
     network_counts,
     network_of,
     occupied_bins,
     ratio,
-    result,
 )
 from spikenet_core.recording import Recording
 
 
 @analysis
-def susceptibility(recording: Recording, *, bin_ms: PositiveFloat = 1.0) -> Result:
+def susceptibility(recording: Recording, *, bin_ms: PositiveFloat = 1.0) -> Variables:
     """N var(ρ) / mean(ρ), where ρ is the share of a population's N neurons that fire in a bin.
 
     The variance divides by the number of bins. Independent neurons give 1 − mean(ρ), and silent ones NaN.
@@ -31,21 +29,20 @@ def susceptibility(recording: Recording, *, bin_ms: PositiveFloat = 1.0) -> Resu
     for group in recording.populations.values():
         firing = np.bincount(occupied_bins(group, width)[1], minlength=n_bins)[:n_bins]
         values.append(float(ratio(firing.var(), firing.mean())) if n_bins else np.nan)
-    return result(recording, susceptibility=described("population", values, "1", "susceptibility"))
+    return {"susceptibility": ("population", values, "1", "susceptibility")}
 
 
 @analysis
 def branching(
     recording: Recording, *, bin_ms: PositiveFloat = 1.0, populations: Populations = None
-) -> Result:
+) -> Variables:
     """The mean of n(t + 1) / n(t) over the bins with spikes, where n counts the network's spikes in a bin.
 
     It is a branching process's mean number of descendants, if a bin is a generation. In sustained activity it is
     near 1 or above, whatever the coupling.
     """
     counts = network_counts(network_of(recording, populations), bin_steps(recording, bin_ms))
-    return result(
-        recording,
-        branching_parameter=described("", mean(ratio(counts[1:], counts[:-1])), "1", "branching parameter"),
-        branching_count=described("", np.count_nonzero(counts[:-1]), "1", "bins with spikes"),
-    )
+    return {
+        "branching_parameter": ("", mean(ratio(counts[1:], counts[:-1])), "1", "branching parameter"),
+        "branching_count": ("", np.count_nonzero(counts[:-1]), "1", "bins with spikes"),
+    }

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import Result, analysis, bin_steps, described, mean, ratio, result
+from spikenet_core.analysis.common import Variables, analysis, bin_steps, mean, ratio
 from spikenet_core.errors import ConfigError, suggest, warn
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.limits import require_memory
@@ -33,7 +33,7 @@ def event_times_ms(recording: Recording, event: Event) -> np.ndarray:
 
 
 def whole_trials(recording: Recording, event: Event, before: int, after: int) -> np.ndarray:
-    """The steps of the events that have so many steps of the recording on either side."""
+    """The steps of the events that have `before` recorded steps ahead of them and `after` behind them."""
     times = event_times_ms(recording, event)
     steps = to_step_array(np.clip(times - recording.start_ms, -1e12, 1e12), recording.dt_ms)
     is_whole = (steps >= before) & (steps + after <= recording.n_steps)
@@ -52,7 +52,7 @@ def aligned_counts(group: Group, steps: np.ndarray, edges: np.ndarray) -> np.nda
 
 
 def bin_edges(recording: Recording, before_ms: float, after_ms: float, bin_ms: float) -> np.ndarray:
-    """In steps. One lies at the event, and a bin that would reach beyond either time is left out."""
+    """The bins' edges, in steps from the event. One lies at the event, and only whole bins are kept."""
     width = bin_steps(recording, bin_ms)
     longest = max(2 * recording.planned_steps, width)  # no event has room for more
     before, after = (min(to_steps(ms, recording.dt_ms), longest) for ms in (before_ms, after_ms))
@@ -69,7 +69,7 @@ def psth(
     before_ms: NonNegativeFloat = 50.0,
     after_ms: PositiveFloat = 200.0,
     bin_ms: PositiveFloat = 5.0,
-) -> Result:
+) -> Variables:
     """Each population's rate around an event, as a mean over its occurrences. Times are those of the bins' middles."""
     edges = bin_edges(recording, before_ms, after_ms, bin_ms)
     dt = recording.dt_ms
@@ -79,14 +79,12 @@ def psth(
         ratio(aligned_counts(group, steps, edges).sum(axis=0), steps.size * group.size * seconds)
         for group in recording.populations.values()
     ]
-    return result(
-        recording,
-        psth_time_ms=described(
-            "psth_time_ms", np.round((edges[1:] + edges[:-1]) / 2 * dt, 9), "ms", "time from the event"
-        ),
-        psth_hz=described("population psth_time_ms", rates, "Hz", "rate around the event"),
-        psth_count=described("", steps.size, "1", "events in the PSTH"),
-    )
+    middles = np.round((edges[1:] + edges[:-1]) / 2 * dt, 9)
+    return {
+        "psth_time_ms": ("psth_time_ms", middles, "ms", "time from the event"),
+        "psth_hz": ("population psth_time_ms", rates, "Hz", "rate around the event"),
+        "psth_count": ("", steps.size, "1", "events in the PSTH"),
+    }
 
 
 @analysis
@@ -98,7 +96,7 @@ def evoked(
     after_ms: PositiveFloat = 50.0,
     bin_ms: PositiveFloat = 1.0,
     threshold_sd: PositiveFloat = 3.0,
-) -> Result:
+) -> Variables:
     """The rate before and after an event, and two latencies.
 
     `latency_ms` is where the first two bins in a row begin whose counts, summed over the events, exceed the baseline's
@@ -122,20 +120,15 @@ def evoked(
     latencies = [
         _onset(aligned_counts(group, steps, edges).sum(axis=0), edges, threshold_sd) * dt for group in groups
     ]
-    return result(
-        recording,
-        baseline_rate_hz=described("population", baseline, "Hz", "rate before the event"),
-        response_rate_hz=described("population", response, "Hz", "rate after the event"),
-        evoked_rate_hz=described("population", response - baseline, "Hz", "evoked rate"),
-        latency_ms=described("population", latencies, "ms", "response latency"),
-        first_spike_latency_ms=described(
-            "population",
-            [_first_spikes(group, steps, after) * dt for group in groups],
-            "ms",
-            "median first-spike latency",
-        ),
-        evoked_count=described("", steps.size, "1", "events in the evoked response"),
-    )
+    first_spikes = [_first_spikes(group, steps, after) * dt for group in groups]
+    return {
+        "baseline_rate_hz": ("population", baseline, "Hz", "rate before the event"),
+        "response_rate_hz": ("population", response, "Hz", "rate after the event"),
+        "evoked_rate_hz": ("population", response - baseline, "Hz", "evoked rate"),
+        "latency_ms": ("population", latencies, "ms", "response latency"),
+        "first_spike_latency_ms": ("population", first_spikes, "ms", "median first-spike latency"),
+        "evoked_count": ("", steps.size, "1", "events in the evoked response"),
+    }
 
 
 def _onset(counts: np.ndarray, edges: np.ndarray, threshold_sd: float) -> float:
@@ -166,7 +159,7 @@ def fano_over_time(
     before_ms: NonNegativeFloat = 100.0,
     after_ms: PositiveFloat = 200.0,
     bin_ms: PositiveFloat = 50.0,
-) -> Result:
+) -> Variables:
     """In each bin around an event, the variance over the mean of a neuron's counts across the event's occurrences.
 
     It is the mean over the neurons that fire in that bin, and needs two occurrences at least.
@@ -180,15 +173,14 @@ def fano_over_time(
         )
     factors = [fano_across([(group, steps)], edges) for group in recording.populations.values()]
     middles = np.round((edges[1:] + edges[:-1]) / 2 * recording.dt_ms, 9)
-    return result(
-        recording,
-        fano_time_ms=described("fano_time_ms", middles, "ms", "time from the event"),
-        fano_over_time=described("population fano_time_ms", factors, "1", "Fano factor across events"),
-    )
+    return {
+        "fano_time_ms": ("fano_time_ms", middles, "ms", "time from the event"),
+        "fano_over_time": ("population fano_time_ms", factors, "1", "Fano factor across events"),
+    }
 
 
 def fano_across(trials: Iterable[tuple[Group, np.ndarray]], edges: np.ndarray) -> np.ndarray:
-    """For each bin. Each of `trials` is the same population in some run, with the steps of that run's events."""
+    """The Fano factor in each bin. A trial is the population in one run, with the steps of that run's events."""
     n_bins = edges.size - 1
     count = 0
     sums = np.zeros(1)

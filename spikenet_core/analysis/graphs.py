@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from spikenet_core.analysis.common import Result, analysis, described, mean, ratio
+from spikenet_core.analysis.common import Variables, analysis, mean, ratio
 from spikenet_core.analysis.walks import log_log_slope
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Case
@@ -50,10 +50,10 @@ class _Wiring(NamedTuple):
     is_recurrent: bool
     positions: np.ndarray | None
     units: str
-    """Of the weights."""
+    """The units of `weight`."""
 
     def graph(self, central: int | None) -> "csr_array":
-        """A row for each source. A neuron's synapses onto itself are left out, and repeated ones count once."""
+        """The adjacency matrix, with a row for each source. Autapses are left out, and repeated links count once."""
         from scipy.sparse import csr_array
 
         if not self.is_recurrent:
@@ -76,7 +76,7 @@ class _Wiring(NamedTuple):
 
 
 def wiring_of(network: Recording | Case, connection: str | None) -> _Wiring:
-    """By default the first connection of a population onto itself, or else the first."""
+    """The named connection's wiring. The default is the first recurrent connection, or else the first."""
     if isinstance(network, Case):
         ends = {name: (c.pre, c.post) for name, c in network.connections.items()}
     else:
@@ -109,7 +109,7 @@ def wiring_of(network: Recording | Case, connection: str | None) -> _Wiring:
 
 
 @analysis
-def degrees(network: Recording | Case, *, connection: str | None = None) -> Result:
+def degrees(network: Recording | Case, *, connection: str | None = None) -> Variables:
     """Each neuron's synapses, and the slope of its mean incoming weight against its in-degree, in logarithms.
 
     Within one population, also the correlation of the two degrees, and the share of linked pairs that are linked back.
@@ -125,24 +125,23 @@ def degrees(network: Recording | Case, *, connection: str | None = None) -> Resu
         correlation = float(ratio(covariance, incoming.std() * outgoing.std()))
         graph = wiring.graph(None)
         reciprocity = float(ratio((graph * graph.T).count_nonzero(), graph.count_nonzero()))
-    variables = {
-        "in_degree_mean": described("", incoming.mean(), "1", "mean in-degree"),
-        "in_degree_std": described("", incoming.std(), "1", "standard deviation of the in-degree"),
-        "out_degree_mean": described("", outgoing.mean(), "1", "mean out-degree"),
-        "out_degree_std": described("", outgoing.std(), "1", "standard deviation of the out-degree"),
-        "degree_correlation": described("", correlation, "1", "correlation of in-degree and out-degree"),
-        "reciprocity": described("", reciprocity, "1", "share of links that are returned"),
-        "weight_exponent": described("", slope, "1", "exponent of the mean weight against the in-degree"),
-        "in_degree": described("target_neuron", incoming, "1", "in-degree"),
-        "out_degree": described("source_neuron", outgoing, "1", "out-degree"),
+    return {
+        "in_degree_mean": ("", incoming.mean(), "1", "mean in-degree"),
+        "in_degree_std": ("", incoming.std(), "1", "standard deviation of the in-degree"),
+        "out_degree_mean": ("", outgoing.mean(), "1", "mean out-degree"),
+        "out_degree_std": ("", outgoing.std(), "1", "standard deviation of the out-degree"),
+        "degree_correlation": ("", correlation, "1", "correlation of in-degree and out-degree"),
+        "reciprocity": ("", reciprocity, "1", "share of links that are returned"),
+        "weight_exponent": ("", slope, "1", "exponent of the mean weight against the in-degree"),
+        "in_degree": ("target_neuron", incoming, "1", "in-degree"),
+        "out_degree": ("source_neuron", outgoing, "1", "out-degree"),
     }
-    return Result(variables, {})
 
 
 @analysis
 def clustering(
     network: Recording | Case, *, connection: str | None = None, central: PositiveInt | None = None
-) -> Result:
+) -> Variables:
     """Fagiolo's (2007) coefficient: the directed triangles around a neuron, over those that its degrees would allow.
 
     It is 0 for a neuron that allows none. `central` takes only the smallest disc in the middle with so many neurons.
@@ -152,16 +151,15 @@ def clustering(
     size = graph.shape[0]
     total = either.sum(axis=1, dtype=float)
     mutual = (graph * graph.T).sum(axis=1, dtype=float)
-    if either.nnz > size**2 / 50:  # where a full matrix is the quicker
+    if either.nnz > size**2 / 50:  # a dense matrix is then quicker
         either = either.toarray()
-    parts = (either[first : first + 512] for first in range(0, size, 512))
-    triangles = np.concatenate([((rows @ either) * rows).sum(axis=1, dtype=float) for rows in parts])
+    blocks = (either[first : first + 512] for first in range(0, size, 512))
+    triangles = np.concatenate([((rows @ either) * rows).sum(axis=1, dtype=float) for rows in blocks])
     values = np.nan_to_num(ratio(triangles, 2 * (total * (total - 1) - 2 * mutual)))
-    variables = {
-        "clustering": described("", mean(values), "1", "mean clustering coefficient"),
-        "neuron_clustering": described("clustered_neuron", values, "1", "clustering coefficient"),
+    return {
+        "clustering": ("", mean(values), "1", "mean clustering coefficient"),
+        "neuron_clustering": ("clustered_neuron", values, "1", "clustering coefficient"),
     }
-    return Result(variables, {})
 
 
 @analysis
@@ -173,7 +171,7 @@ def rich_club(
     samples: PositiveInt = 100,
     min_members: PositiveInt = 10,
     seed: NonNegativeInt = 0,
-) -> Result:
+) -> Variables:
     """The density of links among the neurons whose in-degree plus out-degree exceeds k, for each k.
 
     Normalised, it is divided by its mean in `samples` random graphs with the same degrees. The peak of that is
@@ -200,24 +198,19 @@ def rich_club(
         by_chance += above(np.minimum(total[source], total[shuffler.target])) / samples
     normalised = ratio(links, by_chance)
     counted = np.flatnonzero((members >= min_members) & np.isfinite(normalised))
-    best = counted[np.argmax(normalised[counted])] if counted.size else None
+    peak = peak_degree = np.nan
+    if counted.size:
+        best = counted[np.argmax(normalised[counted])]
+        peak, peak_degree = normalised[best], float(best)
     along = "club_degree"
-    variables = {
-        "club_degree": described(along, np.arange(links.size), "1", "total degree that members exceed"),
-        "club_members": described(along, members, "1", "neurons in the club"),
-        "rich_club": described(along, ratio(links, members * (members - 1)), "1", "rich-club coefficient"),
-        "rich_club_normalised": described(along, normalised, "1", "normalised rich-club coefficient"),
-        "rich_club_peak": described(
-            "",
-            np.nan if best is None else normalised[best],
-            "1",
-            "peak of the normalised rich-club coefficient",
-        ),
-        "rich_club_peak_degree": described(
-            "", np.nan if best is None else float(best), "1", "degree at that peak"
-        ),
+    return {
+        "club_degree": (along, np.arange(links.size), "1", "total degree that members exceed"),
+        "club_members": (along, members, "1", "neurons in the club"),
+        "rich_club": (along, ratio(links, members * (members - 1)), "1", "rich-club coefficient"),
+        "rich_club_normalised": (along, normalised, "1", "normalised rich-club coefficient"),
+        "rich_club_peak": ("", peak, "1", "peak of the normalised rich-club coefficient"),
+        "rich_club_peak_degree": ("", peak_degree, "1", "degree at that peak"),
     }
-    return Result(variables, {})
 
 
 class _Shuffler:
@@ -239,7 +232,7 @@ class _Shuffler:
             is_free = ~self._is_taken[wanted].any(axis=0)
             pairs = pairs[:, is_free]
             wanted = wanted[:, is_free]
-            self._claims[wanted] = pairs  # of several claims to one link, one stays
+            self._claims[wanted] = pairs  # if several pairs claim one link, one claim stays
             has_won = (self._claims[wanted] == pairs).all(axis=0)
             pairs = pairs[:, has_won]
             wanted = wanted[:, has_won]
@@ -251,7 +244,7 @@ class _Shuffler:
 @analysis
 def motifs(
     network: Recording | Case, *, connection: str | None = None, central: PositiveInt | None = None
-) -> Result:
+) -> Variables:
     """How many triples of neurons are linked in each of the 16 ways. All are counted, and none is sampled.
 
     `motif_ratio` divides by the count expected in a random graph with the same densities of one-way and two-way
@@ -276,13 +269,8 @@ def motifs(
         in_order = ((kinds[ab] @ kinds[bc]) * kinds[ca].T).sum(dtype=float)
         counts.append(round(in_order * ways / 6))
         expected.append(math.comb(size, 3) * ways * density[ab] * density[bc] * density[ca])
-    variables = {
-        "motif_count": described("motif", counts, "1", "triples of neurons"),
-        "motif_ratio": described(
-            "motif", ratio(counts, expected), "1", "triples over those expected by chance"
-        ),
+    return {
+        "motif_count": ("motif", counts, "1", "triples of neurons"),
+        "motif_ratio": ("motif", ratio(counts, expected), "1", "triples over those expected by chance"),
+        "motif": ("motif", np.array(list(TRIADS), object), "1", "way of linking three neurons"),
     }
-    return Result(
-        variables,
-        {"motif": described("motif", np.array(list(TRIADS), object), "1", "way of linking three neurons")},
-    )

@@ -6,16 +6,14 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from spikenet_core.analysis.common import (
-    Result,
+    Variables,
     analysis,
     bin_steps,
     by_neuron,
-    described,
     mean,
     neuron_mean,
     occupied_bins,
     ratio,
-    result,
 )
 from spikenet_core.errors import ConfigError
 from spikenet_core.recording import Group, Recording
@@ -29,7 +27,7 @@ def interspike_intervals(group: Group, dt_ms: float) -> tuple[np.ndarray, np.nda
 
 
 @analysis
-def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) -> Result:
+def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) -> Variables:
     """CV = std / mean of a neuron's intervals, with std dividing by n − 1. `cv_squared` is SpikeNet's CV2_ISI."""
     cvs, means = [], []
     for group in recording.populations.values():
@@ -39,14 +37,12 @@ def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) ->
         squares = np.bincount(neurons, (steps - average[neurons]) ** 2, group.size)
         cvs.append(ratio(np.sqrt(ratio(squares, (count - 1) * (count >= min_spikes - 1))), average))
         means.append(mean(steps) * recording.dt_ms)
-    return result(
-        recording,
+    squared = [mean(cv**2) for cv in cvs]
+    return {
         **neuron_mean("cv_isi", cvs, "1", "CV of interspike intervals"),
-        cv_squared=described(
-            "population", [mean(cv**2) for cv in cvs], "1", "mean squared CV of interspike intervals"
-        ),
-        isi_mean_ms=described("population", means, "ms", "mean of all interspike intervals"),
-    )
+        "cv_squared": ("population", squared, "1", "mean squared CV of interspike intervals"),
+        "isi_mean_ms": ("population", means, "ms", "mean of all interspike intervals"),
+    }
 
 
 def log_histogram(values: np.ndarray, low: float, high: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,25 +61,20 @@ def isi_distribution(
     min_ms: PositiveFloat = 1.0,
     max_ms: PositiveFloat = 10_000.0,
     bins: Annotated[int, Field(ge=1, le=100_000)] = 40,
-) -> Result:
+) -> Variables:
     """The share of a population's intervals in logarithmic bins. Those outside count towards the total."""
     lumped = [interspike_intervals(group, recording.dt_ms)[1] for group in recording.populations.values()]
     histograms = [log_histogram(intervals, min_ms, max_ms, bins) for intervals in lumped]
     middles, _ = histograms[0]
-    return result(
-        recording,
-        isi_ms=described("isi_ms", middles, "ms", "interspike interval"),
-        isi_share=described(
-            "population isi_ms", [shares for _, shares in histograms], "1", "share of intervals"
-        ),
-        isi_count=described(
-            "population", [intervals.size for intervals in lumped], "1", "interspike intervals"
-        ),
-    )
+    return {
+        "isi_ms": ("isi_ms", middles, "ms", "interspike interval"),
+        "isi_share": ("population isi_ms", [shares for _, shares in histograms], "1", "share of intervals"),
+        "isi_count": ("population", [intervals.size for intervals in lumped], "1", "interspike intervals"),
+    }
 
 
 @analysis
-def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 3) -> Result:
+def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 3) -> Variables:
     """LV = 3 × the mean of ((a − b) / (a + b))² over successive intervals a, b (Shinomoto et al. 2003).
 
     It is 1 for Poisson firing and 0 for regular firing, even when the rate drifts.
@@ -97,7 +88,7 @@ def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge
         values.append(
             ratio(np.bincount(neurons[1:][same], terms, group.size), count * (count >= min_spikes - 2))
         )
-    return result(recording, **neuron_mean("lv", values, "1", "local variation"))
+    return neuron_mean("lv", values, "1", "local variation")
 
 
 def count_moments(group: Group, n_steps: int, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -110,11 +101,8 @@ def count_moments(group: Group, n_steps: int, width: int) -> tuple[np.ndarray, n
 
 
 @analysis
-def fano_factor(recording: Recording, *, window_ms: PositiveFloat = 100.0) -> Result:
+def fano_factor(recording: Recording, *, window_ms: PositiveFloat = 100.0) -> Variables:
     """Variance / mean of a neuron's spike counts in successive whole windows, of which there must be two."""
     width = bin_steps(recording, window_ms)
     moments = [count_moments(group, recording.n_steps, width) for group in recording.populations.values()]
-    return result(
-        recording,
-        **neuron_mean("fano", (ratio(var, average) for average, var in moments), "1", "Fano factor"),
-    )
+    return neuron_mean("fano", (ratio(var, average) for average, var in moments), "1", "Fano factor")

@@ -7,17 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spikenet_core.analysis.bursting import Threshold, find_bursts
-from spikenet_core.analysis.common import (
-    Populations,
-    Result,
-    analysis,
-    bin_steps,
-    described,
-    mean,
-    network_of,
-    ratio,
-    result,
-)
+from spikenet_core.analysis.common import Populations, Variables, analysis, bin_steps, mean, network_of, ratio
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import distances
 from spikenet_core.network.limits import require_memory
@@ -41,7 +31,7 @@ def nucleation(
     threshold: Threshold = 0.2,
     dead_time_ms: NonNegativeFloat = DEAD_TIME_MS,
     populations: Populations = None,
-) -> Result:
+) -> Variables:
     """Each burst's nucleation site, and the time of each neuron's first spike in it.
 
     The plate is cut into square cells. A cell burns while its spikes in `window_ms`, per neuron,
@@ -86,24 +76,20 @@ def nucleation(
         padded[..., is_included] = values
         return padded
 
-    return result(
-        whole,
-        nucleated_share=described("", mean(labels >= 0), "1", "share of bursts that have a nucleation site"),
-        nucleation_site_count=described("", uses.size, "1", "different nucleation sites"),
-        top_sites_share=described(
-            "", ratio(uses[:3].sum(), count), "1", "share of bursts from the three busiest sites"
-        ),
-        ignition_ms=described("burst", recording.times_ms(starts), "ms", "time of ignition"),
-        nucleation_focus=described(
-            "burst", focus, "1", "activity at the site over the network's, at ignition"
-        ),
-        nucleation_x=described("burst", sites[:, 0], "L", "x of the nucleation site"),
-        nucleation_y=described("burst", sites[:, 1], "L", "y of the nucleation site"),
-        nucleation_site=described("burst", labels, "1", "number of the site, or -1 for none"),
-        first_spike_ms=described("burst neuron", of_all_neurons(maps), "ms", "first spike after ignition"),
-        neuron_x=described("neuron", of_all_neurons(plate.positions[:, 0]), "L", "x of the neuron"),
-        neuron_y=described("neuron", of_all_neurons(plate.positions[:, 1]), "L", "y of the neuron"),
-    )
+    top_share = ratio(uses[:3].sum(), count)
+    return {
+        "nucleated_share": ("", mean(labels >= 0), "1", "share of bursts that have a nucleation site"),
+        "nucleation_site_count": ("", uses.size, "1", "different nucleation sites"),
+        "top_sites_share": ("", top_share, "1", "share of bursts from the three busiest sites"),
+        "ignition_ms": ("burst", recording.times_ms(starts), "ms", "time of ignition"),
+        "nucleation_focus": ("burst", focus, "1", "activity at the site over the network's, at ignition"),
+        "nucleation_x": ("burst", sites[:, 0], "L", "x of the nucleation site"),
+        "nucleation_y": ("burst", sites[:, 1], "L", "y of the nucleation site"),
+        "nucleation_site": ("burst", labels, "1", "number of the site, or -1 for none"),
+        "first_spike_ms": ("burst neuron", of_all_neurons(maps), "ms", "first spike after ignition"),
+        "neuron_x": ("neuron", of_all_neurons(plate.positions[:, 0]), "L", "x of the neuron"),
+        "neuron_y": ("neuron", of_all_neurons(plate.positions[:, 1]), "L", "y of the neuron"),
+    }
 
 
 class _Plate:
@@ -127,11 +113,11 @@ class _Plate:
         self.sizes = np.maximum(sizes, min(neurons_per_cell / 2, sizes.max()))
 
     def spikes(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        parts = []
+        found = []
         for steps, neurons in self._spikes:
             within = slice(*np.searchsorted(steps, np.array([first, stop], steps.dtype)))
-            parts.append((steps[within], neurons[within]))
-        steps, neurons = map(np.concatenate, zip(*parts, strict=True))
+            found.append((steps[within], neurons[within]))
+        steps, neurons = map(np.concatenate, zip(*found, strict=True))
         return steps, neurons
 
     def ignition_of(self, first: int, onset: int, stop: int) -> tuple[int, float, np.ndarray]:

@@ -6,16 +6,14 @@ import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from spikenet_core.analysis.common import (
-    Result,
+    Variables,
     analysis,
     bin_steps,
     choose,
-    described,
     in_rate_bins,
     lasting,
     mean,
     ratio,
-    result,
     smooth,
     whole_runs,
 )
@@ -45,7 +43,7 @@ def spectrum(
     min_hz: NonNegativeFloat = 1.0,
     max_hz: PositiveFloat = 500.0,
     electrode: NonNegativeInt = 0,
-) -> Result:
+) -> Variables:
     """Welch's power spectral density, with Hann windows of `segment_ms`, and its peak from `min_hz` up.
 
     The frequencies do not depend on the run's length. A signal that is constant has no peak.
@@ -73,21 +71,15 @@ def spectrum(
             row[:] = density[: row.size]
     band = np.where(frequencies >= min_hz, np.nan_to_num(power), 0)
     has_peak = band.max(axis=1) > 0
+    peak_hz = np.where(has_peak, frequencies[band.argmax(axis=1)], np.nan)
+    peak_power = np.where(has_peak, band.max(axis=1), np.nan)
     units = "Hz^2/Hz" if signal == "rate" else "nA^2/Hz"
-    return result(
-        recording,
-        frequency_hz=described("frequency_hz", frequencies, "Hz", "frequency"),
-        power=described("population frequency_hz", power, units, f"power spectral density of the {signal}"),
-        peak_frequency_hz=described(
-            "population",
-            np.where(has_peak, frequencies[band.argmax(axis=1)], np.nan),
-            "Hz",
-            "frequency of the spectral peak",
-        ),
-        peak_power=described(
-            "population", np.where(has_peak, band.max(axis=1), np.nan), units, "power at the spectral peak"
-        ),
-    )
+    return {
+        "frequency_hz": ("frequency_hz", frequencies, "Hz", "frequency"),
+        "power": ("population frequency_hz", power, units, f"power spectral density of the {signal}"),
+        "peak_frequency_hz": ("population", peak_hz, "Hz", "frequency of the spectral peak"),
+        "peak_power": ("population", peak_power, units, "power at the spectral peak"),
+    }
 
 
 @analysis
@@ -102,7 +94,7 @@ def ripples(
     edge_std: PositiveFloat = 1.5,
     peak_std: PositiveFloat = 6.0,
     min_ms: NonNegativeFloat = 15.0,
-) -> Result:
+) -> Variables:
     """Stretches of at least `min_ms` in which the LFP's envelope in the ripple band stands out.
 
     The band-pass (Butterworth, order 2) runs both ways, so events are not delayed. The envelope is
@@ -127,19 +119,14 @@ def ripples(
         np.unique(neurons[slice(*np.searchsorted(steps, (a, a + n)))]).size / group.size
         for a, n in zip(first, length, strict=True)
     ]
-    return result(
-        recording,
-        ripple_count=described("", first.size, "1", "ripples"),
-        ripple_rate_hz=described(
-            "", ratio(1000 * first.size, recording.duration_ms), "Hz", "rate of ripples"
-        ),
-        ripple_duration_mean_ms=described("", mean(length * dt), "ms", "mean duration of ripples"),
-        ripple_onset_ms=described("ripple", recording.times_ms(first), "ms", "start of the ripple"),
-        ripple_duration_ms=described("ripple", length * dt, "ms", "duration of the ripple"),
-        ripple_participation=described(
-            "ripple", np.array(shares, float), "1", "share of neurons that fire in the ripple"
-        ),
-    )
+    return {
+        "ripple_count": ("", first.size, "1", "ripples"),
+        "ripple_rate_hz": ("", ratio(1000 * first.size, recording.duration_ms), "Hz", "rate of ripples"),
+        "ripple_duration_mean_ms": ("", mean(length * dt), "ms", "mean duration of ripples"),
+        "ripple_onset_ms": ("ripple", recording.times_ms(first), "ms", "start of the ripple"),
+        "ripple_duration_ms": ("ripple", length * dt, "ms", "duration of the ripple"),
+        "ripple_participation": ("ripple", shares, "1", "share of neurons that fire in the ripple"),
+    }
 
 
 def _events(
@@ -147,19 +134,14 @@ def _events(
 ) -> tuple[np.ndarray, np.ndarray]:
     if not envelope.any():
         return np.empty(0, int), np.empty(0, int)
-    # A robust first guess, since large events would raise the mean and the spread above themselves.
+    # The first baseline is robust, since large events would raise a mean and a standard deviation above themselves.
     level = np.median(envelope)
     spread = 1.4826 * np.median(np.abs(envelope - level))
     for _ in range(100):
         _, first, length = whole_runs(lasting(envelope > level + edge_std * spread, least))
-        tall = np.array(
-            [
-                envelope[a : a + n].max() >= level + peak_std * spread
-                for a, n in zip(first, length, strict=True)
-            ],
-            bool,
-        )
-        first, length = first[tall], length[tall]
+        peaks = np.array([envelope[a : a + n].max() for a, n in zip(first, length, strict=True)])
+        is_tall = peaks >= level + peak_std * spread
+        first, length = first[is_tall], length[is_tall]
         begun = np.bincount(first, minlength=envelope.size)
         ended = np.bincount(first + length, minlength=envelope.size)
         outside = np.cumsum(begun - ended) == 0

@@ -15,18 +15,14 @@ LENGTH = "unit of position"
 
 class Sheet(NamedTuple):
     positions: np.ndarray
-    """Of each neuron, as the model gave them."""
+    """The neurons' positions, as the model gave them."""
     corner: np.ndarray
     side: float
     spacing: float
-    """Of the population's grid, or of a grid with as many neurons if they are scattered."""
-
-    def wrapped(self, offsets: np.ndarray) -> np.ndarray:
-        """The shortest way round."""
-        return offsets - self.side * np.rint(offsets / self.side)
+    """The spacing of the population's grid. Scattered neurons get that of a grid with as many neurons."""
 
     def inside(self, points: np.ndarray) -> np.ndarray:
-        """Counted from the corner."""
+        """The points' offsets from the corner, wrapped into [0, side)."""
         return (points - self.corner) % self.side % self.side
 
     def phases(self) -> np.ndarray:
@@ -34,7 +30,7 @@ class Sheet(NamedTuple):
         return np.exp(2j * np.pi * self.inside(self.positions) / self.side)
 
     def point_at(self, phases: np.ndarray) -> np.ndarray:
-        """From sums of `phases` to their circular mean."""
+        """The circular mean of some positions, given the sum of their `phases`."""
         return self.corner + np.angle(phases) * self.side / (2 * np.pi) % self.side
 
 

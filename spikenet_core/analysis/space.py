@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
+from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import distances, grid_positions
 from spikenet_core.recording import Recording
@@ -20,7 +20,7 @@ def firing_centre(
     every_ms: PositiveFloat = 10.0,
     min_rate_hz: NonNegativeFloat = 0.5,
     max_radius: PositiveFloat | None = None,
-) -> Result:
+) -> Variables:
     """The centre of a bump of activity on a square grid that wraps around, window by window.
 
     Neuron i is at (i mod side, i // side). Spikes are unwrapped about their circular mean; the
@@ -49,14 +49,13 @@ def firing_centre(
     centres[~counted] = np.nan
     jumps = distances(centres[counted][1:], centres[counted][:-1], side)
     times = recording.times_ms(starts + width / 2)
-    return result(
-        recording,
-        centre_time_ms=described("centre_time_ms", times, "ms", "middle of the window"),
-        centre_x=described("centre_time_ms", centres[:, 0], "grid spacing", "x of the firing centre"),
-        centre_y=described("centre_time_ms", centres[:, 1], "grid spacing", "y of the firing centre"),
-        centre_radius=described("centre_time_ms", radii, "grid spacing", "radius of the activity"),
-        centre_count=described("", counted.sum(), "1", "windows with a firing centre"),
-        centre_jump_mean=described("", mean(jumps), "grid spacing", "mean jump of the firing centre"),
-        centre_jump=described("jump", jumps, "grid spacing", "distance between successive centres"),
-        centre_jump_ms=described("jump", np.diff(times[counted]), "ms", "time between successive centres"),
-    )
+    return {
+        "centre_time_ms": ("centre_time_ms", times, "ms", "middle of the window"),
+        "centre_x": ("centre_time_ms", centres[:, 0], "grid spacing", "x of the firing centre"),
+        "centre_y": ("centre_time_ms", centres[:, 1], "grid spacing", "y of the firing centre"),
+        "centre_radius": ("centre_time_ms", radii, "grid spacing", "radius of the activity"),
+        "centre_count": ("", counted.sum(), "1", "windows with a firing centre"),
+        "centre_jump_mean": ("", mean(jumps), "grid spacing", "mean jump of the firing centre"),
+        "centre_jump": ("jump", jumps, "grid spacing", "distance between successive centres"),
+        "centre_jump_ms": ("jump", np.diff(times[counted]), "ms", "time between successive centres"),
+    }

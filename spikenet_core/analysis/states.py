@@ -7,19 +7,17 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spikenet_core.analysis.common import (
     Populations,
-    Result,
+    Variables,
     analysis,
     bin_steps,
     binned,
     choose,
-    described,
     in_rate_bins,
     lasting,
     mean,
     network_counts,
     network_of,
     ratio,
-    result,
     smooth,
     whole_runs,
 )
@@ -31,7 +29,7 @@ from spikenet_core.recording import Recording
 @analysis
 def avalanches(
     recording: Recording, *, gap_ms: PositiveFloat | None = None, populations: Populations = None
-) -> Result:
+) -> Variables:
     """Stretches of steps with spikes, joined across silences shorter than `gap_ms`.
 
     The spikes are those of `populations`, by default all but Poisson and replayed ones.
@@ -49,23 +47,17 @@ def avalanches(
     sizes = running[stop] - running[first]
     seen, frequency = np.unique(sizes[(sizes >= 10) & (sizes <= 80)], return_counts=True)
     exponent = -np.polyfit(np.log(seen), np.log(frequency), 1)[0] if seen.size > 2 else np.nan
-    return result(
-        recording,
-        avalanche_count=described("", sizes.size, "1", "avalanches"),
-        avalanche_size_mean=described("", mean(sizes), "1", "mean spikes in an avalanche"),
-        avalanche_exponent=described("", exponent, "1", "exponent of the avalanche sizes"),
-        avalanche_gap_ms=described(
-            "",
-            gap * recording.dt_ms if gap_ms or counts.any() else np.nan,
-            "ms",
-            "silence that separates avalanches",
-        ),
-        avalanche_onset_ms=described("avalanche", recording.times_ms(first), "ms", "start of the avalanche"),
-        avalanche_duration_ms=described(
-            "avalanche", (stop - first) * recording.dt_ms, "ms", "duration of the avalanche"
-        ),
-        avalanche_size=described("avalanche", sizes, "1", "spikes in the avalanche"),
-    )
+    used_gap_ms = gap * recording.dt_ms if gap_ms or counts.any() else np.nan
+    durations = (stop - first) * recording.dt_ms
+    return {
+        "avalanche_count": ("", sizes.size, "1", "avalanches"),
+        "avalanche_size_mean": ("", mean(sizes), "1", "mean spikes in an avalanche"),
+        "avalanche_exponent": ("", exponent, "1", "exponent of the avalanche sizes"),
+        "avalanche_gap_ms": ("", used_gap_ms, "ms", "silence that separates avalanches"),
+        "avalanche_onset_ms": ("avalanche", recording.times_ms(first), "ms", "start of the avalanche"),
+        "avalanche_duration_ms": ("avalanche", durations, "ms", "duration of the avalanche"),
+        "avalanche_size": ("avalanche", sizes, "1", "spikes in the avalanche"),
+    }
 
 
 @analysis
@@ -75,7 +67,7 @@ def up_down_states(
     population: str | None = None,
     threshold_hz: PositiveFloat | None = None,
     sigma_ms: PositiveFloat = 50.0,
-) -> Result:
+) -> Variables:
     """Up states, and the down states between them. States that either end cuts are dropped.
 
     With `threshold_hz`, up means that the rate smoothed by `sigma_ms` is above it. Without, an up
@@ -93,15 +85,14 @@ def up_down_states(
         # The smoothed rate sags at the ends, which would make a state that they cut look whole.
         _, first, length = whole_runs(rate / smooth(np.ones(counts.size), sigma_ms / bin_ms) > threshold_hz)
     down = (first[1:] - (first + length)[:-1]) * bin_ms
-    return result(
-        recording,
-        up_count=described("", first.size, "1", "up states"),
-        up_mean_ms=described("", mean(length * bin_ms), "ms", "mean duration of up states"),
-        down_mean_ms=described("", mean(down), "ms", "mean duration of down states"),
-        up_onset_ms=described("up_state", recording.times_ms(first * width), "ms", "start of the up state"),
-        up_duration_ms=described("up_state", length * bin_ms, "ms", "duration of the up state"),
-        down_duration_ms=described("down_state", down, "ms", "duration of the down state"),
-    )
+    return {
+        "up_count": ("", first.size, "1", "up states"),
+        "up_mean_ms": ("", mean(length * bin_ms), "ms", "mean duration of up states"),
+        "down_mean_ms": ("", mean(down), "ms", "mean duration of down states"),
+        "up_onset_ms": ("up_state", recording.times_ms(first * width), "ms", "start of the up state"),
+        "up_duration_ms": ("up_state", length * bin_ms, "ms", "duration of the up state"),
+        "down_duration_ms": ("down_state", down, "ms", "duration of the down state"),
+    }
 
 
 def _between_silences(counts: np.ndarray, bin_ms: float) -> tuple[np.ndarray, np.ndarray]:
@@ -136,7 +127,7 @@ def modules(
     dominance: Annotated[float, Field(gt=0, le=1)] = 0.8,
     min_ms: NonNegativeFloat = 200.0,
     every_ms: PositiveFloat = 10.0,
-) -> Result:
+) -> Variables:
     """The rates of consecutive blocks of neurons, and how the lead passes between them (Gu and Gong 2016).
 
     `n_modules` defaults to the parameter `n_modules` or `Mnum`. A module leads while its smoothed
@@ -165,27 +156,19 @@ def modules(
     entropy = abs(float(shares @ np.log2(shares)))
     every = max(1, round(every_ms / bin_ms))
     levels = np.array([1 + int(change).bit_length() for change in leader[:-1] ^ leader[1:]], int)
-    return result(
-        recording,
-        module=described("module", np.arange(count), "1", "module"),
-        module_time_ms=described(
-            "module_time_ms", recording.times_ms(np.arange(0, n_bins, every) * width), "ms", "time"
-        ),
-        module_rate_hz=described(
-            "module module_time_ms", rate[:, ::every], "Hz", "smoothed rate of the module"
-        ),
-        lead_count=described("", leader.size, "1", "periods in which one module leads"),
-        switch_frequency_hz=described("", ratio(leader.size, span_s), "Hz", "leading periods per second"),
-        switch_scope=described("", np.unique(leader).size, "1", "modules that lead at some time"),
-        switch_entropy_bits=described("", entropy, "bit", "entropy of pairs of successive leaders"),
-        switch_order=described(
-            "",
-            ratio(1000 * entropy * levels.size, recording.duration_ms),
-            "bit/s",
-            "entropy times switches per second",
-        ),
-        lead_module=described("lead", leader, "1", "leading module"),
-        lead_onset_ms=described("lead", recording.times_ms(first * width), "ms", "start of the lead"),
-        lead_duration_ms=described("lead", length * bin_ms, "ms", "duration of the lead"),
-        switch_level=described("switch", levels, "1", "level of the switch in the hierarchy"),
-    )
+    times = recording.times_ms(np.arange(0, n_bins, every) * width)
+    order = ratio(1000 * entropy * levels.size, recording.duration_ms)
+    return {
+        "module": ("module", np.arange(count), "1", "module"),
+        "module_time_ms": ("module_time_ms", times, "ms", "time"),
+        "module_rate_hz": ("module module_time_ms", rate[:, ::every], "Hz", "smoothed rate of the module"),
+        "lead_count": ("", leader.size, "1", "periods in which one module leads"),
+        "switch_frequency_hz": ("", ratio(leader.size, span_s), "Hz", "leading periods per second"),
+        "switch_scope": ("", np.unique(leader).size, "1", "modules that lead at some time"),
+        "switch_entropy_bits": ("", entropy, "bit", "entropy of pairs of successive leaders"),
+        "switch_order": ("", order, "bit/s", "entropy times switches per second"),
+        "lead_module": ("lead", leader, "1", "leading module"),
+        "lead_onset_ms": ("lead", recording.times_ms(first * width), "ms", "start of the lead"),
+        "lead_duration_ms": ("lead", length * bin_ms, "ms", "duration of the lead"),
+        "switch_level": ("switch", levels, "1", "level of the switch in the hierarchy"),
+    }

@@ -6,25 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spikenet_core.analysis import (
-    bumps,
-    bursting,
-    correlations,
-    criticality,
-    currents,
-    firing,
-    graphs,
-    intervals,
-    oscillations,
-    space,
-    states,
-)
-from spikenet_core.analysis.channel_bursts import channel_bursts
 from spikenet_core.analysis.common import Described, Result, described
-from spikenet_core.analysis.evoked import evoked, fano_over_time, psth
-from spikenet_core.analysis.nucleation import nucleation
 from spikenet_core.analysis.transient import cut_off, discard
-from spikenet_core.analysis.waves import waves
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.recording import Group, Recording
 
@@ -32,44 +15,8 @@ Analysis = Callable[..., Any]
 ANALYSIS_VERSION = 1
 """Raise this when a built-in analysis gives other results, so that sweeps analyse again."""
 
-ANALYSES: dict[str, Analysis] = {
-    function.__name__: function
-    for function in (
-        firing.rates,
-        intervals.isi,
-        bursting.bursts,
-        channel_bursts,
-        firing.smoothed_rate,
-        intervals.isi_distribution,
-        intervals.local_variation,
-        intervals.fano_factor,
-        correlations.correlation,
-        correlations.synchrony,
-        correlations.spike_triggered_rate,
-        oscillations.spectrum,
-        oscillations.ripples,
-        states.avalanches,
-        states.up_down_states,
-        states.modules,
-        space.firing_centre,
-        nucleation,
-        criticality.susceptibility,
-        criticality.branching,
-        bumps.bump,
-        bumps.displacement,
-        bumps.levy,
-        waves,
-        graphs.degrees,
-        graphs.clustering,
-        graphs.rich_club,
-        graphs.motifs,
-        currents.ei_balance,
-        currents.traces,
-        psth,
-        evoked,
-        fano_over_time,
-    )
-}
+ANALYSES: dict[str, Analysis] = {}
+"""The built-in analyses by name. The package's `__init__` fills this from its `__all__`."""
 ALWAYS = ("rates", "isi", "bursts")
 DETAIL_DIMS = frozenset(
     [
@@ -94,7 +41,7 @@ DETAIL_DIMS = frozenset(
         "clustered_neuron",
     ]
 )
-"""A built-in variable with one of these stays in its run's file, unless the sweep asks to keep it."""
+"""A built-in variable with one of these dimensions stays in its run's file, unless the sweep asks to keep it."""
 
 
 def analyse(
@@ -191,10 +138,8 @@ def _as_dataset(name: str, output: Any) -> xr.Dataset:
         try:
             if not isinstance(value, xr.DataArray | tuple):
                 array = np.asarray(value)
-                dims = (
-                    [f"{key}_index"] if array.ndim == 1 else [f"{key}_index_{k}" for k in range(array.ndim)]
-                )
-                value = (dims, array)
+                suffixes = [""] if array.ndim == 1 else [f"_{k}" for k in range(array.ndim)]
+                value = ([f"{key}_index{suffix}" for suffix in suffixes], array)
             variables[key] = value
             return_type = xr.as_variable(value).dtype
         except (TypeError, ValueError):
@@ -207,9 +152,9 @@ def _as_dataset(name: str, output: Any) -> xr.Dataset:
 
 
 def _taken_apart(dataset: xr.Dataset) -> Result:
-    parts: dict[Any, Any] = {name: (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
-    coords: dict[Any, Any] = {name: parts.pop(name) for name in dataset.coords}
-    return Result(parts, coords)
+    variables: dict[Any, Any] = {name: (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
+    coords: dict[Any, Any] = {name: variables.pop(name) for name in dataset.coords}
+    return Result(variables, coords)
 
 
 class _Merged:

@@ -39,13 +39,13 @@ def discard(recording: Recording, discard_ms: float) -> Recording:
 
 
 def cut_off(recording: Recording, after_ms: float) -> Recording:
-    """Its first `after_ms`, or all of it if it is shorter."""
+    """The recording's first `after_ms`, or all of it if it is shorter."""
     steps = max(1, to_steps(after_ms, recording.dt_ms))
     return recording if steps >= recording.n_steps else _between(recording, 0, steps)
 
 
 def window(recording: Recording, start_ms: float, stop_ms: float) -> Recording:
-    """What has a time axis, from `start_ms` to before `stop_ms`. These are times of the run."""
+    """The recording from `start_ms` to before `stop_ms`, in the run's time. Averages over time stay whole."""
     begun, ended = recording.times_ms([0, recording.n_steps])
     if not begun <= start_ms < stop_ms <= ended + 1e-9:
         raise ConfigError(
@@ -57,20 +57,15 @@ def window(recording: Recording, start_ms: float, stop_ms: float) -> Recording:
 
 def _between(recording: Recording, first: int, stop: int) -> Recording:
     is_cut = stop < recording.n_steps
+    end = stop if is_cut else None
     return replace(
         recording,
         n_steps=stop - first,
         planned_steps=(stop if is_cut else recording.planned_steps) - first,
         killed=recording.killed and not is_cut,
         start_ms=recording.start_ms + to_ms(first, recording.dt_ms),
-        populations={
-            name: _trim(group, first, stop if is_cut else None)
-            for name, group in recording.populations.items()
-        },
-        connections={
-            name: _trim(group, first, stop if is_cut else None)
-            for name, group in recording.connections.items()
-        },
+        populations={name: _trim(group, first, end) for name, group in recording.populations.items()},
+        connections={name: _trim(group, first, end) for name, group in recording.connections.items()},
     )
 
 

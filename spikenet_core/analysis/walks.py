@@ -19,7 +19,7 @@ def steps_of(path: ArrayLike, lag: int) -> np.ndarray:
 
 
 def mean_squared_displacement(path: ArrayLike, lags: ArrayLike) -> np.ndarray:
-    """For each lag, in rows. NaN if no unbroken stretch is that long."""
+    """The mean squared move over each lag, which counts rows. It is NaN if no unbroken stretch is that long."""
     rows = np.ravel(lags)
     shape = np.shape(path)
     if np.any(rows % 1 != 0) or np.any(rows < 0):
@@ -30,7 +30,7 @@ def mean_squared_displacement(path: ArrayLike, lags: ArrayLike) -> np.ndarray:
 
 
 def log_log_slope(x: np.ndarray, y: np.ndarray) -> float:
-    """By least squares, over the positive values. NaN with fewer than two."""
+    """The least-squares slope of log y against log x, over the positive y. It is NaN with fewer than two."""
     known = np.isfinite(y) & (y > 0)
     return float(np.polyfit(np.log(x[known]), np.log(y[known]), 1)[0]) if known.sum() > 1 else np.nan
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from spikenet_core.analysis.common import Result, analysis, bin_steps, choose, described, mean, result
+from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.errors import warn
 from spikenet_core.recording import Recording
@@ -18,7 +18,7 @@ class _Track:
     centres: list[np.ndarray] = field(default_factory=list)
 
     def speed(self, sheet: Sheet, lag: int) -> float:
-        """Per frame. Over `lag` frames, so that the centre's jitter counts for little."""
+        """The distance per frame, measured over `lag` frames so that the centre's jitter counts for little."""
         path = np.unwrap(self.centres, period=sheet.side, axis=0)
         lag = min(lag, len(path) - 1)
         return float(np.median(np.hypot(*(path[lag:] - path[:-lag]).T))) / lag
@@ -41,7 +41,7 @@ def _patches(sheet: Sheet, active: np.ndarray, reach: float, min_size: int) -> n
 
 
 def _forerunners(before: np.ndarray, now: np.ndarray) -> dict[int, int]:
-    """The earlier patch that each continues. The largest overlaps come first, and no patch is continued twice."""
+    """The earlier patch that each patch continues. The largest overlaps win, and none is continued twice."""
     shared = (before >= 0) & (now >= 0)
     n_now = now.max() + 1
     pairs, overlaps = np.unique(before[shared] * n_now + now[shared], return_counts=True)
@@ -64,7 +64,7 @@ def waves(
     min_size: PositiveInt = 10,
     min_duration_ms: PositiveFloat = 10.0,
     side: PositiveFloat | None = None,
-) -> Result:
+) -> Variables:
     """Connected patches of the neurons that fired in the last `window_ms`, followed by their overlap on a torus.
 
     Two such neurons are connected if they are within `reach`, by default 1.5 spacings of their grid. A patch needs
@@ -113,13 +113,12 @@ def waves(
     speeds = [track.speed(sheet, max(1, width // every)) / frame_ms for track in kept]
     onsets = recording.times_ms(starts[[track.first_frame for track in kept]] + width / 2)
     durations = [(len(track.sizes) - 1) * frame_ms for track in kept]
-    return result(
-        recording,
-        wave_count=described("", len(kept), "1", "waves"),
-        wave_size_mean=described("", mean(sizes), "1", "mean number of neurons in a wave"),
-        wave_speed_mean=described("", mean(speeds), f"{LENGTH}/ms", "mean speed of the waves"),
-        wave_onset_ms=described("wave", onsets, "ms", "start of each wave"),
-        wave_duration_ms=described("wave", durations, "ms", "duration of each wave"),
-        wave_size=described("wave", sizes, "1", "mean number of neurons in each wave"),
-        wave_speed=described("wave", speeds, f"{LENGTH}/ms", "speed of each wave"),
-    )
+    return {
+        "wave_count": ("", len(kept), "1", "waves"),
+        "wave_size_mean": ("", mean(sizes), "1", "mean number of neurons in a wave"),
+        "wave_speed_mean": ("", mean(speeds), f"{LENGTH}/ms", "mean speed of the waves"),
+        "wave_onset_ms": ("wave", onsets, "ms", "start of each wave"),
+        "wave_duration_ms": ("wave", durations, "ms", "duration of each wave"),
+        "wave_size": ("wave", sizes, "1", "mean number of neurons in each wave"),
+        "wave_speed": ("wave", speeds, f"{LENGTH}/ms", "speed of each wave"),
+    }
