@@ -26,7 +26,7 @@ def _print(text: str) -> None:
 
 
 def show_error(error: BaseException, subject: object = None, say: Callable[[str], None] = _print) -> None:
-    """`subject` is the file being worked on, named unless the message does so itself."""
+    """Print an error. `subject` is the file being worked on, which is named unless the message names it."""
     message = str(error)
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."

@@ -24,11 +24,11 @@ def _group_folders(controller: str) -> Iterator[Path]:
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 path = Path(name.lstrip("/"))
-                yield from (_GROUPS / controllers / part for part in (path, *path.parents))
+                yield from (_GROUPS / controllers / group for group in (path, *path.parents))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """Those in these files, or none if one is missing or says that there is no limit."""
+    """The numbers in these files, or none if a file is missing or says that there is no limit."""
     with contextlib.suppress(OSError, ValueError):
         numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
         if all(number > 0 for number in numbers):
@@ -37,7 +37,7 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 
 
 def available_cores() -> int:
-    """Those that it may run on, or fewer if its share of processor time is less."""
+    """The number of cores that this process may run on, or fewer if its share of processor time is less."""
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for folder in _group_folders("cpu"):
         share = _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
@@ -47,7 +47,7 @@ def available_cores() -> int:
 
 
 def available_memory() -> float:
-    """In bytes: the machine's, or its container's or job's if that is less."""
+    """The machine's memory in bytes, or the limit of this process's container or job if that is less."""
     amounts = [float("inf")]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         amounts.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -58,7 +58,7 @@ def available_memory() -> float:
 
 @functools.cache
 def processor_kind() -> str:
-    """Such as "x86_64 avx2 fma". Numpy and the C library choose their code by this, so last bits may differ with it."""
+    """The processor's features, such as "x86_64 avx2 fma". Numpy and libm choose code by them, so last bits vary."""
     flags: list[str] = []
     with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
         flags = next((line for line in file if re.match("flags|Features", line)), "").split()

@@ -25,7 +25,7 @@ OnChunk = Callable[[Simulation], object]
 
 @dataclass(eq=False)
 class SavedState:
-    """From `load_state`. Change `case` as you like, and pass both to `simulate`, as often as you like."""
+    """What `load_state` gives. Change `case` as you like, and pass the state to `simulate` as often as you like."""
 
     case: Case
     """The case that was running, with the weights that it had learned."""
@@ -66,7 +66,7 @@ def load_state(path: str | PathLike[str], *, lazy: bool = False) -> SavedState:
         # Version 1 of the format lacks what a branch needs to know of the wiring. The case has it.
         checkpoint = Checkpoint(Simulation(case, start=checkpoint).checkpoint().state, checkpoint.recording)
     for name, connection in case.connections.items():
-        # From here on the case holds them, so that changing its weights changes the learned ones.
+        # Learned weights move into the case, so that a user who changes its weights changes the learned ones.
         if (learned := checkpoint.state.get(name, {}).pop("weight", None)) is not None:
             connection.weight = learned
             connection.signed = connection.signed or bool((learned < 0).any())
@@ -85,7 +85,7 @@ def simulate(
 ) -> Recording:
     """Run a case to its end, or until `until_ms`.
 
-    With `start`, go on from a saved state; the recording then includes the part before it, and names
+    With `start`, go on from a saved state; the recording then includes the time before it, and names
     it as its parent. With `save_state`, write the state there every `save_every_s` seconds and at
     the end. A progress bar appears on a terminal when a run takes over a second.
     """
@@ -104,7 +104,7 @@ def begin(
 
 
 class StateSaver:
-    """Writes a simulation's state when called, if the last time was at least `every_s` ago."""
+    """Saves a simulation's state when called, if the last save was at least `every_s` ago."""
 
     def __init__(self, path: Path, case: Case | None, every_s: float) -> None:
         self.path = path
@@ -118,12 +118,12 @@ class StateSaver:
             self.save_quickly(simulation)
 
     def save_quickly(self, simulation: Simulation) -> None:
-        """Long recordings are kept beside the file, where only their new part is written."""
+        """Save the state with long recordings in a side file, to which only their new rows are written."""
         write_checkpoint_file(simulation.checkpoint(), self.case, self.path, self._rows)
         self._last = time.monotonic()
 
     def save(self, simulation: Simulation) -> None:
-        """As one file that stands alone."""
+        """Save the state as one file that stands alone."""
         write_checkpoint_file(simulation.checkpoint(), self.case, self.path)
         self._last = time.monotonic()
 

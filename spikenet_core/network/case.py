@@ -52,7 +52,7 @@ class Case(Component):
     populations: dict[str, Population] = field(default_factory=dict)
     connections: dict[str, Connection] = field(default_factory=dict)
     mechanisms: dict[str, Mechanism] = field(default_factory=dict)
-    """What acts on the whole network, by its class's name. See `add_mechanism`."""
+    """What acts on the whole network, by the name of its class. See `add_mechanism`."""
     decay_before_current: bool = True
     """False gives the order of SpikeNet's 2016 text simulator, where kinetic conductances
     are larger by the factor exp(dt / tau_decay)."""
@@ -62,7 +62,7 @@ class Case(Component):
     provenance: dict[str, Any] = field(default_factory=dict)
     """Where the case came from, copied into the result."""
     initial_state: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
-    """What is under way at step 0 of a case from SpikeNet's restart file, by population, connection or input."""
+    """The state at step 0 of a case from SpikeNet's restart file, by population, connection or input."""
 
     events: dict[str, np.ndarray] = field(default_factory=dict)
     """Times in ms, by name. See `add_events`."""
@@ -100,13 +100,13 @@ class Case(Component):
 
     @property
     def n_deferred_synapses(self) -> float:
-        """About how many will take memory only in the engine, since they are still recipes."""
+        """About how many synapses are still recipes, and so will take memory only in the engine."""
         return sum(c.recipe.expected for c in self.connections.values() if c.recipe is not None)
 
     @property
     def engine_name(self) -> str:
-        """Either "conductance" or "tum". A case whose parts need different engines is an error."""
-        needs = {part.engine: type(part).__name__ for part in reversed(list(self.parts())) if part.engine}
+        """Either "conductance" or "tum". A case whose components need different engines is an error."""
+        needs = {each.engine: type(each).__name__ for each in reversed(list(self.parts())) if each.engine}
         if len(needs) > 1:
             raise CaseError(
                 f"{' and '.join(needs.values())} belong to different models, and cannot be in one case. "
@@ -174,11 +174,10 @@ class Case(Component):
         if name is None:
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
         scope = self._scope().inside(f"connection {name!r}")
+        torus = getattr(wiring, "torus", None)
         if isinstance(pre, Subset) or isinstance(post, Subset):
             edges = wire_subsets(wiring, _as_subset(pre, sources), _as_subset(post, targets), scope)
-            synapses = vars(
-                weighted(edges, weight, delay_ms, sources, targets, getattr(wiring, "torus", None), scope)
-            )
+            synapses = vars(weighted(edges, weight, delay_ms, sources, targets, torus, scope))
         else:
             synapses = _synapses(wiring, weight, delay_ms, synapse, sources, targets, scope)
         connection = Connection(
@@ -275,9 +274,9 @@ class Case(Component):
     def reseed(self, seed: int) -> None:
         """Draw all noise and random starts from `seed`. Wiring and values already drawn stay."""
         self.seed = seed
-        for part in self.parts():
-            if isinstance(part, Population | PoissonInput):
-                part.seed = None
+        for component in self.parts():
+            if isinstance(component, Population | PoissonInput):
+                component.seed = None
 
     def without_synapses(self) -> "Case":
         """A shallow copy whose connections are empty, to describe a run without holding its wiring."""
@@ -309,8 +308,8 @@ class Case(Component):
             self._check_connection(name, connection, scope)
         for population in self.populations.values():
             agreement.check_population(population, self.connections.values(), self.scope_of(population))
-        for name, part in (*self.attachments.items(), *self.mechanisms.items()):
-            part.check(scope.inside(name))
+        for name, component in (*self.attachments.items(), *self.mechanisms.items()):
+            component.check(scope.inside(name))
         self.events = self.event_times()
         inputs = [input_name(p, name) for p in self.populations.values() for name in p.inputs]
         names = [*self.populations, *self.connections, *inputs]
@@ -334,15 +333,15 @@ class Case(Component):
     def recording_bytes(self) -> int:
         """The size of what is recorded step by step, spikes aside."""
         total = 0
-        for part in self.parts():
-            if isinstance(part, Population):
-                lfps = 0 if part.lfp_weights is None else np.shape(part.lfp_weights)[0]
-                statistics = 4 if part.statistics else 0
+        for component in self.parts():
+            if isinstance(component, Population):
+                lfps = 0 if component.lfp_weights is None else np.shape(component.lfp_weights)[0]
+                statistics = 4 if component.statistics else 0
                 total += self.n_steps * 8 * (1 + statistics + lfps)
-            if isinstance(part, Population | Pathway) and (traces := part.traces) is not None:
+            if isinstance(component, Population | Pathway) and (traces := component.traces) is not None:
                 samples = len(traces.steps_between(0, self.n_steps, self.dt_ms))
                 total += samples * 8 * len(traces.variables) * np.size(np.asarray(traces.neurons))
-            if isinstance(part, Connection) and (history := part.weight_history) is not None:
+            if isinstance(component, Connection) and (history := component.weight_history) is not None:
                 snapshots = len(history.steps_between(0, self.n_steps, self.dt_ms))
                 total += snapshots * 8 * np.size(np.asarray(history.synapses))
         return total
@@ -370,9 +369,8 @@ class Case(Component):
         post = self.population(connection.post)
         connection.check_between(scope, pre.size, post.size)
         # Equations can learn from the spikes of a target that has no variables.
-        if not isinstance(post.neuron, Membrane | TumNeuron) and not isinstance(
-            connection.synapse, SynapseEquations
-        ):
+        needs_membrane = not isinstance(connection.synapse, SynapseEquations)
+        if needs_membrane and not isinstance(post.neuron, Membrane | TumNeuron):
             raise scope.error(f"{type(post.neuron).__name__} neurons have no membrane to receive synapses.")
         agreement.check_ends(connection, self.populations, scope)
 
@@ -390,7 +388,7 @@ def _synapses(
     post: Population,
     scope: Scope,
 ) -> dict[str, Any]:
-    """A connection's fields, in the form that takes the least memory."""
+    """The fields of a `Connection` that hold its synapses, in the form that takes the least memory."""
     delay_or_zero = 0.0 if delay_ms is None else delay_ms
     may_be_lattice = type(wiring) is WithinRadius and isinstance(synapse, DoubleExponential)
     if may_be_lattice and (
@@ -405,6 +403,7 @@ def _synapses(
 
 
 def _shared(synapse: Synapse) -> Synapse:
+    """The synapse model without the values that it may hold for each synapse."""
     if isinstance(synapse, SynapseEquations):
         return replace(synapse, parameters=dict.fromkeys(synapse.parameters, 1.0), initial={})
     return TumSynapse() if isinstance(synapse, TumSynapse) else synapse

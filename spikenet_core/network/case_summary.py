@@ -50,7 +50,7 @@ def _span(connection: Connection, name: Name) -> str:
     values = (
         np.array(recipe.span(name, FINITE)) if recipe else getattr(connection.lattice or connection, name)
     )
-    if not isinstance(values, np.ndarray | float | int):  # assigned since, and not yet checked
+    if not isinstance(values, np.ndarray | float | int):  # the user has assigned it since the last check
         return str(values)
     if not np.size(values):
         return ""

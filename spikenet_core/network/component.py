@@ -1,4 +1,4 @@
-"""The base of every part of a case.
+"""The base class of everything that a case is made of.
 
 A component is a dataclass whose numeric fields are declared with `each`, `single` or `per_step`.
 That declaration is all that checking, drawing from distributions and saving need to know.
@@ -55,15 +55,15 @@ def field_names(kind: type["Component"]) -> list[str]:
 COMPONENTS: dict[str, type["Component"]] = {}
 """Our component classes by name: the only classes that a case file can ask for."""
 _FIELD_NAMES: WeakKeyDictionary[type, list[str]] = WeakKeyDictionary()
-"""They are asked for so often that working them out each time would show."""
+"""A cache for `field_names`, which is called so often that `dataclasses.fields` would slow the checks."""
 
 
 @dataclass(slots=True, eq=False)
 class Component:
     engine: ClassVar[str | None] = None
-    """The engine that this part needs, if it belongs to one."""
+    """The engine that this component needs, if it belongs to one."""
     is_abstract: ClassVar[bool]
-    """Set in a class that only its subclasses make whole."""
+    """True in a base class that cannot be simulated itself. It is read with `vars`, so it is not inherited."""
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("spikenet_core."):
@@ -75,20 +75,20 @@ class Component:
 
     @classmethod
     def kind(cls) -> type["Component"]:
-        """The class itself if it is ours. A user's subclass runs, and is saved, as the one of ours that it extends."""
+        """The nearest class of ours in the ancestry. A user's subclass is simulated and saved as that class."""
         return next(
             parent for parent in cls.__mro__ if parent in (Component, COMPONENTS.get(parent.__name__))
         )
 
     @classmethod
     def replaced_method(cls) -> str | None:
-        """A method that a user's subclass overrides, if there is one. Its values then do not describe it."""
+        """A method that a user's subclass overrides, if any. The fields alone then do not describe the component."""
         methods = inspect.getmembers(cls.kind(), inspect.isfunction)
         replaced = (name for name, method in methods if getattr(cls, name) is not method)
         return next((name for name in replaced if not name.startswith(("_", "check"))), None)
 
     def fields_of_kind(self) -> dict[str, Any]:
-        """The fields that it holds, without any that a user's subclass adds."""
+        """`held`, without the fields that a user's subclass adds."""
         return {name: value for name, value in self.held().items() if name in field_names(self.kind())}
 
     def _check_class(self, scope: Scope) -> None:
@@ -113,14 +113,14 @@ class Component:
                     )
 
     def held(self) -> dict[str, Any]:
-        """Its fields by name, but for those that are worked out only when asked for."""
+        """The fields' values by name, without any that are computed only on demand."""
         return {name: getattr(self, name) for name in field_names(type(self))}
 
     def check(self, scope: Scope) -> None:
         """Draw distributions, turn lists into arrays, and raise `CaseError` at the first wrong value."""
         readers = {"item": scope.values, "none": scope.number, "step": scope.series}
         self._check_class(scope)
-        # Not its own fields: a subclass that gives one another default loses its declaration.
+        # The declarations come from our own class, since a subclass that changes a default loses the metadata.
         held = self.held()
         for spec in fields(self.kind()):
             if spec.metadata and spec.name in held and not (held[spec.name] is None and spec.default is None):
@@ -135,12 +135,12 @@ class Component:
         """This component and all those inside it."""
         yield self
         for value in self.held().values():
-            if isinstance(value, Component):
-                yield from value.parts()
-            elif isinstance(value, dict | list):
-                for part in value.values() if isinstance(value, dict) else value:
-                    if isinstance(part, Component):
-                        yield from part.parts()
+            items = (
+                value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+            )
+            for item in items:
+                if isinstance(item, Component):
+                    yield from item.parts()
 
 
 def as_array(values: Values | None, size: int | None = None) -> np.ndarray:

@@ -46,11 +46,11 @@ class Connection(Pathway):
     covariance: Covariance | None = None
     lattice: Lattice | None = None
     recipe: Recipe | None = None
-    """Either of these two stands for `source`, `target`, `weight` and `delay_ms`, until one of them is read or set."""
+    """A lattice or a recipe stands in for `source`, `target`, `weight` and `delay_ms` until one is read or set."""
     weight_history: WeightHistory | None = None
 
     def __post_init__(self) -> None:
-        """Its arrays are most of a case's memory, so `Case.connect` copies only those that are the user's."""
+        """Copy nothing: the arrays are most of a case's memory, and `Case.connect` has copied the user's own."""
         if len(self.source):
             self.lattice = self.recipe = None
         if not self.is_listed:
@@ -60,7 +60,7 @@ class Connection(Pathway):
     if not TYPE_CHECKING:  # so that type checkers report a misspelt name
 
         def __getattr__(self, name: str) -> Any:
-            """Python calls this for a field that has no value."""
+            """List the synapses when one of the fields that `__post_init__` deleted is read."""
             if name in _PER_SYNAPSE:
                 self._list_synapses()
             return object.__getattribute__(self, name)
@@ -71,7 +71,7 @@ class Connection(Pathway):
             object.__setattr__(self, name, value)
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        """So that a copy keeps the lattice or the recipe."""
+        """Leave out the deleted fields, since reading them for a copy would list the synapses."""
         return None, self.held()
 
     def __repr__(self) -> str:
@@ -105,23 +105,23 @@ class Connection(Pathway):
 
     @property
     def expected_size(self) -> float:
-        """About `size`, which a recipe may have to draw its wiring for."""
+        """An estimate of `size`. Unlike `size`, it never makes a recipe draw its wiring."""
         return self.size if self.recipe is None else self.recipe.expected
 
     @property
     def n_listed(self) -> int:
-        """The synapses that take memory in the case."""
+        """The number of synapses that take memory in the case."""
         return len(self.source) if self.is_listed else 0
 
     def as_recipe(self, n_pre: int, n_post: int) -> Recipe:
-        """Its synapses, to be read in pieces. The connection must have been checked."""
+        """The synapses in a form that can be read in pieces. The connection must have been checked."""
         if self.recipe is not None:
             return self.recipe
         weight, delay_ms = (v if v.ndim else float(v) for v in map(as_array, (self.weight, self.delay_ms)))
         return Listed((n_pre, n_post), self.source, self.target, weight, delay_ms)
 
     def span(self, name: Name, wanted: Bounds) -> tuple[float, float]:
-        """As `Recipe.span`. It is (0, 0) without synapses."""
+        """The lowest and the highest weight or delay, as in `Recipe.span`. It is (0, 0) without synapses."""
         if self.recipe is not None:
             return self.recipe.span(name, wanted)
         values = as_array(getattr(self.lattice or self, name))
@@ -145,7 +145,7 @@ class Connection(Pathway):
         start_ms: float = 0.0,
         stop_ms: float | None = None,
     ) -> None:
-        """Record `weight_history` as they learn: by default for 1,000 synapses, evenly spaced in their order."""
+        """Record `weight_history` while weights change: by default of 1,000 synapses, evenly spaced in their order."""
         self.weight_history = WeightHistory(
             synapses=synapses, every_ms=every_ms, start_ms=start_ms, stop_ms=stop_ms
         )
@@ -199,7 +199,7 @@ class Connection(Pathway):
                 )
 
     def check_together(self, scope: Scope) -> None:
-        given: Any = self.plasticity  # also one rule, or None
+        given: Any = self.plasticity  # users may also give one rule, or None
         if not isinstance(given, list | tuple):
             given = [] if given is None else [given]
         self.plasticity = list(given)

@@ -14,12 +14,12 @@ from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 
 @dataclass(slots=True, eq=False)
 class Course(Component):
-    """Its times count from the input's `start_ms`."""
+    """The shape of an input over time. Its times count from the input's `start_ms`."""
 
     is_abstract = True
 
     def factors(self, n_steps: int, dt_ms: float) -> np.ndarray:
-        """For each of the steps during which the input is on."""
+        """The factor for each of the steps during which the input is on."""
         raise NotImplementedError
 
 
@@ -109,19 +109,19 @@ class Timed(Component):
     """An input that is on from `start_ms` to before `stop_ms`, and is multiplied by its `course` meanwhile."""
 
     is_abstract = True
-    __slots__ = ()  # its subclasses get those for its fields, so that they can have another parent too
+    # The slots are left to the subclasses, so that they can have a second parent with slots.
+    __slots__ = ()
 
     start_ms: float = single(0.0, NOT_NEGATIVE)
     stop_ms: float | None = single(None, NOT_NEGATIVE)
     course: TimeCourse = None
 
     def check_timing(self, scope: Scope, *, is_rate: bool = False) -> None:
-        if self.stop_ms is not None and self.stop_ms < self.start_ms:
-            raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+        scope.require_in_order(self.start_ms, self.stop_ms)
         first, stop = self._steps(scope.n_steps, scope.dt_ms)
         if self.stop_ms is not None and self.start_ms < self.stop_ms and first == stop:
             warn(
-                f"{', '.join(scope.path)}: start_ms = {self.start_ms:g} and stop_ms = {self.stop_ms:g} fall on "
+                f"{scope.place}: start_ms = {self.start_ms:g} and stop_ms = {self.stop_ms:g} fall on "
                 f"the same step of {scope.dt_ms:g} ms, so it is never on."
             )
         if isinstance(self.course, Course):
@@ -135,17 +135,14 @@ class Timed(Component):
                     f"course has shape {self.course.shape}. Give a number for each step of the run "
                     f"({scope.n_steps}), or for each from start_ms to stop_ms ({max(stop - first, 0)})."
                 )
-        if (
-            is_rate
-            and self.course is not None
-            and (lowest := self._factors(scope.n_steps, scope.dt_ms).min()) < 0
-        ):
+        scales_a_rate = is_rate and self.course is not None
+        if scales_a_rate and (lowest := self._factors(scope.n_steps, scope.dt_ms).min()) < 0:
             raise scope.error(
                 f"its course falls to {lowest:.3g}, but a rate cannot be negative. Give a Sine an offset."
             )
 
     def timed(self, factor: ArrayLike | None, n_steps: int, dt_ms: float) -> ArrayLike | None:
-        """A factor for each step, or rows of them, with the timing. None stands for 1 throughout."""
+        """`factor`, which may have rows, multiplied by the timing in each step. None stands for 1 throughout."""
         if self.course is None and self.stop_ms is None and not self.start_ms:
             return factor
         return self._factors(n_steps, dt_ms) * (1.0 if factor is None else np.asarray(factor))
@@ -155,7 +152,7 @@ class Timed(Component):
         return to_steps(self.start_ms, dt_ms), stop
 
     def _factors(self, n_steps: int, dt_ms: float) -> np.ndarray:
-        """For each step of the run. An array of both lengths counts from `start_ms`."""
+        """The factor for each step of the run. An array that fits both allowed lengths counts from `start_ms`."""
         first, stop = self._steps(n_steps, dt_ms)
         factors = np.zeros(n_steps)
         on = factors[first:stop]
@@ -169,7 +166,7 @@ class Timed(Component):
         return factors
 
     def onsets_ms(self, n_steps: int, dt_ms: float) -> np.ndarray:
-        """Of each pulse, of a step, or else of the input itself."""
+        """The times at which the pulses begin, or that of the `Step`, or else the input's start."""
         first, stop = self._steps(n_steps, dt_ms)
         count = max(min(stop, n_steps) - first, 0)
         steps = np.zeros(1, np.int64)

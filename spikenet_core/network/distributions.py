@@ -27,14 +27,14 @@ _MOST_DEVIATIONS = 14
 
 
 class PiecewiseDistribution(Distribution):
-    """Its values can be drawn a piece at a time."""
+    """A distribution whose values can be drawn a piece at a time, with the same result as all at once."""
 
     @abstractmethod
     def span(self) -> tuple[float, float]:
-        """No value is outside."""
+        """A lower and an upper bound on the values."""
 
     def reader(self, rng: np.random.Generator, size: Callable[[], int]) -> Callable[[int], np.ndarray]:
-        """Each call gives the next so many of the values of `draw(rng, size())`."""
+        """A function that takes a count, and gives that many further values of `draw(rng, size())`."""
         return functools.partial(self.draw, rng)
 
 
@@ -90,7 +90,10 @@ class Normal(PiecewiseDistribution):
 
 
 class _NormalReader:
-    """`Normal.draw` draws all values, then again all that are outside, and so on. Here each round has a generator."""
+    """Gives the values of `Normal.draw` in pieces.
+
+    `draw` works in rounds, each of which redraws the values that are outside. So each round has a generator here.
+    """
 
     def __init__(self, normal: Normal, rng: np.random.Generator, size: Callable[[], int]) -> None:
         self._normal = normal
@@ -110,7 +113,7 @@ class _NormalReader:
         return values
 
     def _add_round(self) -> None:
-        """It begins where the last one will end."""
+        """Add a generator that starts where the last round will end, found by drawing that round ahead."""
         size = self._size_of_last()
         piece = 1 << 16
         count = sum(self._drawn(self._scout, min(piece, size - k))[1].size for k in range(0, size, piece))
@@ -150,14 +153,14 @@ class LogNormal(PiecewiseDistribution):
 @dataclass(frozen=True)
 class _UnitLogNormal(Distribution):
     variance: float
-    """Of the logarithms."""
+    """The variance of the logarithms."""
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return rng.lognormal(-self.variance / 2, math.sqrt(self.variance), size)
 
 
 def draw_from(distribution: Distribution, size: int, seed: int, *purpose: str) -> np.ndarray:
-    """From the random stream of this purpose. Our own distributions draw once for the runs that share the values."""
+    """Draw from the random stream of this purpose. Runs that share large draws of our distributions reuse them."""
     if size < 10_000 or type(distribution).__module__ != __name__:
         return distribution.draw(generator(seed, *purpose), size)
     if isinstance(distribution, LogNormal) and distribution.mean:

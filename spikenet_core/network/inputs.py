@@ -14,7 +14,7 @@ from spikenet_core.network.probes import Traces
 from spikenet_core.network.scope import NOT_NEGATIVE, POSITIVE, Scope
 from spikenet_core.network.synapses import Jump, Kinetic
 
-_ALWAYS: dict[str, Any] = {"start_ms": 0.0, "stop_ms": None, "course": None}
+_ALWAYS_ON: dict[str, Any] = {"start_ms": 0.0, "stop_ms": None, "course": None}
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -84,17 +84,16 @@ class PoissonInput(Pathway, Timed):
         if np.asarray(self.rate_factor).ndim == 2:
             raise scope.error("rate_factor must be one series, with a number per step.")
         self.check_timing(scope, is_rate=True)
-        what = f"{', '.join(scope.path)}: the mean number of input spikes per pulse"
-        require_at_most(
-            self.as_factors(scope.n_steps, scope.dt_ms).peak_count(scope.dt_ms), MAX_POISSON_COUNT, what
-        )
+        what = f"{scope.place}: the mean number of input spikes per pulse"
+        peak = self.as_factors(scope.n_steps, scope.dt_ms).peak_count(scope.dt_ms)
+        require_at_most(peak, MAX_POISSON_COUNT, what)
         self.check_traces(scope)
 
     def as_factors(self, n_steps: int, dt_ms: float) -> "PoissonInput":
         """The same input, with its timing in its `rate_factor`."""
         if (factor := self.timed(self.rate_factor, n_steps, dt_ms)) is self.rate_factor:
             return self
-        return replace(self, rate_factor=factor, **_ALWAYS)
+        return replace(self, rate_factor=factor, **_ALWAYS_ON)
 
     def pulse_steps(self, dt_ms: float) -> int:
         return 1 if isinstance(self.synapse, Jump) else to_steps(self.synapse.Dt_trans, dt_ms)
@@ -128,12 +127,8 @@ class GaussianInput(Timed):
         plain = self
         mean_factor = self.timed(self.mean_factor, n_steps, dt_ms)
         if mean_factor is not self.mean_factor:
-            plain = replace(
-                self,
-                mean_factor=mean_factor,
-                std_factor=self.timed(self.std_factor, n_steps, dt_ms),
-                **_ALWAYS,
-            )
+            std_factor = self.timed(self.std_factor, n_steps, dt_ms)
+            plain = replace(self, mean_factor=mean_factor, std_factor=std_factor, **_ALWAYS_ON)
         if self.neurons is None:
             return plain
         is_driven = np.isin(np.arange(size), self.neurons)
@@ -182,13 +177,13 @@ class FrameInput(Timed):
     frame_ms: float = single(bounds=POSITIVE)
     neurons: Indices | None = None
     skip_ms: float = single(0.0, NOT_NEGATIVE)
-    """How far into the frames it begins."""
+    """How far into the film the input begins."""
 
     def check_together(self, scope: Scope) -> None:
         frames = self.frames = np.atleast_2d(scope.numbers("frames", self.frames))
         if frames.shape[1:] != (scope.size,) or not frames.size:
             raise scope.error(f"frames has shape {frames.shape}. Give rows of {scope.size} currents.")
-        whole_steps(self.frame_ms, scope.dt_ms, f"{', '.join(scope.path)}: frame_ms")
+        whole_steps(self.frame_ms, scope.dt_ms, f"{scope.place}: frame_ms")
         self.check_timing(scope)
         if self.neurons is not None:
             self.neurons = scope.indices("neurons", self.neurons)

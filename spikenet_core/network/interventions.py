@@ -20,7 +20,7 @@ class ImposedSpikes(Replay):
 
     def check_together(self, scope: Scope) -> None:
         if self.repeat_ms is not None:
-            whole_steps(self.repeat_ms, scope.dt_ms, f"{', '.join(scope.path)}: repeat_ms")
+            whole_steps(self.repeat_ms, scope.dt_ms, f"{scope.place}: repeat_ms")
             if (last := scope.numbers("times_ms", self.times_ms).max(initial=0)) >= self.repeat_ms:
                 raise scope.error(f"a spike at {last:g} ms is not within repeat_ms = {self.repeat_ms:g}.")
         Replay.check_together(self, scope)
@@ -46,7 +46,7 @@ class Shuffle(Times):
         Times.check_together(self, scope)
 
     def order(self, rng: np.random.Generator, size: int) -> ArrayLike:
-        """The neuron whose potential each one gets."""
+        """For each neuron, the neuron whose potential it gets."""
         order = np.arange(size)
         for group in self.groups:
             order[group] = rng.permutation(order[group])

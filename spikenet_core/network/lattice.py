@@ -24,7 +24,7 @@ class Lattice(Component):
     target_sites: np.ndarray
     offsets: np.ndarray
     weight: np.ndarray
-    """One for each offset, as is `delay_ms`."""
+    """`weight` and `delay_ms` have one value for each offset."""
     delay_ms: np.ndarray
 
     def check_together(self, scope: Scope) -> None:
@@ -62,7 +62,7 @@ class Lattice(Component):
         return Piece(source, target, weight, delay_ms)
 
     def synapses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The source, the target and the number of the offset of each, in order of source and then of target."""
+        """Each synapse's source, target and index into `offsets`, in order of source and then of target."""
         target_at = self.target_at()
         dy, dx = np.divmod(self.offsets, self.side)
         batches = []
@@ -73,8 +73,7 @@ class Lattice(Component):
             order = np.argsort(reached, axis=1)
             reached = np.take_along_axis(reached, order, axis=1)
             is_there = reached >= 0
-            batches.append(
-                np.array([first + np.nonzero(is_there)[0], reached[is_there], order[is_there]], np.int32)
-            )
-        source, target, offset = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+            source = first + np.nonzero(is_there)[0]
+            batches.append(np.array([source, reached[is_there], order[is_there]], np.int32))
+        source, target, offset = map(np.concatenate, zip(*batches, strict=True))
         return source, target, offset

@@ -16,7 +16,7 @@ class LimitError(CaseError):
 
 
 class MemoryLimitError(LimitError):
-    """A size that another machine may have room for."""
+    """A size that this machine has too little memory for, though another may have enough."""
 
 
 def require_at_most(amount: float, limit: int, what: str) -> None:

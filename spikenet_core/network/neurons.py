@@ -17,7 +17,7 @@ from spikenet_core.network.scope import FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 
 @dataclass(slots=True, eq=False)
 class Neuron(Component):
-    """What the neurons of a population are."""
+    """The model of a population's neurons."""
 
     is_abstract = True
     is_input: ClassVar[bool] = False
@@ -32,11 +32,11 @@ class Membrane(Neuron):
     engine = "conductance"
 
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
-        """`written` are the names that synapses assign to."""
+        """What one step does to the neuron. `written` are the names that synapses assign to."""
         raise NotImplementedError
 
     def writable(self) -> list[str]:
-        """The names that they may assign to."""
+        """The names that synapses may assign to."""
         return ["V"]
 
 
@@ -63,7 +63,7 @@ class LIF(Membrane):
             raise scope.error("V_rt must be below V_th, or the neuron fires for ever.")
 
     def _drop(self, V: Expression) -> Expression:
-        """The leak current over g_lk."""
+        """The leak current divided by g_lk."""
         return parameter(self.V_lk) - V
 
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
@@ -126,7 +126,8 @@ class Replay(Neuron):
     neurons: Indices
 
     def check_together(self, scope: Scope) -> None:
-        if getattr(self.times_ms, "dtype", None) == np.float32:  # as printed, or 0.35 would be no half step
+        # Single-precision times count as they print, since 0.35 would otherwise fall short of a half step.
+        if getattr(self.times_ms, "dtype", None) == np.float32:
             self.times_ms = np.asarray(self.times_ms).astype(str).astype(float)
         times = self.times_ms = scope.numbers("times_ms", self.times_ms, NOT_NEGATIVE)
         neurons = self.neurons = scope.indices("neurons", self.neurons)
@@ -177,8 +178,7 @@ class AdaptationWindow(Component):
 
     def check_together(self, scope: Scope) -> None:
         scope.require_resolved("tau_K", self.tau_K)
-        if self.stop_ms < self.start_ms:
-            raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+        scope.require_in_order(self.start_ms, self.stop_ms)
 
 
 @dataclass(slots=True, eq=False, kw_only=True)

@@ -20,7 +20,7 @@ from spikenet_core.network.synapses import Jump, Kinetic
 from spikenet_core.network.variables import TAKEN_NAMES
 
 AnyInput = TypeVar("AnyInput", bound=Input)
-_PARTS: dict[str, type[Component]] = {
+_OPTIONAL_COMPONENTS: dict[str, type[Component]] = {
     "adaptation": Adaptation,
     "killer": RunawayKiller,
     "traces": Traces,
@@ -30,7 +30,7 @@ _PARTS: dict[str, type[Component]] = {
     "centre": Centre,
     "covariance": Covariance,
 }
-_OF_LIF = ("shuffle", "spike_noise", "centre")
+_FOR_LIF_ONLY = ("shuffle", "spike_noise", "centre")
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -175,17 +175,15 @@ class Population(Component):
 
         After the last row it begins again, until `stop_ms`.
         """
-        return self._add(
-            name,
-            FrameInput(
-                frames=frames,
-                frame_ms=frame_ms,
-                start_ms=start_ms,
-                stop_ms=stop_ms,
-                neurons=neurons,
-                course=course,
-            ),
+        source = FrameInput(
+            frames=frames,
+            frame_ms=frame_ms,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            neurons=neurons,
+            course=course,
         )
+        return self._add(name, source)
 
     def _add(self, name: str, source: AnyInput) -> AnyInput:
         self.inputs[unused_name(name, self.inputs)] = source
@@ -320,19 +318,19 @@ class Population(Component):
             self.initial_V.check(scope.inside("initial_V"))
         elif self.initial_V is not None:
             self.initial_V = scope.values("initial_V", self.initial_V)
-        for name, kind in _PARTS.items():
-            if (part := getattr(self, name)) is not None:
-                scope.require_type(name, part, kind, f"{kind.__name__}(...)")
-                part.check(scope.inside(name))
+        for name, kind in _OPTIONAL_COMPONENTS.items():
+            if (component := getattr(self, name)) is not None:
+                scope.require_type(name, component, kind, f"{kind.__name__}(...)")
+                component.check(scope.inside(name))
         for name, source in self.inputs.items():
             if not isinstance(source, Input):
                 raise scope.error(f"input {name!r} is {source!r:.60}, which is no input.")
             source.check(scope.inside(f"input {name!r}"))
         if not isinstance(self.neuron, Membrane):
-            self._require_no_membrane_parts(scope)
+            self._require_nothing_of_a_membrane(scope)
         elif isinstance(self.initial_V, RandomV) and not isinstance(self.neuron, LIF):
             raise scope.error("RandomV is for LIF neurons. Give a distribution, such as Uniform(-60, -50).")
-        for name in _OF_LIF:
+        for name in _FOR_LIF_ONLY:
             if getattr(self, name) is not None and not isinstance(self.neuron, LIF):
                 raise scope.error(f"{name} is for LIF neurons, not for {type(self.neuron).__name__}.")
         self._check_recordings(scope)
@@ -350,7 +348,7 @@ class Population(Component):
             if weights.shape[1:] != (self.size,) or not weights.size:
                 raise scope.error(f"lfp_weights has shape {weights.shape}. Give rows of {self.size} weights.")
 
-    def _require_no_membrane_parts(self, scope: Scope) -> None:
+    def _require_nothing_of_a_membrane(self, scope: Scope) -> None:
         used = {
             "initial_V": self.initial_V is not None,
             "adaptation": self.adaptation is not None,

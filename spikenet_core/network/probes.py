@@ -29,10 +29,9 @@ class Times(Component):
     steps: Indices | None = None
 
     def check_together(self, scope: Scope) -> None:
-        if self.stop_ms is not None and self.stop_ms < self.start_ms:
-            raise scope.error(f"stop_ms = {self.stop_ms:g} is before start_ms = {self.start_ms:g}.")
+        scope.require_in_order(self.start_ms, self.stop_ms)
         if self.every_ms is not None:
-            whole_steps(self.every_ms, scope.dt_ms, f"{', '.join(scope.path)}: every_ms")
+            whole_steps(self.every_ms, scope.dt_ms, f"{scope.place}: every_ms")
         if self.steps is not None:
             if self.every_ms is not None or self.start_ms or self.stop_ms is not None:
                 raise scope.error("give either steps, or every_ms, start_ms and stop_ms.")
@@ -107,9 +106,8 @@ class Centre(Times):
         if self.angles is None:
             if (side := math.isqrt(scope.size)) ** 2 != scope.size:
                 raise scope.error(f"{scope.size} neurons make no square grid, so give their angles.")
-            self.angles = (
-                np.column_stack(np.divmod(np.arange(scope.size), side)[::-1]) * 2 * np.pi / side - np.pi
-            )
+            y, x = np.divmod(np.arange(scope.size), side)
+            self.angles = np.column_stack([x, y]) * 2 * np.pi / side - np.pi
         self.angles = scope.numbers("angles", self.angles)
         if self.angles.shape != (scope.size, 2):
             raise scope.error(f"angles has shape {self.angles.shape}; it must be ({scope.size}, 2).")
@@ -121,7 +119,7 @@ class Covariance(Times):
     """Made by `record_covariance`."""
 
     def check_together(self, scope: Scope) -> None:
-        require_memory(40 * scope.size**2, f"{', '.join(scope.path)}: {scope.size:,} × {scope.size:,} values")
+        require_memory(40 * scope.size**2, f"{scope.place}: {scope.size:,} × {scope.size:,} values")
         Times.check_together(self, scope)
 
 

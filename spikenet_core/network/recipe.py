@@ -11,7 +11,7 @@ from spikenet_core.network.scope import Bounds
 from spikenet_core.network.stored import Stored
 
 PIECE = 1 << 17
-"""About so many synapses are handled at once."""
+"""The approximate number of synapses that are handled at once."""
 
 Pairs = Iterator[tuple[np.ndarray, np.ndarray]]
 """Sources and their targets, in pieces of 32-bit integers."""
@@ -26,7 +26,7 @@ class Piece(NamedTuple):
 
 
 class Recipe(ABC):
-    """It gives the same synapses, in the same order, however often it is asked."""
+    """A source of a connection's synapses. It gives the same ones, in the same order, each time it is read."""
 
     sizes: tuple[int, int]
     """The sizes of the two populations that it was made for."""
@@ -53,20 +53,20 @@ class Recipe(ABC):
 
     @abstractmethod
     def reader(self, name: Name) -> Callable[[int], np.ndarray]:
-        """Of values that are not shared. Each call gives the next so many."""
+        """A function that takes a count and gives that many further values, for a `name` that is not `shared`."""
 
     def span(self, name: Name, wanted: Bounds) -> tuple[float, float]:
-        """The lowest and the highest value. It may be wider than they are, but only within `wanted`."""
+        """Bounds on the values. They may be wider than the true extremes, but only if they stay within `wanted`."""
         if (value := self.shared(name)) is not None:
             return value, value
         known = vars(self).setdefault("_spans", {})
         if name not in known:
-            ends = np.array([(part.min(), part.max()) for part in self.values(name)] or [(0.0, 0.0)])
+            ends = np.array([(piece.min(), piece.max()) for piece in self.values(name)] or [(0.0, 0.0)])
             known[name] = float(ends.min()), float(ends.max())
         return known[name]
 
     def values(self, name: Name) -> Iterator[np.ndarray]:
-        """Those that are not shared."""
+        """The values in pieces, for a `name` that is not `shared`."""
         read = self.reader(name)
         return (read(min(PIECE, self.size - first)) for first in range(0, self.size, PIECE))
 
@@ -97,7 +97,7 @@ def joined(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(eq=False)
 class Listed(Recipe):
-    """Arrays, which may be in a file."""
+    """Synapses that are listed in arrays, which may be in a file."""
 
     sizes: tuple[int, int]
     source: Stored

@@ -11,9 +11,9 @@ from spikenet_core.machine import available_memory
 
 Arrays = tuple[np.ndarray, ...]
 SHARE_OF_MEMORY = 0.15
-"""The most that is kept."""
+"""The largest share of the memory that kept draws may take."""
 MOST_SYNAPSES = 10_000_000
-"""Of a case, which are listed only so that they can be kept."""
+"""The most synapses of a case that are listed, in place of recipes, so that the next run can reuse them."""
 
 
 class Draws:
@@ -27,7 +27,7 @@ class Draws:
 
     @contextlib.contextmanager
     def reusing(self, *, will_be_needed: bool = True) -> Iterator[None]:
-        """While one case is built. Afterwards its draws are kept, if another may need them."""
+        """Wrap the building of one case, which may reuse the last one's draws. Its own are kept if `will_be_needed`."""
         self._earlier = self._latest
         self._latest = {}
         self._is_needed = will_be_needed
@@ -50,7 +50,7 @@ class Draws:
         if not self._is_needed or (n_bytes > 1e7 and n_bytes > SHARE_OF_MEMORY * available_memory()):
             return arrays
         self._latest[key] = arrays
-        return tuple(array.copy() for array in arrays)  # a model may change its own
+        return tuple(array.copy() for array in arrays)  # the model may change the arrays that it gets
 
 
 _in_use: list[Draws] = []
@@ -62,6 +62,7 @@ def is_wanted() -> bool:
 
 
 def admits(n_synapses: float) -> bool:
+    """Count these synapses towards `MOST_SYNAPSES`, and say whether they fit."""
     if (total := _in_use[-1].n_admitted + n_synapses) > MOST_SYNAPSES:
         return False
     _in_use[-1].n_admitted = total
@@ -69,7 +70,7 @@ def admits(n_synapses: float) -> bool:
 
 
 def drawn_once(causes: object, draw: Callable[[], Arrays]) -> Arrays:
-    """`causes` are all that the draw depends on."""
+    """Call `draw`, or reuse the last case's result. `causes` must hold all that the draw depends on."""
     if not _in_use:
         return draw()
     try:

@@ -42,12 +42,17 @@ class Scope:
     def rng(self, purpose: str) -> np.random.Generator:
         return generator(self.seed, *self.path, purpose)
 
+    @property
+    def place(self) -> str:
+        """The path as messages give it, such as "population 'E', input 'current'"."""
+        return ", ".join(self.path)
+
     def error(self, message: str) -> CaseError:
-        return CaseError(": ".join([", ".join(self.path), message]) if self.path else message)
+        return CaseError(f"{self.place}: {message}" if self.path else message)
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
-        """Put this place in front of an error that does not know it."""
+        """Put this scope's place in front of any `CaseError` from code that has no scope."""
         try:
             yield
         except CaseError as error:
@@ -138,16 +143,20 @@ class Scope:
                 "Make it longer, or dt_ms smaller."
             )
 
+    def require_in_order(self, start_ms: float, stop_ms: float | None) -> None:
+        if stop_ms is not None and stop_ms < start_ms:
+            raise self.error(f"stop_ms = {stop_ms:g} is before start_ms = {start_ms:g}.")
+
     def require_type(self, name: str, value: object, kind: type, example: str) -> None:
         if not isinstance(value, kind):
             raise self.error(f"{name} must be something like {example}, not {value!r:.60}.")
 
 
 def is_nearly_whole(number: float) -> bool:
-    """Such as 0.07 * 100, which is 7.000000000000001."""
+    """Whether only rounding keeps a number from being whole, as with 0.07 * 100 = 7.000000000000001."""
     return abs(number - round(number)) <= 4 * math.ulp(number)
 
 
 def _in_full(number: float) -> str:
-    """With as many digits as it takes to show why it is refused."""
+    """The number as text, with as many digits as it takes to show why it is refused."""
     return f"{number:g}" if float(f"{number:g}") == number else repr(float(number))

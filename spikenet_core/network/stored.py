@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stored(Protocol):
-    """An array that may be on disk. Slicing its first axis reads that part alone."""
+    """An array that may be on disk. Slicing its first axis reads those rows alone."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...

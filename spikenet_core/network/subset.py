@@ -20,9 +20,9 @@ Choice = int | slice | Indices
 
 @dataclass(frozen=True, eq=False)
 class Subset:
-    """It can be connected, driven and recorded, and stands for its indices wherever `neurons` are asked for.
+    """Some neurons of a population. They can be connected, driven and recorded, or passed as `neurons`.
 
-    Arrays that are given with it have a value for each of its own neurons.
+    Arrays that are passed to its methods have a value for each of these neurons, not for the whole population.
     """
 
     population: "Population"
@@ -31,12 +31,10 @@ class Subset:
     @classmethod
     def of(cls, population: "Population", indices: np.ndarray, which: Choice) -> "Subset":
         where = f"population {population.name!r}"
-        if isinstance(which, slice) and any(
-            abs(end or 0) > indices.size for end in (which.start, which.stop)
-        ):
-            raise CaseError(
-                f"{where}: {which.start or ''}:{which.stop or ''} reaches beyond its {indices.size} neurons."
-            )
+        ends = (which.start, which.stop) if isinstance(which, slice) else ()
+        if any(abs(end or 0) > indices.size for end in ends):
+            span = ":".join(str(end or "") for end in ends)
+            raise CaseError(f"{where}: {span} reaches beyond its {indices.size} neurons.")
         try:
             chosen = np.atleast_1d(indices[which])
         except (IndexError, TypeError) as error:
@@ -55,7 +53,7 @@ class Subset:
         return np.array(self.indices, dtype)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> np.ndarray:
-        """A part that copies what it is given keeps the indices alone."""
+        """Components copy their arguments, and must get the indices and not a copy of the whole population."""
         return self.indices.copy()
 
     def __repr__(self) -> str:
@@ -66,7 +64,7 @@ class Subset:
         return self.indices.size
 
     def _spread(self, values: Any) -> Any:
-        """Over the whole population, along the last axis."""
+        """Widen the last axis from these neurons to the whole population, with zeros for the others."""
         if not isinstance(values, Sequence | np.ndarray) or not np.ndim(values):
             return values
         if (given := np.asarray(values)).shape[-1] != self.size:

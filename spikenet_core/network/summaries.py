@@ -7,7 +7,7 @@ MAX_ROWS, MAX_CHARACTERS = 20, 200
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Nothing if there are no rows. All cells are shown as text."""
+    """An HTML table whose cells are shown as text, or "" if there are no rows."""
     if not (listed := list(rows)):
         return ""
     if len(listed) > MAX_ROWS:
@@ -24,8 +24,5 @@ def summary(title: str, facts: str, *tables: str) -> str:
 
 def _row(tag: str, cells: Sequence[object]) -> str:
     texts = [text if len(text) <= MAX_CHARACTERS else f"{text[:MAX_CHARACTERS]}…" for text in map(str, cells)]
-    return (
-        "<tr>"
-        + "".join(f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts)
-        + "</tr>"
-    )
+    row = "".join(f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts)
+    return f"<tr>{row}</tr>"

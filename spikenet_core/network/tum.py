@@ -1,4 +1,4 @@
-"""The parts of a Tsodyks-Uziel-Markram network, with NeuroSim-TM's names and units: ms, mV, pA, GΩ, pF."""
+"""The components of a Tsodyks-Uziel-Markram network, with NeuroSim-TM's names and units: ms, mV, pA, GΩ, pF."""
 
 from dataclasses import dataclass
 

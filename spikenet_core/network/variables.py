@@ -81,23 +81,9 @@ VARIABLES = {
 }
 
 TAKEN_NAMES = frozenset(
-    [
-        *(
-            "spike_step",
-            "spike_neuron",
-            "refractory_count",
-            "position",
-            "sample_step",
-            "sampled_neuron",
-            "lfp",
-        ),
-        *("spike", "step", "sample", "neuron", "xy", "electrode", "spikes", "cell", "time_ms", "IE_ratio"),
-        *("V_time_cov", "other_neuron"),
-        *(
-            f"{name}_{moment}"
-            for name in ("V", "I_input")
-            for moment in ("mean", "std", "time_mean", "time_var")
-        ),
-    ]
+    {"spike_step", "spike_neuron", "refractory_count", "position", "sample_step", "sampled_neuron"}
+    | {"lfp", "IE_ratio", "V_time_cov", "spikes"}
+    | {f"{x}_{moment}" for x in ("V", "I_input") for moment in ("mean", "std", "time_mean", "time_var")}
+    | {"spike", "step", "sample", "neuron", "other_neuron", "xy", "electrode", "cell", "time_ms"}
 )
-"""Those that a population's recording may need, and that a recorded variable of `Equations` therefore cannot have."""
+"""The variables and dimensions that a population's results may need. `Equations` cannot record under these names."""

@@ -7,7 +7,7 @@ import numpy as np
 from spikenet_core.recording.recording import Recording
 
 State = dict[str, dict[str, np.ndarray]]
-"""An engine's arrays, by the part of the case that owns them and then by name."""
+"""An engine's arrays, by the component of the case that owns them and then by name."""
 
 
 @dataclass(eq=False)

@@ -24,14 +24,14 @@ class Group(Mapping[str, np.ndarray]):
     """The number of neurons; for a connection, of its target population."""
     stored: dict[str, Stored] = field(default_factory=dict)
     is_input: bool = False
-    """Whether these are Poisson or replayed neurons, which drive the network and are no part of it."""
+    """Whether these are Poisson or replayed neurons, which drive the network from outside."""
     described: dict[str, Variable] = field(default_factory=dict)
     """The variables that equations have named."""
     ends: tuple[str, str] | None = None
     """The source and target population of a connection whose wiring is recorded."""
 
     def variable(self, name: str) -> Variable:
-        """Its dimensions, units and meaning."""
+        """A variable's dimensions, units and meaning."""
         return self.described.get(name) or VARIABLES[name]
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -58,7 +58,7 @@ class Group(Mapping[str, np.ndarray]):
 
     @property
     def labels(self) -> np.ndarray:
-        """What each neuron was called where its spikes came from. Those of a simulation are empty."""
+        """What each neuron was called in the source of its spikes. Simulated neurons have empty labels."""
         return self["neuron_label"] if "neuron_label" in self else np.full(self.size, "", object)
 
     def spike_counts(self, n_steps: int) -> np.ndarray:

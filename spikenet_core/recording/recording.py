@@ -126,7 +126,7 @@ class Recording:
         return sum(group.n_spikes for group in self.populations.values())
 
     def times_ms(self, steps: ArrayLike) -> np.ndarray:
-        """Rounded, so that step 3 is at 0.3 ms and can be selected as such."""
+        """The times of these steps in the run. They are rounded, so that step 3 is at 0.3 ms and can be selected so."""
         return np.round(self.start_ms + np.asarray(steps) * self.dt_ms, 9)
 
     def plot(self, kind: str = "raster", *arguments: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":
@@ -155,15 +155,10 @@ class Recording:
             values = group[key]
             dims, units, long_name = group.variable(key)
             dataset[key] = (dims, values, {"units": units, "long_name": long_name})
-        times = {
-            "step": "time_ms",
-            "sample": "sample_time_ms",
-            "spike": "spike_time_ms",
-            "centre": "centre_time_ms",
-        }
-        for dim in times.keys() & dataset.sizes.keys():
+        for dim in {"step", "sample", "spike", "centre"} & dataset.sizes.keys():
             steps = np.arange(dataset.sizes[dim]) if dim == "step" else group[f"{dim}_step"]
-            dataset.coords[times[dim]] = (dim, self.times_ms(steps), {"units": "ms", "long_name": "time"})
+            times = "time_ms" if dim == "step" else f"{dim}_time_ms"
+            dataset.coords[times] = (dim, self.times_ms(steps), {"units": "ms", "long_name": "time"})
         if "sampled_neuron" in dataset.dims:
             dataset.coords["sampled_neuron"] = group["sampled_neuron"]
         return dataset

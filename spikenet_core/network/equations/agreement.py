@@ -15,7 +15,7 @@ from spikenet_core.network.synapses import ConductanceSynapse, Jump, Synapse
 
 
 def dynamics_of(population: Population, connections: Iterable[Connection], dt_ms: float) -> Dynamics | None:
-    """None for neurons without a membrane. A parameter that a synapse assigns to becomes a variable."""
+    """The population's dynamics, or None without a membrane. A parameter that a synapse writes becomes a variable."""
     if not isinstance(population.neuron, Membrane):
         return None
     written = set[str]()
@@ -49,9 +49,8 @@ def check_population(population: Population, connections: Iterable[Connection], 
         if isinstance(source, PoissonInput) and isinstance(source.synapse, Jump):
             _require_variable(population, source.synapse.variable, inside)
         else:
-            _require_current(
-                population, inside, needs_potential=not isinstance(source, CurrentInput | FrameInput)
-            )
+            is_conductance = not isinstance(source, CurrentInput | FrameInput)
+            _require_current(population, inside, needs_potential=is_conductance)
     if isinstance(population.neuron, LIF):
         return
     with scope.blamed():

@@ -14,16 +14,16 @@ IS_FREE = Expression("is_free")
 
 
 def normal(number: int) -> Expression:
-    """A standard normal draw, new in each step. Those with the same number are the same."""
+    """A standard normal draw, new in each step. Leaves with the same `number` share one draw."""
     return Expression("normal", value=number)
 
 
 @dataclass(kw_only=True)
 class Dynamics:
     initial: dict[str, Values]
-    """The start of each variable."""
+    """The starting value of each variable."""
     update: dict[str, Expression]
-    """Their values after a step. Held ones then stay as they were while the neuron is refractory."""
+    """Each variable's value after a step. Those in `held` keep their values while the neuron is refractory."""
     held: frozenset[str]
     threshold: Expression
     reset: dict[str, Expression]
@@ -31,6 +31,6 @@ class Dynamics:
     names: dict[str, Expression]
     """All that may be recorded, or read by a synapse."""
     units: dict[str, str] = field(default_factory=dict)
-    """Of those that the recording does not know already."""
+    """The units of the names that `VARIABLES` does not describe."""
     for_recording: frozenset[str] = frozenset()
     """Variables that nothing else depends on, and that are left out unless they are recorded."""

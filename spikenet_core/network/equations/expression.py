@@ -130,9 +130,8 @@ def apply(kind: str, *operands: Operand) -> Expression:
         return Expression(kind, arguments)
     with np.errstate(all="ignore"):
         value = np.asarray(OPERATIONS[kind](*(each.value for each in arguments)))
-    return Expression(
-        "number" if all(each.kind == "number" for each in arguments) else "parameter", (), value
-    )
+    is_number = all(each.kind == "number" for each in arguments)
+    return Expression("number" if is_number else "parameter", value=value)
 
 
 def where(condition: Expression, if_true: Operand, if_false: Operand) -> Expression:
@@ -140,13 +139,13 @@ def where(condition: Expression, if_true: Operand, if_false: Operand) -> Express
 
 
 def total(terms: Iterable[Expression]) -> Expression:
-    """Their sum, from first to last."""
+    """The sum of the terms, added from first to last."""
     listed = list(terms)
     return functools.reduce(Expression.__add__, listed) if listed else number(0.0)
 
 
 def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
-    """Each part once, after its arguments. It needs no recursion, however deep the graph."""
+    """Yield each node once, after its arguments. It does not recurse, so the graph may be of any depth."""
     seen: set[Expression] = set()
     waiting = [(root, False) for root in reversed(list(roots))]
     while waiting:
@@ -164,7 +163,7 @@ def rewritten(
     change: Callable[[Expression], Expression],
     done: dict[Expression, Expression] | None = None,
 ) -> list[Expression]:
-    """With each part put through `change`, after its arguments have been. `done` has what parts have become."""
+    """The roots with `change` applied to each node, arguments first. `done` maps old nodes to new, across calls."""
     roots = list(roots)
     new = {} if done is None else done
     for node in walk(roots):
@@ -183,7 +182,7 @@ def rewritten(
 def substituted(
     expressions: Mapping[str, Expression], leaves: Mapping[tuple[str, Any], Expression]
 ) -> dict[str, Expression]:
-    """With some leaves replaced. Each is given by its kind and value."""
+    """The expressions with some leaves replaced. The keys of `leaves` are their kinds and values."""
 
     kinds = {kind for kind, _ in leaves}
 
@@ -194,5 +193,5 @@ def substituted(
 
 
 def leaves_of(kind: str, *roots: Expression) -> list[Any]:
-    """The values of those of this kind, each once."""
+    """The distinct values of the leaves of this kind."""
     return list(dict.fromkeys(node.value for node in walk(roots) if node.kind == kind))

@@ -1,4 +1,4 @@
-"""Linear equations: telling them, and solving them exactly."""
+"""Recognising linear equations, and solving them exactly."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,47 +9,46 @@ import numpy as np
 from spikenet_core.network.equations.expression import Expression, apply, number, parameter, total, walk
 
 Terms = dict[Any, Expression]
-"""The coefficient of each unknown that occurs, and under None the rest."""
+"""The coefficient of each unknown that occurs. The key None holds the constant term."""
 
 
 def linear_terms(expression: Expression, unknown: Callable[[Expression], Any]) -> Terms | None:
-    """None unless it is linear. `unknown` gives a key for each leaf that is an unknown, and else None."""
+    """The terms, or None if the expression is not linear. `unknown` gives a leaf's key if it is an unknown."""
     split: dict[Expression, Terms] = {}
     for node in walk([expression]):
-        parts = [split[each] for each in node.arguments]
-        varies = [each.keys() != {None} for each in parts]
+        operands = [split[each] for each in node.arguments]
+        varies = [each.keys() != {None} for each in operands]
         if not node.arguments and (key := unknown(node)) is not None:
             split[node] = {key: number(1.0)}
         elif not any(varies):
             split[node] = {None: node}
         elif node.kind == "negative":
-            split[node] = {key: -value for key, value in parts[0].items()}
+            split[node] = {key: -value for key, value in operands[0].items()}
         elif node.kind in ("+", "-"):
-            right = {key: value if node.kind == "+" else -value for key, value in parts[1].items()}
+            right = {key: value if node.kind == "+" else -value for key, value in operands[1].items()}
             split[node] = {
-                key: total(p[key] for p in (parts[0], right) if key in p) for key in parts[0] | right
+                key: total(p[key] for p in (operands[0], right) if key in p) for key in operands[0] | right
             }
         elif node.kind in ("*", "/") and not varies[1]:
             split[node] = {
-                key: _scaled(node.kind, value, node.arguments[1]) for key, value in parts[0].items()
+                key: _scaled(node.kind, value, node.arguments[1]) for key, value in operands[0].items()
             }
         elif node.kind == "*" and not varies[0]:
-            split[node] = {key: _scaled("*", value, node.arguments[0]) for key, value in parts[1].items()}
+            split[node] = {key: _scaled("*", value, node.arguments[0]) for key, value in operands[1].items()}
         elif node.kind == "**" and node.arguments[1].kind == "number" and node.arguments[1].value == 1:
-            split[node] = parts[0]
+            split[node] = operands[0]
         else:
             return None
     return split[expression]
 
 
 def _scaled(kind: str, value: Expression, factor: Expression) -> Expression:
-    return (
-        factor if kind == "*" and value.kind == "number" and value.value == 1 else apply(kind, value, factor)
-    )
+    is_one = value.kind == "number" and value.value == 1
+    return factor if kind == "*" and is_one else apply(kind, value, factor)
 
 
 Matrix = dict[tuple[str, str], Expression]
-"""The entries that need not be zero."""
+"""A sparse matrix, by the names of its row and column. Missing entries are zero."""
 
 
 @dataclass
@@ -66,7 +65,7 @@ class LinearSystem:
         return cls(list(terms), matrix, {x: own[None] for x, own in terms.items() if None in own})
 
     def without(self, held: frozenset[str]) -> "LinearSystem":
-        """With a slope of zero for these."""
+        """The same system, but with a slope of zero for the `held` variables."""
         matrix = {pair: value for pair, value in self.matrix.items() if pair[0] not in held}
         return LinearSystem(self.variables, matrix, {x: v for x, v in self.rest.items() if x not in held})
 
@@ -87,15 +86,11 @@ class LinearSystem:
         with np.errstate(all="ignore"):
             solution = expm(joined * dt_ms)
         pairs = np.argwhere(np.linalg.matrix_power(leads_to, n))
-        P, Q = (
-            {
-                (self.variables[i], self.variables[j]): parameter(
-                    solution[which.ravel(), i, j + shift].squeeze()
-                )
-                for i, j in pairs
-            }
-            for shift in (0, n)
-        )
+        P, Q = Matrix(), Matrix()
+        for i, j in pairs:
+            pair = self.variables[i], self.variables[j]
+            P[pair] = parameter(solution[which.ravel(), i, j].squeeze())
+            Q[pair] = parameter(solution[which.ravel(), i, j + n].squeeze())
         return P, Q
 
     def step(self, x: Mapping[str, Expression], dt_ms: float) -> dict[str, Expression]:

@@ -39,7 +39,7 @@ class System:
         return {name: variable(name) + time * slope for name, slope in slopes.items()}
 
     def slopes_after(self, slopes: Names, share: float) -> Names:
-        """At the point that `slopes` lead to in this share of a step."""
+        """The slopes at the point that `slopes` lead to in this share of a step."""
         point = self.moved(slopes, share * self.dt)
         leaves = {
             ("variable", name): where(IS_FREE, value, variable(name)) if name in self.held else value
@@ -79,7 +79,7 @@ def _exponential_euler(system: System) -> Names:
 
 
 def linear_system(slopes: Names, lines: Mapping[str, Line], who: str) -> LinearSystem:
-    """Other variables than these, and the current, stay as they are during a step."""
+    """The slopes as a linear system. Other variables and the current count as constant during a step."""
     terms = {}
     for name, slope in slopes.items():
         own = linear_terms(
@@ -149,7 +149,7 @@ def integrate(system: System, method: str | None) -> Names:
 
 
 def _fused(node: Expression) -> Expression:
-    """a b + c as one operation."""
+    """Turn a × b + c into one operation."""
     if node.kind == "+":
         for product, term in (node.arguments[::-1], node.arguments):
             if product.kind == "*":
@@ -158,7 +158,7 @@ def _fused(node: Expression) -> Expression:
 
 
 def _with_fewer_divisions(slopes: Names) -> Names:
-    """Multiplying by the inverse of a constant is far quicker. It is not done where the last bit could decide."""
+    """Multiply by the inverses of constants, which is far quicker, unless the last bit could flip a condition."""
     if any(node.kind in (*CONDITIONS, "int") for node in walk(slopes.values())):
         return slopes
 

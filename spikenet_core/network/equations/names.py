@@ -46,7 +46,7 @@ def require_text(scope: Scope, **texts: Any) -> None:
 
 
 def require_own_names(definitions: Iterable[Definition], parameters: Collection[str], free: str = "") -> None:
-    """Each name means one thing. `free` is a reserved one that has no meaning here."""
+    """Refuse names that are reserved or defined twice. `free` is a reserved name that is allowed here."""
     seen: dict[str, Definition] = {}
     for each in definitions:
         if fault := _fault_of(each.name, free):
@@ -104,20 +104,20 @@ def looked_up(expression: Expression, line: Line, names: Names) -> Expression:
     return substituted({"": expression}, {("name", name): value for name, value in names.items()})[""]
 
 
-def with_parts(
+def with_subexpressions(
     definitions: Iterable[Definition], names: Names, extra: Callable[[Definition], Names]
 ) -> Names:
-    """`names` and the named parts, which may stand in any order. `extra` gives names that only one line has."""
-    parts = {each.name: each for each in definitions if not each.is_derivative}
-    uses = {name: leaves_of("name", each.expression) for name, each in parts.items()}
+    """`names` and the lines `NAME = ...`, which may stand in any order. `extra` gives names that only one line has."""
+    named = {each.name: each for each in definitions if not each.is_derivative}
+    uses = {name: leaves_of("name", each.expression) for name, each in named.items()}
     try:
-        order = [name for name in graphlib.TopologicalSorter(uses).static_order() if name in parts]
+        order = [name for name in graphlib.TopologicalSorter(uses).static_order() if name in named]
     except graphlib.CycleError as error:
         circle = error.args[1]
-        raise parts[circle[0]].line.error(f"these depend on each other: {' → '.join(circle)}.") from None
-    known = {name: each.expression for name, each in parts.items()} | names
+        raise named[circle[0]].line.error(f"these depend on each other: {' → '.join(circle)}.") from None
+    known = {name: each.expression for name, each in named.items()} | names
     for name in order:
-        known[name] = looked_up(parts[name].expression, parts[name].line, known | extra(parts[name]))
+        known[name] = looked_up(named[name].expression, named[name].line, known | extra(named[name]))
     return known
 
 
@@ -129,15 +129,15 @@ def outcome(
 ) -> Names:
     """The new value of each variable that the statements change. Each statement sees those before it.
 
-    `writable` has the leaf of each name that may be assigned to. One with a guard changes only if that holds.
-    A new name is a value in between, if a later statement reads it.
+    `writable` has the leaf of each name that may be assigned to. A name in `guards` changes only if its guard holds.
+    A new name is a temporary value, provided that a later statement reads it.
     """
     changed: Names = {}
-    between: Names = {}
+    temporary: Names = {}
     for k, (line, name, expression) in enumerate(statements):
         so_far = {(writable[key].kind, writable[key].value): value for key, value in changed.items()}
         used = {key: names[key] for key in leaves_of("name", expression) if key in names}
-        value = looked_up(expression, line, names | substituted(used, so_far) | between)
+        value = looked_up(expression, line, names | substituted(used, so_far) | temporary)
         if name in writable:
             if guards and name in guards:
                 value = where(guards[name], value, changed.get(name, writable[name]))
@@ -145,7 +145,7 @@ def outcome(
         elif name in names or name in _RESERVED:
             raise line.error(f"{name} cannot be assigned to. Variables and parameters can.")
         elif name in leaves_of("name", *(later.expression for later in statements[k + 1 :])):
-            between[name] = value
+            temporary[name] = value
         else:
             raise unknown(line, name, writable)
     return changed

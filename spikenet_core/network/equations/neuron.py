@@ -59,10 +59,8 @@ class Equations(Membrane):
             self.dynamics(scope.dt_ms)
 
     def writable(self) -> list[str]:
-        return [
-            *(each.name for each in parse_equations(self.equations) if each.is_derivative),
-            *self.parameters,
-        ]
+        variables = [each.name for each in parse_equations(self.equations) if each.is_derivative]
+        return [*variables, *self.parameters]
 
     def dynamics(self, dt_ms: float, written: Collection[str] = ()) -> Dynamics:
         definitions = parse_equations(self.equations)
@@ -83,7 +81,9 @@ class Equations(Membrane):
             """Each line that has xi gets a draw of its own."""
             return {"xi": normal(definitions.index(definition)) * parameter(1 / math.sqrt(dt_ms))}
 
-        names = naming.with_parts(definitions, own | {"t": STEP * parameter(dt_ms), "I": CURRENT}, noise)
+        names = naming.with_subexpressions(
+            definitions, own | {"t": STEP * parameter(dt_ms), "I": CURRENT}, noise
+        )
         slopes = {
             name: naming.looked_up(each.expression, each.line, names | noise(each))
             for name, each in derivatives.items()

@@ -49,7 +49,7 @@ class Definition(NamedTuple):
     unit: str
     is_held: bool
     is_event_driven: bool
-    """Brian2's flag for what a synapse's equations always are here."""
+    """Whether it has Brian2's flag (event-driven). A synapse's equations always are, so the flag changes nothing."""
 
 
 class Statement(NamedTuple):
@@ -60,7 +60,7 @@ class Statement(NamedTuple):
 
 
 def _lines(text: str, what: str) -> Iterator[Line]:
-    """Those that hold more than a comment. They are counted from the first that is not empty."""
+    """The lines that hold more than a comment, numbered from the first line that is not empty."""
     if len(text) > MAX_CHARACTERS:
         raise CaseError(f"{what}: the text has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     for count, whole in enumerate(text.strip().splitlines(), 1):
@@ -86,7 +86,7 @@ def parse_equations(text: str) -> tuple[Definition, ...]:
 def _definition(line: Line) -> Definition:
     text, is_held = re.subn(r"\(\s*unless\s+refractory\s*\)$", "", line.text)
     text, is_event_driven = re.subn(r"\(\s*event-driven\s*\)$", "", text)
-    text, _, unit = (part.strip() for part in text.partition(":"))
+    text, _, unit = (field.strip() for field in text.partition(":"))
     if re.search("[=;:]", unit):
         raise line.error(f"{unit!r} is no unit. Give each equation a line of its own.")
     if "refractory" in unit.lower() or unit.count("(") != unit.count(")"):
@@ -96,19 +96,19 @@ def _definition(line: Line) -> Definition:
     if not (found := re.fullmatch(rf"(?:d({_NAME})\s*/\s*dt|({_NAME}))\s*=(?!=)(.*)", text)):
         remedy = " Give its value under `parameters`." if re.fullmatch(_NAME, text) else ""
         raise line.error(f"a line is `dx/dt = EXPRESSION` or `name = EXPRESSION`.{remedy}")
-    variable, part, right_side = found.groups()
+    variable, subexpression, right_side = found.groups()
     if is_held and not variable:
         raise line.error(f"only a variable with a derivative can be marked ({_HELD}).")
     expression = as_number(_expression(right_side, line))
     flags = bool(is_held), bool(is_event_driven)
-    return Definition(line, variable or part, expression, bool(variable), unit or "1", *flags)
+    return Definition(line, variable or subexpression, expression, bool(variable), unit or "1", *flags)
 
 
 @functools.lru_cache(256)
 def parse_statements(text: str, what: str) -> tuple[Statement, ...]:
     statements = []
     for whole in _lines(text, what):
-        for line in (Line(whole.place, part.strip()) for part in whole.text.split(";") if part.strip()):
+        for line in (Line(whole.place, one.strip()) for one in whole.text.split(";") if one.strip()):
             if not (found := re.fullmatch(rf"({_NAME})\s*([-+*/]?)=(?!=)(.*)", line.text)):
                 raise line.error("a statement is a name, then one of = += -= *= /=, and then an expression.")
             name, operator, right_side = found.groups()
@@ -160,11 +160,11 @@ def _convert(node: ast.expr, line: Line, depth: int) -> Expression:
     if depth > MAX_DEPTH:
         raise line.error(f"it is nested deeper than the limit of {MAX_DEPTH} levels.")
 
-    def inner(part: ast.expr) -> Expression:
-        return _convert(part, line, depth + 1)
+    def inner(child: ast.expr) -> Expression:
+        return _convert(child, line, depth + 1)
 
-    def value(part: ast.expr) -> Expression:
-        return as_number(inner(part))
+    def value(child: ast.expr) -> Expression:
+        return as_number(inner(child))
 
     match node:
         case ast.Constant(value=int() | float() as written) if not isinstance(written, bool):
@@ -183,9 +183,9 @@ def _convert(node: ast.expr, line: Line, depth: int) -> Expression:
             return -value(operand) if isinstance(sign, ast.USub) else value(operand)
         case ast.UnaryOp(op=ast.Not(), operand=operand):
             return ~_as_condition(inner(operand))
-        case ast.BoolOp(op=operator, values=parts):
+        case ast.BoolOp(op=operator, values=operands):
             join = functools.partial(apply, "and" if isinstance(operator, ast.And) else "or")
-            return functools.reduce(join, (_as_condition(inner(part)) for part in parts))
+            return functools.reduce(join, (_as_condition(inner(each)) for each in operands))
         case ast.Compare(left=left, ops=signs, comparators=others) if {*map(type, signs)} <= {*_COMPARISONS}:
             sides = [value(side) for side in (left, *others)]
             tests = (apply(_COMPARISONS[type(sign)], *sides[k : k + 2]) for k, sign in enumerate(signs))

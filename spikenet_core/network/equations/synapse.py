@@ -41,7 +41,7 @@ LAST_STEP = "last step"
 
 
 class Rule(NamedTuple):
-    """What an event does. Each gives the new values of the variables that it changes, by their names in the text.
+    """What the events do. `on_pre` and `on_post` give the new values of the variables that they change, by name.
 
     A neuron's variable is a leaf of the kind "pre" or "post". Its parameters are "pre_parameter" and
     "post_parameter", and "pre_is_open" and "post_is_open" say whether its held variables may be written.
@@ -79,13 +79,10 @@ class SynapseEquations(Synapse):
         with scope.blamed():
             if not any(self._statements()):
                 raise CaseError("it has neither on_pre nor on_post, and so would do nothing.")
-        if (
-            "w" in self.parameters
-            and "w" in self.assigned()
-            and "weight" not in f"{self.on_pre} {self.on_post}"
-        ):
+        learns_w = "w" in self.parameters and "w" in self.assigned()
+        if learns_w and "weight" not in f"{self.on_pre} {self.on_post}":
             warn(
-                f"{', '.join(scope.path)}: what w learns is not recorded, and the weight is not used. Call w `weight`."
+                f"{scope.place}: what w learns is not recorded, and the weight is not used. Call w `weight`."
             )
 
     def _statements(self) -> tuple[tuple[Statement, ...], ...]:
@@ -113,15 +110,12 @@ class SynapseEquations(Synapse):
         return {name.removesuffix(f"_{side}") for name in self.assigned() if name.endswith(f"_{side}")}
 
     def rule(self, dt_ms: float, pre: Dynamics | None, post: Dynamics | None) -> Rule:
-        """A neuron without a membrane has no dynamics."""
+        """What the events do between neurons with these dynamics, which are None without a membrane."""
         definitions = parse_equations(self.equations)
         naming.require_own_names(definitions, self.parameters, free="I")
         derivatives = {each.name: each for each in definitions if each.is_derivative}
-        if "weight" in {
-            *self.parameters,
-            *self.initial,
-            *(d.name for d in definitions if not d.is_derivative),
-        }:
+        subexpressions = [each.name for each in definitions if not each.is_derivative]
+        if "weight" in {*self.parameters, *self.initial, *subexpressions}:
             raise CaseError("weight is given to connect, and cannot be defined here.")
         naming.require_variables(self.initial, derivatives, self.parameters)
         initial = {name: self.initial.get(name, 0.0) for name in derivatives if name != "weight"}
@@ -141,7 +135,7 @@ class SynapseEquations(Synapse):
             raise CaseError(f"{min(taken)} is a name of one of its neurons, so the synapse needs another.")
         writable |= {name: variable(name) for name in (*initial, "weight")}
         names |= {name: parameter(value) for name, value in self.parameters.items()} | writable
-        names = naming.with_parts(definitions, names, lambda _: {})
+        names = naming.with_subexpressions(definitions, names, lambda _: {})
         for each in definitions:
             if each.is_held:
                 raise each.line.error("a synapse is never refractory.")
@@ -182,11 +176,7 @@ def _at_the_event(slopes: Names, lines: Mapping[str, Line], dt_ms: float) -> Nam
                 "between events, a synapse cannot follow the time or its neurons' variables."
             )
     steps = STEP - variable(LAST_STEP)
-    if any(
-        other != name and other in slopes
-        for name, slope in slopes.items()
-        for other in leaves_of("variable", slope)
-    ):
+    if any((slopes.keys() - {name}) & set(leaves_of("variable", slope)) for name, slope in slopes.items()):
         return _coupled(slopes, lines, dt_ms, steps) | {LAST_STEP: STEP}
     now = {}
     elapsed = steps * parameter(dt_ms)

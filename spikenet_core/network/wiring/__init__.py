@@ -1,4 +1,6 @@
-"""Rules that decide which neurons are connected, and how strongly."""
+"""Rules that decide which neurons are connected, and how strongly. `network.__all__` lists the public ones."""
+
+# ruff: noqa: F401
 
 from spikenet_core.network.wiring.base import Edges, Wiring, WiringRule, wire
 from spikenet_core.network.wiring.degrees import GivenDegrees, hybrid_degrees
@@ -16,30 +18,3 @@ from spikenet_core.network.wiring.uniform import (
     Random,
 )
 from spikenet_core.network.wiring.weights import Balancing, WeightRule
-
-__all__ = [
-    "AllToAll",
-    "Balancing",
-    "Clustered",
-    "DistanceDependent",
-    "Edges",
-    "FixedInDegree",
-    "FixedOutDegree",
-    "FixedTotal",
-    "GivenDegrees",
-    "Hierarchical",
-    "InversePooling",
-    "OneToOne",
-    "Random",
-    "WeightRule",
-    "Wiring",
-    "WiringRule",
-    "WithinRadius",
-    "distances",
-    "grid_positions",
-    "grid_spacing",
-    "hybrid_degrees",
-    "module_of",
-    "recipe_of",
-    "wire",
-]

@@ -31,9 +31,8 @@ class Edges:
         listed = pairs if isinstance(pairs, np.ndarray) else list(pairs)
         if not len(listed):
             return cls([], [])
-        if not all(
-            np.shape(pair) == (2,) for pair in (listed[:1] if isinstance(listed, np.ndarray) else listed)
-        ):
+        to_check = listed[:1] if isinstance(listed, np.ndarray) else listed
+        if any(np.shape(pair) != (2,) for pair in to_check):
             raise CaseError(
                 "Edges.from_pairs needs a (source, target) for each synapse, such as [(0, 1), (2, 3)]."
             )
@@ -57,7 +56,7 @@ Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix 
 
 
 def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
-    """The sources and targets are arrays that nobody else holds."""
+    """The edges that `wiring` describes. Their sources and targets are new arrays, which the caller may change."""
     if isinstance(wiring, WiringRule) and type(wiring).__module__.startswith(__package__):
 
         def draw() -> Arrays:
@@ -70,7 +69,7 @@ def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edg
 
 
 def causes_of(rule: WiringRule, pre: Population, post: Population, scope: Scope) -> object:
-    """Our own rules look at nothing else, and bring no weights or delays."""
+    """All that the wiring by one of our own rules depends on, as a key for `drawn_once`."""
     return rule, [(end.size, end.positions) for end in (pre, post)], pre is post, scope.path, scope.seed
 
 
@@ -97,7 +96,7 @@ def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -
         if _may_be_two_pairs(wiring):
             (a, b), (c, d) = wiring
             warn(
-                f"{', '.join(scope.path)}: {wiring} is read as (sources, targets), so as {a} → {c} and {b} → {d}. "
+                f"{scope.place}: {wiring} is read as (sources, targets), so as {a} → {c} and {b} → {d}. "
                 f"For {a} → {b} and {c} → {d}, write Edges.from_pairs({wiring}). "
                 "To keep it without this warning, write Edges(sources, targets)."
             )
@@ -110,22 +109,22 @@ def _as_edges(wiring: Wiring, pre: Population, post: Population, scope: Scope) -
 
 
 def _may_be_two_pairs(wiring: Sequence[Any]) -> bool:
-    """A tuple of two lists or arrays is the documented form, and so is taken at its word."""
-    if not all(isinstance(part, tuple | list) and len(part) == 2 for part in wiring):
+    """Whether a 2 × 2 wiring may be meant as two (source, target) pairs. The documented tuple of lists is not."""
+    if not all(isinstance(half, tuple | list) and len(half) == 2 for half in wiring):
         return False
-    is_documented = isinstance(wiring, tuple) and all(isinstance(part, list) for part in wiring)
+    is_documented = isinstance(wiring, tuple) and all(isinstance(half, list) for half in wiring)
     (_, second), (third, _) = wiring
     return not is_documented and second != third  # if those are equal, both readings give the same synapses
 
 
 def expect(count: float, scope: Scope) -> None:
     """Refuse a number of synapses that would not fit, before any is made."""
-    require_room_for_synapses(count, ", ".join(scope.path))
+    require_room_for_synapses(count, scope.place)
 
 
 def require_few_enough(count: float, scope: Scope) -> None:
-    """`expect`, for synapses that may never be listed."""
-    require_at_most(count, MAX_SYNAPSES, f"{', '.join(scope.path)}: the number of synapses")
+    """Refuse more synapses than the limit. Unlike `expect` it ignores memory, since they may never be listed."""
+    require_at_most(count, MAX_SYNAPSES, f"{scope.place}: the number of synapses")
 
 
 def successes(rng: np.random.Generator, trials: int, p: float) -> Iterator[np.ndarray]:
@@ -137,7 +136,7 @@ def successes(rng: np.random.Generator, trials: int, p: float) -> Iterator[np.nd
     while done < trials:
         expected = (trials - done) * min(p, 1)
         skips = rng.standard_exponential(min(int(expected + 4 * math.sqrt(expected)) + 1, 1 << 18))
-        # Capped, so that the running sum cannot overflow before it has passed the last trial.
+        # The skips are capped, so that the running sum cannot overflow before it has passed the last trial.
         skips = np.minimum(skips * min(scale, 1e30), trials).astype(np.int64)
         found = np.cumsum(skips + 1) + (done - 1)
         beyond = found >= trials

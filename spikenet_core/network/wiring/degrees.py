@@ -57,7 +57,7 @@ class GivenDegrees(WiringRule):
         if boost and pre is not post:
             raise scope.error("common_neighbours is for the wiring of a population onto itself.")
         expect(out_degree.sum(), scope)
-        require_memory(20 * pre.size * post.size, f"{', '.join(scope.path)}: weighing all pairs of neurons")
+        require_memory(20 * pre.size * post.size, f"{scope.place}: weighing all pairs of neurons")
         remoteness = self._remoteness(pre, post, scope)
         rng = scope.rng("wiring")
         if skips_self:
@@ -104,7 +104,7 @@ def _one_pass(
 ) -> Edges:
     n_pre, n_post = remoteness.shape
     unfilled = np.zeros(n_post, np.int64) if in_degree is None else in_degree.copy()
-    # By the unfilled in-degree. A target that is full is taken only if no open one is left.
+    # A table of one over the weight, by unfilled in-degree. A full target is taken only if no open one is left.
     r = np.arange(unfilled.max() + 1.0)
     reluctances = (1 / np.maximum(np.where(r > 4, r, (r / 4) ** 6), 1e-15)).astype(np.float32)
     reluctance = reluctances[unfilled]
@@ -154,7 +154,7 @@ def hybrid_degrees(
     poisson_cdf = pdtr(np.arange(size), mean)
 
     def pairs(shaped: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """From two normal samples with just this correlation, which spares drawing until one fits."""
+        """Both degrees of each neuron. The normal samples are given the correlation, so none has to be redrawn."""
         normal = rng.standard_normal((2, size))
         normal[1] -= normal[0] * (normal[0] * normal[1]).sum() / (normal[0] ** 2).sum()
         normal[1] = correlation * normal[0] + math.sqrt(1 - correlation**2) * normal[1]
@@ -164,7 +164,7 @@ def hybrid_degrees(
     broad = pairs(lambda normal: np.ceil(mean * np.exp(math.sqrt(variance) * normal - variance / 2)))
     is_broad = rng.permutation(size) < round(broad_share * size)
     degrees = np.minimum(np.where(is_broad, broad, narrow), size - 1).astype(np.int64)
-    # The totals meet half way.
+    # Both totals are moved to their mean, by changing randomly chosen degrees by one.
     total = degrees.sum() // 2
     for side in degrees:
         while missing := total - side.sum():

@@ -19,7 +19,7 @@ from spikenet_core.network.wiring.base import Edges, WiringRule, causes_of, expe
 LEAST_DEFERRED = 50_000
 """A connection with fewer synapses is listed at once."""
 _MOST_KEPT = 2_000_000
-"""Up to so many synapses, wiring that is needed twice is drawn once."""
+"""Wiring of up to this many synapses is kept when it is needed twice, and not drawn again."""
 
 
 class Drawing(NamedTuple):
@@ -27,12 +27,12 @@ class Drawing(NamedTuple):
 
     expected: float
     batches: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
-    """Of sources and targets, the same at each call. It can be pickled, and holds nothing that a user can change."""
+    """Gives batches of sources and targets, the same at each call. It pickles, and holds nothing a user can change."""
     drops_self: bool = False
     is_exact: bool = False
-    """Whether `expected` is the very number."""
+    """Whether `expected` is the exact number of synapses."""
     is_sorted_afterwards: bool = False
-    """Whether the synapses are in order of source and target, whatever the batches' order."""
+    """Whether the synapses must be sorted by source and target, since the batches come in another order."""
 
     def pairs(self) -> Pairs:
         for source, target in self.batches():
@@ -51,7 +51,7 @@ class PiecewiseRule(WiringRule):
 
 
 class _SortedPairs:
-    """Each is one number. They are kept last to first, so that the array can shrink as it is read."""
+    """The sorted pairs, each packed into one number. They are kept in reverse, so the array shrinks as it is read."""
 
     def __init__(self, drawing: Drawing, sizes: tuple[int, int]) -> None:
         _, self._n_post = sizes
@@ -108,7 +108,7 @@ class Drawn(Recipe):
         return super().wiring_twice()
 
     def _counted(self, pairs: Pairs) -> Pairs:
-        """So that `size` need not draw them again."""
+        """Pass the pairs on and count them, so that `size` need not draw them again."""
         count = 0
         for source, target in pairs:
             count += source.size
@@ -135,10 +135,10 @@ class Drawn(Recipe):
 def recipe_of(
     rule: object, weight: object, delay_ms: object, pre: Population, post: Population, scope: Scope
 ) -> Drawn | Edges | None:
-    """None unless the rule and the values are our own. A user's code may give something else when it is called later.
+    """A recipe for the connection, or its edges if it is too small to be worth one, or None if it must be listed.
 
-    The edges of a connection that is too small to be worth a recipe are drawn at once. It is also None
-    if a sweep's next run can use the same arrays.
+    A user's rule or distribution is listed, since it may give something else when it is called later. So is a
+    connection whose arrays a sweep's next run can reuse.
     """
     given: dict[Name, float | PiecewiseDistribution] = {}
     values: dict[Name, object] = {"weight": weight, "delay_ms": delay_ms}
@@ -165,7 +165,7 @@ def recipe_of(
 
 def _expected(rule: PiecewiseRule, pre: Population, post: Population, scope: Scope) -> float:
     def prepare() -> reuse.Arrays:
-        with warnings.catch_warnings(action="ignore"):  # they come again when it is drawn
+        with warnings.catch_warnings(action="ignore"):  # they are given again when the wiring is drawn
             return (np.array(rule.drawing(pre, post, scope).expected),)
 
     return float(reuse.drawn_once(("expected", causes_of(rule, pre, post, scope)), prepare)[0])

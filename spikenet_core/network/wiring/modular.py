@@ -53,7 +53,7 @@ class Hierarchical(PiecewiseRule):
 
 
 def _nested(counts: list[int], p: list[float], pre: Population, post: Population, scope: Scope) -> Drawing:
-    """A pair's probability is that of the first level, of `counts[level]` modules, at which they share one."""
+    """Level k has `counts[k]` modules. A pair connects with the `p` of the first level at which it shares one."""
     if counts[0] > min(pre.size, post.size):
         raise scope.error(f"{counts[0]} modules are more than the {min(pre.size, post.size)} neurons.")
     shares = np.diff([0, *(1 / count for count in counts)])

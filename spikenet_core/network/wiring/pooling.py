@@ -57,7 +57,7 @@ class InversePooling(WeightRule):
     def _dealt(
         self, degrees: np.ndarray, totals: np.ndarray, rng: np.random.Generator, scope: Scope
     ) -> np.ndarray:
-        """In order of target. Neurons are served from the lowest and the highest in-degree inwards."""
+        """The weights, in order of target. Neurons are served from the lowest and the highest in-degree inwards."""
         rising = np.argsort(degrees, kind="stable")[np.count_nonzero(degrees == 0) :]
         waiting = np.column_stack([rising, rising[::-1]]).ravel()[: rising.size].tolist()
         dealt = np.empty(degrees.sum())
@@ -106,7 +106,7 @@ class _Pool:
         return self._take(self._stops - self._next)
 
     def deal(self, count: int, total: float, error_so_far: float) -> np.ndarray | None:
-        """So many values with about this total, from below and above a random cut. None if that fails.
+        """`count` values that add up to about `total`, from below and above a random cut, or None if none are found.
 
         A hand is preferred whose error makes up for those before it.
         """
@@ -123,12 +123,12 @@ class _Pool:
         )
         second_best = None
         for cut in self._rng.permutation(np.flatnonzero(is_possible))[:_CUTS].tolist():
-            parts = (
+            sides = (
                 (left[: cut + 1], int(wanted_below[cut])),
                 (left[cut + 1 :], count - int(wanted_below[cut])),
             )
             for _ in range(_DRAWS):
-                counts = np.concatenate([self._rng.multivariate_hypergeometric(*part) for part in parts])
+                counts = np.concatenate([self._rng.multivariate_hypergeometric(*side) for side in sides])
                 error = (self._sums[self._next + counts] - self._sums[self._next]).sum() - total
                 if abs(error) <= _TOLERANCE * abs(total):
                     if error * error_so_far <= 0:
@@ -137,9 +137,9 @@ class _Pool:
         return None if second_best is None else self._hand(*second_best)
 
     def _hand(self, counts: np.ndarray, cut: int) -> np.ndarray:
-        """Those from below the cut come first."""
-        parts = np.split(self._take(counts), [counts[: cut + 1].sum()])
-        return np.concatenate([self._rng.permutation(part) for part in parts])
+        """Take `counts` values from the strata, with those from below the cut first."""
+        sides = np.split(self._take(counts), [counts[: cut + 1].sum()])
+        return np.concatenate([self._rng.permutation(side) for side in sides])
 
 
 def _reordered(weights: np.ndarray, edges: Edges, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -41,12 +41,12 @@ class WithinRadius(PiecewiseRule):
         check_torus(self.torus, sources, targets, scope)
         if self.torus is None:
             return sources, targets
-        # Twice, since the remainder of a tiny negative number is the side itself.
+        # The remainder is taken twice, since that of a tiny negative number rounds to the side itself.
         return sources % self.torus % self.torus, targets % self.torus % self.torus
 
     @property
     def _reach(self) -> float:
-        """So that rounding drops no pair that lies on the circle."""
+        """The radius with a margin, so that rounding drops no pair that lies on the circle."""
         return self.radius * (1 + 1e-12)
 
     def drawing(self, pre: Population, post: Population, scope: Scope) -> Drawing:
@@ -61,7 +61,7 @@ class WithinRadius(PiecewiseRule):
         return Drawing(degree * pre.size, batches, drops_self=pre is post, is_sorted_afterwards=True)
 
     def _batches(self, sources: np.ndarray, targets: np.ndarray, count: int) -> Pairs:
-        """Of `count` sources each."""
+        """The pairs, in batches of `count` sources."""
         from scipy.spatial import KDTree
 
         tree = KDTree(targets, boxsize=self.torus)
@@ -73,7 +73,7 @@ class WithinRadius(PiecewiseRule):
     def lattice(
         self, pre: Population, post: Population, weight: object, delay_ms: object, scope: Scope
     ) -> Lattice | None:
-        """The same synapses as `edges`, if they are alike around every source."""
+        """The same synapses as `edges` gives, as a lattice, or None unless they are alike around every source."""
         sources, targets = self._positions(pre, post, scope)
         if self.torus is None or self.torus**2 > _SITES_PER_NEURON * post.size:
             return None

@@ -32,22 +32,20 @@ def grid_positions(side: int, spacing: float = 1.0) -> np.ndarray:
 
 
 def grid_spacing(positions: np.ndarray) -> float | None:
-    """Of the square grid that these points lie on and fill at least a quarter of. None if there is no such grid."""
+    """The spacing of the square grid that the points lie on and fill at least a quarter of, or None without one."""
     offsets = positions - positions.min(axis=0)
     gaps = np.diff(np.unique(offsets))
     if not (gaps := gaps[gaps > 1e-9 * offsets.max()]).size:
         return None
     spacing = offsets.max() / np.rint(offsets.max() / gaps.min())
     sites = offsets / spacing
-    if np.abs(sites - np.rint(sites)).max() > 1e-4 or np.prod(np.rint(sites.max(axis=0)) + 1) > 4 * len(
-        sites
-    ):
-        return None
-    return float(spacing)
+    is_off_grid = np.abs(sites - np.rint(sites)).max() > 1e-4
+    n_sites = np.prod(np.rint(sites.max(axis=0)) + 1)
+    return None if is_off_grid or n_sites > 4 * len(sites) else float(spacing)
 
 
 def distances(a: ArrayLike, b: ArrayLike, torus: float | None = None) -> np.ndarray:
-    """Between points whose last axis is (x, y). `torus` is the side of a square that wraps around."""
+    """The distances between points whose last axis is (x, y). `torus` is the side of a square that wraps around."""
     starts, ends = np.broadcast_arrays(a, b)
     dx, dy = (np.subtract(starts[..., k], ends[..., k], dtype=float) for k in (0, 1))
     if torus is not None:
@@ -68,7 +66,7 @@ def check_torus(torus: float | None, sources: np.ndarray, targets: np.ndarray, s
     side = scope.number("torus", torus, POSITIVE)
     if (extent := max(np.ptp(points, axis=0).max() for points in (sources, targets))) > side * (1 + 1e-9):
         warn(
-            f"{', '.join(scope.path)}: torus = {torus}, but the neurons spread over {extent:g}, so distant ones "
+            f"{scope.place}: torus = {torus}, but the neurons spread over {extent:g}, so distant ones "
             "count as neighbours. torus is the length of the sheet's side."
         )
 
@@ -137,7 +135,7 @@ class DistanceDependent(PiecewiseRule):
     def _peak_for_degree(
         self, degree: float, sources: np.ndarray, targets: np.ndarray, same: bool, scope: Scope
     ) -> float:
-        """Solved on up to 256 sources, against all targets."""
+        """The peak that gives this mean out-degree, solved for up to 256 sources against all targets."""
         chosen = scope.rng("calibration").permutation(len(sources))[:256]
         shapes = []
         for i in chosen:
@@ -153,7 +151,8 @@ class DistanceDependent(PiecewiseRule):
             )
         if not wanted:
             return 0.0
-        # With the k nearest pairs certain, the peak that gives the rest. The first k that fits is right.
+        # If the k nearest pairs are certain, peaks[k] gives the other synapses. The first k that is consistent is
+        # right.
         peaks = (wanted - np.arange(falling.size)) / np.cumsum(falling[::-1])[::-1]
         return float(peaks[np.argmax(peaks * falling <= 1 + 1e-12)])
 
@@ -191,7 +190,7 @@ class _CellSampler:
         self.rng = rng
 
     def pairs(self, tail: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Cell by cell where the probability may exceed `tail`, then the far tail."""
+        """Draw the pairs cell by cell where the probability may exceed `tail`, and then the far tail."""
         offsets = np.arange(1 - self.side, self.side)
         if self.torus:
             offsets = (np.arange(self.side) + self.side // 2) % self.side - self.side // 2

@@ -13,20 +13,16 @@ from spikenet_core.network.wiring.uniform import FixedInDegree, FixedOutDegree, 
 
 
 def wire_subsets(wiring: Wiring, pre: Subset, post: Subset, scope: Scope) -> Edges:
-    """The wiring counts within each subset. What is returned counts within the populations."""
+    """Wire two subsets. The indices in `wiring` count within the subsets, and those returned in the populations."""
     is_shared = pre.population is post.population
     is_same = is_shared and np.array_equal(pre.indices, post.indices)
     sources = _as_population(pre)
     edges = wire(wiring, sources, sources if is_same else _as_population(post), scope)
     source = pre.indices[scope.indices("source", edges.source, pre.size)]
     target = post.indices[scope.indices("target", edges.target, post.size)]
-    # A rule keeps a neuron from itself only if both ends are the same. Here they may overlap.
-    if (
-        is_shared
-        and not is_same
-        and isinstance(wiring, PiecewiseRule)
-        and not getattr(wiring, "autapses", False)
-    ):
+    # A rule avoids autapses only if both ends are the same, so those between overlapping subsets are removed here.
+    avoids_autapses = isinstance(wiring, PiecewiseRule) and not getattr(wiring, "autapses", False)
+    if is_shared and not is_same and avoids_autapses:
         if isinstance(wiring, FixedInDegree):
             _choose_again(source, target, pre.indices, scope, is_once=True)
         elif isinstance(wiring, FixedOutDegree | FixedTotal):
@@ -44,7 +40,7 @@ def _as_population(subset: Subset) -> Population:
 def _choose_again(
     chosen: np.ndarray, chooser: np.ndarray, pool: np.ndarray, scope: Scope, is_once: bool
 ) -> None:
-    """For each neuron that has chosen itself, so that its number of synapses stays."""
+    """Draw another partner for each neuron that has chosen itself, so that it keeps its number of synapses."""
     rng = scope.rng("wiring again")
     order = np.argsort(chooser, kind="stable")
     in_order = chooser[order]

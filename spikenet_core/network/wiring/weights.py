@@ -53,7 +53,7 @@ class WeightRule(ABC):
 
     @abstractmethod
     def weights(self, edges: Edges, pre: Population, post: Population, scope: Scope) -> np.ndarray:
-        """One for each synapse. Draw from `scope.rng("weight")`, and raise `scope.error(...)`."""
+        """A weight for each synapse. Draw from `scope.rng("weight")`, and raise `scope.error(...)`."""
 
 
 def weighted(
@@ -65,7 +65,7 @@ def weighted(
     torus: float | None,
     scope: Scope,
 ) -> Edges:
-    """With the weights and delays that `Case.connect` was given, as values that nobody else holds."""
+    """The edges with the weights and delays that `Case.connect` was given, as copies that the user cannot change."""
     source = np.asarray(edges.source)
     target = np.asarray(edges.target)
     if isinstance(weight, WeightRule | OfDistance) or isinstance(delay_ms, OfDistance):
@@ -120,8 +120,6 @@ class Balancing(WeightRule):
         totals = np.bincount(other.target, as_array(other.weight, other.size), post.size)
         counts = np.bincount(target, minlength=post.size)
         if unbalanced := np.count_nonzero(totals[counts == 0]):
-            warn(
-                f"{', '.join(scope.path)}: {unbalanced} neurons get no synapse from it, and so are not balanced."
-            )
+            warn(f"{scope.place}: {unbalanced} neurons get no synapse from it, and so are not balanced.")
         scatter = np.abs(1 + spread * scope.rng("weight").standard_normal(target.size))
         return ratio * totals[target] / counts[target] * scatter

@@ -13,7 +13,7 @@ from spikenet_core.recording.spike_lists.numbering import number_neurons
 from spikenet_core.recording.spike_lists.settings import SpikeSettings, option
 
 STEPS_MS = (1.0, 0.5, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.002, 0.001)
-"""Each divides a millisecond, so that the bins of the analyses have the widths that were asked for."""
+"""The steps to choose from. Each divides a millisecond, so that the analyses' bins have the widths asked for."""
 USUAL_STEP_MS = 0.1
 ROUNDING_MS = 1e-6
 """Times that differ by less are the same time, but for the arithmetic that changed their unit."""
@@ -35,7 +35,7 @@ class Contents(TypedDict):
 
 
 def on_steps(spikes: Spikes, settings: SpikeSettings, dt_ms: float | None = None) -> Contents:
-    """Without `dt_ms`, the step is chosen to suit the times."""
+    """Check the spikes and put them on a grid of steps. Without `dt_ms`, the step is chosen to suit the times."""
     start_ms = settings.start_ms or 0.0
     duration_ms = _checked_duration(spikes, start_ms, settings.duration_ms)
     times_ms = spikes.times_ms - start_ms
@@ -126,7 +126,7 @@ def _largest_shift_ms(times_ms: np.ndarray, duration_ms: float, dt_ms: float) ->
 
 
 def _group(steps: np.ndarray, neurons: np.ndarray, labels: np.ndarray) -> Group:
-    """Of the spikes whose neuron is not -1."""
+    """One population's spikes. Those of other populations have the neuron -1, and are left out."""
     steps, neurons = steps[neurons >= 0], neurons[neurons >= 0]
     order = np.lexsort((neurons, steps))
     return Group(

@@ -21,7 +21,7 @@ class Neuron:
 @dataclass(frozen=True)
 class Spikes:
     source: str
-    """What messages call it."""
+    """What messages call the source, such as its file's name."""
     times_ms: np.ndarray
     owners: np.ndarray
     """For each spike, its place in `neurons`."""
@@ -29,11 +29,11 @@ class Spikes:
     is_complete: bool
     """Whether `neurons` also lists those that never fire."""
     locate: Callable[[int], str]
-    """From the number of a spike to where it stands, such as "spikes.csv, line 12"."""
+    """Says where in the source the spike with this number stands, such as "spikes.csv, line 12"."""
 
 
 def from_trains(source: str, trains_ms: Sequence[np.ndarray], neurons: list[Neuron]) -> Spikes:
-    """From the times of each neuron."""
+    """Spikes from an array of times for each neuron."""
     owners = np.repeat(np.arange(len(neurons)), [train.size for train in trains_ms])
 
     def locate(spike: int) -> str:
@@ -49,7 +49,7 @@ def from_rows(
     populations: np.ndarray | None,
     locate: Callable[[int], str],
 ) -> Spikes:
-    """From the time, the neuron's label and perhaps the population of each spike."""
+    """Spikes from the time, the neuron's label and perhaps the population of each one."""
     label_codes, label_texts = _distinct(labels, "neuron", locate)
     label_texts = _spelled_plainly(source, label_texts)
     population_codes, names = np.zeros(times_ms.size, np.int64), [ONLY_POPULATION]
@@ -62,13 +62,13 @@ def from_rows(
 
 
 def _factorized(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    import pandas as pd  # here, since every simulation imports the formats, and pandas is slow to load
+    import pandas as pd  # every simulation imports this module, and pandas is slow to load
 
     return pd.factorize(values, use_na_sentinel=False)
 
 
 def _distinct(values: np.ndarray, what: str, locate: Callable[[int], str]) -> tuple[np.ndarray, list[str]]:
-    """The texts that occur, and which of them each value is."""
+    """Each value's index among the distinct texts, and those texts."""
     codes, distinct = _factorized(values)
     texts = [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in distinct]
     for code, text in enumerate(texts):

@@ -66,5 +66,5 @@ def _from_spike_trains(trains: list[neo.SpikeTrain]) -> Contents:
 
 
 def _in_ms(times: pq.Quantity) -> np.ndarray:
-    """In double precision before they are scaled, since some of Neo's readers give single."""
+    """The times in ms. They are made double before they are scaled, since some of Neo's readers give single."""
     return np.round(np.asarray(times.magnitude, float) * float(times.units.rescale("ms")), 9)

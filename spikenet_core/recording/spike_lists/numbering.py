@@ -13,12 +13,12 @@ from spikenet_core.recording.spike_lists.settings import option
 
 
 class Numbered(NamedTuple):
-    """One population."""
+    """The numbering of one population's neurons."""
 
     index_of: np.ndarray
     """For each of the source's neurons, its index here, or -1 if it belongs to another population."""
     labels: np.ndarray
-    """For each index. A silent neuron that the source does not list has an empty one."""
+    """The label of each index. A silent neuron that the source does not list has an empty one."""
 
 
 def number_neurons(spikes: Spikes, n_neurons: int | Mapping[str, int] | None) -> dict[str, Numbered]:
@@ -67,7 +67,7 @@ def _numbered(spikes: Spikes, population: str, size: int | None) -> Numbered:
 
 
 def _indices(labels: list[str], size: int) -> np.ndarray:
-    """Numbers that fit the population, from 0 or else from 1, keep their places. Other labels are counted off."""
+    """Each label's index. Numbers that fit the population, counted from 0 or else 1, keep their places."""
     if labels and all(re.fullmatch(r"0|[1-9][0-9]{0,9}", label) for label in labels):
         numbers = np.array(labels, np.int64)
         for first in (0, 1):
@@ -78,4 +78,4 @@ def _indices(labels: list[str], size: int) -> np.ndarray:
 
 def _natural_order(label: str) -> list[str | int]:
     """A key that sorts A2 before A10."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,30})", label))]
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d{1,30})", label))]

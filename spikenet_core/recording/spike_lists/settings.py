@@ -1,4 +1,4 @@
-"""What a file of spikes may not say about itself, and its owner has to."""
+"""Settings that the user gives, because a file of spikes may not hold them."""
 
 import re
 from collections.abc import Mapping
@@ -28,13 +28,13 @@ class SpikeSettings:
     start_ms: float | None = None
     """When the recording began, on the clock of its times."""
     time_unit: str | None = None
-    """Such as "s". For times that count steps or samples, their length or rate: "0.1ms", "20kHz"."""
+    """The unit of the times, such as "s". For steps or samples it is their length or rate: "0.1ms", "20kHz"."""
     n_neurons: Size | dict[str, Size] | None = None
-    """With the silent ones. One number holds for each population."""
+    """The number of neurons, silent ones included. A single number holds for each population."""
     time_column: str | None = None
-    """Its heading, or its number from 1."""
+    """The column's heading, or its number from 1."""
     neuron_column: str | None = None
-    """Likewise. Several that name a neuron together are joined with "+"."""
+    """The column's heading or number. Several columns that name a neuron together are joined with "+"."""
 
     @classmethod
     def checked(cls, values: Mapping[str, object]) -> Self:
@@ -54,12 +54,12 @@ class SpikeSettings:
 
 
 def option(name: str) -> str:
-    """A setting as a message offers it."""
+    """How a message names a setting, for the command line, Python and configs."""
     return f"--{name.replace('_', '-')} (`{name}` in Python, or under `spikes:` in a config)"
 
 
 def plain_letters(text: str) -> str:
-    """In lower case, and with u for both the micro sign and the Greek mu."""
+    """The text in lower case, with u for both the micro sign and the Greek mu."""
     return text.casefold().replace("μ", "u")
 
 
