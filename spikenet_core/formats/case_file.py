@@ -27,7 +27,7 @@ def write_case_file(case: Case, path: str | PathLike[str]) -> None:
 
 
 def read_case_file(path: str | PathLike[str], *, lazy: bool = False) -> Case:
-    """With `lazy`, large connections stay in the file until they are needed."""
+    """Read a case. With `lazy`, large connections stay in the file until they are needed."""
     source = hdf5.Source(Path(path))
     return read_case_group(source, source.file, lazy)
 
@@ -77,19 +77,15 @@ def read_case_group(source: hdf5.Source, group: h5py.Group, lazy: bool = False) 
                 f"{source.path} uses {value['component']!r}, which this release lacks. Upgrade it."
             )
         fields, large = value["fields"], {}
-        if (
-            lazy
-            and value["component"] == "Connection"
-            and (recipe := left_in_file(fields, sizes(), source, group))
-        ):
+        may_stay_in_file = lazy and value["component"] == "Connection"
+        if may_stay_in_file and (recipe := left_in_file(fields, sizes(), source, group)):
             fields = {key: item for key, item in fields.items() if key not in Piece._fields}
             large = {"recipe": recipe}
         return COMPONENTS[value["component"]](**{key: decode(item) for key, item in fields.items()}, **large)
 
     def sizes() -> dict[str, int]:
-        return {
-            name: each["fields"]["size"] for name, each in document["fields"]["populations"]["items"].items()
-        }
+        populations = document["fields"]["populations"]["items"]
+        return {name: each["fields"]["size"] for name, each in populations.items()}
 
     try:
         with source.reading():
@@ -98,7 +94,8 @@ def read_case_group(source: hdf5.Source, group: h5py.Group, lazy: bool = False) 
             case = decode(document)
             case.check()
             if group.attrs["format_version"] == 1 and case.provenance.get("source_format") in _FROM_SPIKENET:
-                follow_spikenet(case)  # version 1 stood for what SpikeNet does, without saying so
+                # Version 1 of the format did not record that such a case follows SpikeNet's conventions.
+                follow_spikenet(case)
     except CaseError as error:
         raise FormatError(f"{source.path}: {error}") from None
     return case

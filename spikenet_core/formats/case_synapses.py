@@ -19,7 +19,7 @@ _TYPES = Piece(np.int32, np.int32, float, float)  # type: ignore[arg-type]
 
 
 def write_synapses(recipe: Recipe, group: h5py.Group, place: str) -> dict[str, Any]:
-    """Gives the connection's fields for them."""
+    """Write a recipe's synapses as arrays, and return the connection's fields that refer to them."""
     fields: dict[str, Any] = {"weight": recipe.shared("weight"), "delay_ms": recipe.shared("delay_ms")}
     datasets = {
         name: hdf5.create_packed(group, f"{place}/{name}", np.broadcast_to(np.zeros((), dtype), recipe.size))
@@ -55,7 +55,7 @@ class InFile(Listed):
 def left_in_file(
     fields: dict[str, Any], sizes: dict[str, int], source: hdf5.Source, group: h5py.Group
 ) -> InFile | None:
-    """From a connection's fields, as the file has them. None for one that is small, or not as we write it."""
+    """A recipe that reads a connection from the file, or None if it is small or not laid out as we write it."""
     columns: list[Any] = [
         source.stored(group, value["array"], lazy_from=0) if isinstance(value, dict) else value
         for value in map(fields.get, Piece._fields)

@@ -15,7 +15,7 @@ from spikenet_core.recording import Checkpoint
 def write_checkpoint_file(
     checkpoint: Checkpoint, case: Case | None, path: Path, rows: RowWriter | None = None
 ) -> None:
-    """With `rows`, long recordings are kept beside the file. Without it, the file stands alone."""
+    """Write a checkpoint. With `rows`, long recordings are kept beside the file; otherwise it stands alone."""
     recording, row_files = (checkpoint.recording, []) if rows is None else rows.set_aside(checkpoint)
     with hdf5.create(path) as file:
         write_recording_group(recording, file, "checkpoint")

@@ -21,7 +21,7 @@ from spikenet_core.recording import Checkpoint, Group, Recording
 from spikenet_core.recording.group import row_slices
 
 SMALLEST_BYTES = 1 << 18
-"""An array with fewer stays in the checkpoint itself."""
+"""An array with fewer bytes stays in the checkpoint itself."""
 
 
 def rows_folder(checkpoint: Path) -> Path:
@@ -35,7 +35,7 @@ class RowFile:
     owner: str
     variable: str
     name: str
-    """From the checkpoint's `rows_folder`."""
+    """The file's name within the checkpoint's `rows_folder`."""
     dtype: str
     shape: list[int]
     checksum: int = 0
@@ -46,7 +46,7 @@ def _n_bytes(shape: tuple[int, ...] | list[int], dtype: np.dtype | str) -> int:
 
 
 class RowWriter:
-    """For the checkpoints of one simulation. Its files are its own, so an earlier checkpoint stays whole."""
+    """Writes the row files of one simulation. It uses names of its own, so an earlier checkpoint stays whole."""
 
     def __init__(self, checkpoint: Path) -> None:
         self._folder = rows_folder(checkpoint)
@@ -93,7 +93,7 @@ class RowWriter:
         self._files[owner, variable] = replace(known, shape=list(array.shape), checksum=checksum)
 
     def remove_others(self) -> None:
-        """Call this once the checkpoint has been replaced."""
+        """Remove the row files of earlier simulations. Call this once their checkpoint has been replaced."""
         for path in self._folder.glob("*.bin"):
             if not path.name.startswith(self._own):
                 path.unlink(missing_ok=True)

@@ -8,10 +8,10 @@ from spikenet_core.errors import FormatError, warn
 
 
 def read_picture(path: str | PathLike[str], side: int) -> np.ndarray:
-    """Its brightness from 0 to 255, resized to `side` × `side`, as an array [y, x] with y = 0 at the bottom.
+    """A picture's brightness from 0 to 255, resized to `side` × `side`, as an array [y, x] with y = 0 at the bottom.
 
     So it stands upright in a movie of the sheet, and `.ravel()` has the order of `grid_positions`.
-    A picture that is not square is stretched. Transparent parts are black.
+    A picture that is not square is stretched. Transparent areas are black.
     """
     from PIL import Image, ImageOps
 

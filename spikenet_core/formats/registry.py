@@ -37,14 +37,14 @@ class Format(NamedTuple):
     engines: tuple[str, ...]
     case_endings: tuple[str, ...]
     result_endings: tuple[str, ...]
-    """How names end that ask for this format. The longest match counts, and "/" stands for a folder."""
+    """The endings of the names that ask for this format. The longest match counts, and "/" stands for a folder."""
     read_case: Callable[[Path, int | None], Case]
-    """With a seed that replaces the file's, or None."""
+    """Takes the path, and a seed that replaces the file's or None."""
     write_case: Callable[[Case, Path], None]
     read_result: Callable[[Path], Recording]
     open_result: Callable[[Case, Path], ResultWriter]
     default_result: Callable[[Path], Path]
-    """From an input's path to where its result goes."""
+    """Gives the path of the result for an input's path, if the user names none."""
     describe: Callable[[Path], Description]
 
 
@@ -138,11 +138,11 @@ SPIKE_FORMATS: dict[str, Callable[[Path, SpikeSettings], Recording]] = {
     ".gdf": read_nest,
     ".nwb": read_nwb,
 }
-"""The readers of spikes from elsewhere, by how names end."""
+"""The readers of spikes from elsewhere, by the endings of the names."""
 
 
 class _WrongRole(FormatError):
-    """Not a case, though it may be a result, or the other way round."""
+    """A file is not a case, though it may be a result, or the other way round."""
 
 
 def _by_name(path: Path, role: str) -> Format | None:
@@ -162,7 +162,7 @@ def _unknown(path: Path, role: str) -> FormatError:
 
 
 def format_of(path: Path, role: str) -> Format:
-    """Of an existing "case" or "result". HDF5 files are told apart by their contents."""
+    """The format of an existing file, whose `role` is "case" or "result". HDF5 files are told by their contents."""
     if not path.exists():
         raise FormatError(f"{path} does not exist.")
     plain = path.with_name(path.name.removesuffix(".gz")) if path.suffix == ".gz" else path
@@ -188,15 +188,12 @@ def format_to_write(case: Case, path: Path, role: str) -> Format:
         raise FormatError(f"{path}: NeuroSim-TM's files go into a folder. Give that folder's name.")
     if case.engine_name not in found.engines:
         raise FormatError(f"{path}: {found.name} format cannot hold a case of the {case.engine_name} engine.")
-    if found is not OURS and (part := next(filter(_is_of_equations, case.parts()), None)):
-        raise FormatError(
-            f"{path}: {found.name} format cannot hold {type(part).__name__}. Use our own format."
-        )
+    if found is not OURS:
+        for component in case.parts():
+            if isinstance(component, Equations | SynapseEquations | Jump):
+                name = type(component).__name__
+                raise FormatError(f"{path}: {found.name} format cannot hold {name}. Use our own format.")
     return found
-
-
-def _is_of_equations(part: object) -> bool:
-    return isinstance(part, Equations | SynapseEquations | Jump)
 
 
 def _ending(path: Path) -> str:
@@ -204,7 +201,7 @@ def _ending(path: Path) -> str:
 
 
 def holds_spikes(path: Path, settings: SpikeSettings) -> bool:
-    """Whether it has one of the `SPIKE_FORMATS`. NeuroSim-TM's files end with .txt too, but need no settings."""
+    """Whether a file has one of the `SPIKE_FORMATS`. NeuroSim-TM's files end with .txt too, but need no settings."""
     if _ending(path) == ".txt" and (not settings.given or path.name == "input.txt"):
         return False
     return _ending(path) in SPIKE_FORMATS and path.is_file()
@@ -262,9 +259,8 @@ def load_recording(
 
 
 def read_recording(path: Path, settings: SpikeSettings) -> Recording:
-    is_other_text = _ending(path) == ".txt" and not path.name.lower().endswith(
-        ("input.txt", "raster.txt", "raster.txt.gz")
-    )
+    is_neurosims = path.name.lower().endswith(("input.txt", "raster.txt", "raster.txt.gz"))
+    is_other_text = _ending(path) == ".txt" and not is_neurosims
     if holds_spikes(path, settings) or (is_other_text and path.is_file()):
         return SPIKE_FORMATS[_ending(path)](path, settings)
     found = format_of(path, "result")

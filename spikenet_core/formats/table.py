@@ -33,7 +33,7 @@ class Table:
     """The line in the file of each row."""
     delimiter: str
     header: list[str]
-    """As it was typed."""
+    """The headings as they were typed."""
 
     def error(self, row: int, column: str, message: str) -> FormatError:
         return FormatError(
@@ -80,9 +80,9 @@ def read_table(
     *,
     may_be_bare: bool = False,
 ) -> Table:
-    """The header is the row with the most `known` names, in any letter case. What is above it is a title.
+    """Read a table. Its header is the row with the most `known` names, in any case, and rows above it are a title.
 
-    `other_names` lead to known ones. With `may_be_bare`, numpy's plain numbers need no header.
+    `other_names` maps aliases to known names. With `may_be_bare`, numpy's plain numbers need no header.
     """
     text = read_text(path, text_matters=True)
     first, _, rest = text.partition("\n")
@@ -178,7 +178,7 @@ def _column_names(
 
 
 def _refuse_totals(table: Table) -> None:
-    """A row with a word such as "Total", whose numbers are the sums or the means of those above it."""
+    """Refuse a row with a word such as "Total", whose numbers are the sums or the means of those above it."""
     labelled = [
         (row, name)
         for name, cells in table.columns.items()
@@ -189,14 +189,11 @@ def _refuse_totals(table: Table) -> None:
         columns = [
             cells[: row + 1] for cells in table.columns.values() if all(map(is_number, cells[: row + 1]))
         ]
-        numbers = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in columns]).reshape(
-            -1, row + 1
-        )
-        above = numbers[:, :-1]
-        own = numbers[:, -1]
-        is_summary = (
-            np.isclose(own, above.sum(axis=1), 0.01, 0).all()
-            or np.isclose(own, above.mean(axis=1), 0.01, 0).all()
+        values = [float(cell.replace(",", ".")) for cells in columns for cell in cells]
+        numbers = np.reshape(values, (-1, row + 1))
+        above, own = numbers[:, :-1], numbers[:, -1]
+        is_summary = any(
+            np.allclose(own, total, 0.01, 0) for total in (above.sum(axis=1), above.mean(axis=1))
         )
         if is_summary and np.any(above != own[:, None]):
             raise table.error(row, name, "sums up the rows above it. Delete that row.")

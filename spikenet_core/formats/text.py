@@ -49,7 +49,7 @@ def read_start(path: Path) -> str:
         try:
             data = zlib.decompressobj(wbits=31).decompress(data, 4096)
         except zlib.error:
-            return read_text(path)  # which says what is wrong
+            return read_text(path)  # this raises an error that names the damage
     return data.decode("ascii", errors="ignore").replace("\0", "").replace("\r", "\n")
 
 

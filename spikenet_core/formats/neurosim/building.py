@@ -43,13 +43,13 @@ def planned_steps(settings: Settings) -> int:
 
 
 def burst_settings(settings: Settings) -> dict[str, float]:
-    """For `analysis.bursts`, to find the bursts that NeuroSim-TM does."""
+    """The settings with which `analysis.bursts` finds the bursts that NeuroSim-TM does."""
     bin_ms = to_ms(int(countdown_steps(settings["AVG_TIME"], settings["dt"])), settings["dt"])
     return {"bin_ms": bin_ms, "threshold": settings["burst_threshold"]}
 
 
 def build_culture(settings: Settings, seed: int, folder: Path, *, all_outputs: bool) -> Case:
-    """`all_outputs` adds the recordings that only NeuroSim-TM's files need: resource means and snapshots of w."""
+    """Build the case. `all_outputs` adds what only NeuroSim-TM's files need: resource means and snapshots of w."""
     n = settings["N"]
     limits.require_at_most(n, limits.MAX_NEURONS, "The number of neurons")
     limits.require_memory(400 * n, f"{n:,} neurons")
@@ -100,7 +100,7 @@ def _stimulation(case: Case, settings: Settings, name: str, ids: np.ndarray) -> 
         return np.where(
             ids < fraction * settings["N"], float(settings[f"{prefix}_1"]), float(settings[f"{prefix}_2"])
         )
-    keys = [f"{prefix}_{part}{kind}" for part in ("mean", "sd", "min", "max")]
+    keys = [f"{prefix}_{moment}{kind}" for moment in ("mean", "sd", "min", "max")]
     return _draw(case, ", ".join(keys), Normal(*(settings[key] for key in keys)), ids.size)
 
 
@@ -115,25 +115,22 @@ def connection_probability(settings: Settings, source: str, distance: np.ndarray
     if not is_spatial(settings):
         return np.full(distance.shape, settings["P_con"])
     kind = KINDS[source]
-    return (
-        settings[f"B_{kind}"]
-        * (distance < settings["max_conn_length"])
-        * np.exp(-distance / settings[f"lambda_{kind}"])
-    )
+    is_within_reach = distance < settings["max_conn_length"]
+    return settings[f"B_{kind}"] * is_within_reach * np.exp(-distance / settings[f"lambda_{kind}"])
 
 
 def delays_ms(settings: Settings, distance: np.ndarray) -> np.ndarray | float:
-    return (
-        settings["tau_delay"] + distance / settings["spike_speed"] if settings["spatial_layer_type"] else 0.0
-    )
+    if not settings["spatial_layer_type"]:
+        return 0.0
+    return settings["tau_delay"] + distance / settings["spike_speed"]
 
 
 def lengths(pre: Population, post: Population, source: np.ndarray, target: np.ndarray) -> np.ndarray:
     result = np.empty(source.size)
     ends = (np.asarray(pre.positions), np.asarray(post.positions))
     for first in range(0, source.size, 1 << 16):
-        part = slice(first, first + (1 << 16))
-        result[part] = distances(ends[0].take(source[part], axis=0), ends[1].take(target[part], axis=0))
+        rows = slice(first, first + (1 << 16))
+        result[rows] = distances(ends[0].take(source[rows], axis=0), ends[1].take(target[rows], axis=0))
     return result
 
 
@@ -180,23 +177,16 @@ def _loaded(
         local[ids] = np.arange(ids.size)
         owner[ids] = name
     source, target, draw = saved.synapses.values()
-    parts, kept = [], []
+    compare = np.less if is_spatial(settings) else np.less_equal
+    connections, kept = [], []
     for pre, post in pairs:
         rows = np.flatnonzero((owner[source] == pre.name) & (owner[target] == post.name))
         length = lengths(pre, post, local[source[rows]], local[target[rows]])
-        passes = (np.less if is_spatial(settings) else np.less_equal)(
-            draw[rows], connection_probability(settings, pre.name, length)
-        )
+        passes = compare(draw[rows], connection_probability(settings, pre.name, length))
         rows = rows[passes]
         kept.append(rows)
-        parts.append(
-            {
-                "source": local[source[rows]],
-                "target": local[target[rows]],
-                "length": length[passes],
-                "draw": draw[rows],
-            }
-        )
+        ends = {"source": local[source[rows]], "target": local[target[rows]]}
+        connections.append(ends | {"length": length[passes], "draw": draw[rows]})
     rows = np.concatenate(kept)
     notes = saved.signs_of_loss(settings)
     if rows.size < (real := (draw <= 1).sum()):
@@ -207,24 +197,22 @@ def _loaded(
     if notes:
         warn(" ".join(notes))
     if settings["use_saved_synaptic_parameters"]:
+        splits = np.cumsum([own.size for own in kept])[:-1]
         for name, values in saved.parameters_of(source[rows], target[rows], settings["dt"]).items():
-            for part, own in zip(
-                parts, np.split(values, np.cumsum([own.size for own in kept])[:-1]), strict=True
-            ):
-                part[name] = own[0] if own.size and (own == own[0]).all() else own
-    return parts
+            for connection, own in zip(connections, np.split(values, splits), strict=True):
+                connection[name] = own[0] if own.size and (own == own[0]).all() else own
+    return connections
 
 
 def _drawn_parameters(case: Case, settings: Settings, pair: str, size: int) -> dict[str, Any]:
-    """Normal, with a standard deviation of half the mean, and cut at 4 times the mean."""
+    """Synapses' parameters, each normal with a standard deviation of half its mean, and cut at 4 times the mean."""
 
     def around(key: str, low: float, high: float = np.inf) -> np.ndarray | float:
         mean = abs(settings[key])
         if not mean:
             return 0.0
-        return six_digits(
-            np.sign(settings[key]) * _draw(case, key, Normal(mean, mean / 2, low, min(4 * mean, high)), size)
-        )
+        magnitudes = _draw(case, key, Normal(mean, mean / 2, low, min(4 * mean, high)), size)
+        return six_digits(np.sign(settings[key]) * magnitudes)
 
     return {
         "A": around(f"A{pair}", 0),
@@ -265,15 +253,10 @@ def mechanisms(settings: Settings, all_outputs: bool) -> Iterator[Mechanism]:
     if settings["I_bg_noise_mode"]:
         yield CurrentNoise(std=settings["I_bg_noise_sd"])
     if protocol := settings["stim_disable_protocol"]:
-        by_activity = (
-            {"after_bursts": settings["pb_number"] - 1, "activity": settings["activity_threshold"]}
-            if protocol != 2
-            else {}
-        )
-        after_ms = settings["stim_off_time"] if protocol != 1 else 0.0
         yield StimulationOff(
-            after_ms=after_ms,
-            **by_activity,
+            after_ms=settings["stim_off_time"] if protocol != 1 else 0.0,
+            after_bursts=settings["pb_number"] - 1 if protocol != 2 else 0.0,
+            activity=settings["activity_threshold"] if protocol != 2 else 0.0,
             in_burst=protocol == 1,
             bin_ms=settings["AVG_TIME"],
             burst_threshold=settings["burst_threshold"],

@@ -14,7 +14,7 @@ from spikenet_core.formats.text import existing, read_text
 
 class Columns:
     def __init__(self, path: Path, names: Sequence[str], drop: str = "") -> None:
-        """`drop` is a word that may end a row."""
+        """Read a file with a column for each of `names`. `drop` is a word that may end a row, and is ignored."""
         if (found := existing(path)) is None:
             raise FormatError(f"{path} does not exist, but is needed.")
         self.path, self._drop = found, drop
@@ -79,12 +79,12 @@ def write_rows(file: TextIO, pattern: str, *columns: np.ndarray) -> None:
 
 
 def six_digits(values: np.ndarray, rounding: np.ufunc = np.rint) -> np.ndarray:
-    """As the files will hold them, so that a network gives the same spikes after saving and loading."""
+    """The values rounded as the files will hold them, so that a network gives the same spikes after reloading."""
     values = np.array(values, float)
     for first in range(0, values.size, 1 << 16):
-        part = values.reshape(-1)[first : first + (1 << 16)]
-        digits = np.clip(5 - np.floor(np.log10(np.abs(part) + 1e-300)), 0, 22).astype(int)
-        part[:] = rounding(part * _POWERS[digits]) / _POWERS[digits]
+        piece = values.reshape(-1)[first : first + (1 << 16)]
+        digits = np.clip(5 - np.floor(np.log10(np.abs(piece) + 1e-300)), 0, 22).astype(int)
+        piece[:] = rounding(piece * _POWERS[digits]) / _POWERS[digits]
     return values
 
 

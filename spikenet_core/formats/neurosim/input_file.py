@@ -54,12 +54,11 @@ def read_settings(path: Path, *, quiet: bool = False) -> tuple[Settings, int | N
     lines: dict[str, int] = {}
     ignored = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        if not (found := _LINE.fullmatch(line)):
-            _refuse_near_miss(line, f"{path}, line {number}")
-            continue
         where = f"{path}, line {number}"
-        typed = found[1]
-        rest = found[2]
+        if not (found := _LINE.fullmatch(line)):
+            _refuse_near_miss(line, where)
+            continue
+        typed, rest = found.groups()
         if (name := typed if typed in ALL_KEYS else _BY_LOWER.get(typed.lower())) is None:
             raise FormatError(
                 f"{where}: unknown key {typed!r}. {suggest(typed, ALL_KEYS)} To make it a comment, start it with #."
@@ -116,14 +115,9 @@ def _value(parameter: Parameter, text: str, where: str) -> object:
         raise FormatError(f"{where}: {parameter.name} must be followed by a number, not {text[:30]!r}.")
     number = found[0]
     rest = text[found.end() :]
-    if (
-        _GOES_ON.match(rest)
-        or _MULTIPLE.match(rest)
-        or re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number)
-        or (
-            (parameter.is_integer or parameter.name == "SIM_TIME") and re.fullmatch(r"\d{1,3}\.\d{3}", number)
-        )
-    ):
+    may_be_large = parameter.is_integer or parameter.name == "SIM_TIME"
+    thousands = r"[-+]?[1-9]\d{0,2},\d{3}" + (r"|\d{1,3}\.\d{3}" if may_be_large else "")
+    if _GOES_ON.match(rest) or _MULTIPLE.match(rest) or re.fullmatch(thousands, number):
         raise FormatError(
             f"{where}: {text[:30]!r} is not one plain number. Use a decimal point, and no other separator."
         )
@@ -138,7 +132,7 @@ def _value(parameter: Parameter, text: str, where: str) -> object:
             )
     value = float(number.replace(",", "."))
     if re.fullmatch(r"[-+]?\d{1,30}", number):
-        value = int(number)  # with all its digits, as a seed needs them
+        value = int(number)  # a float would lose digits of a long seed
     elif value.is_integer():
         value = int(value)
     try:

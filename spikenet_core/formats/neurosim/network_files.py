@@ -1,6 +1,5 @@
 """Writing a network: as outputs, or as an `input.txt` with `saved_*` files."""
 
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -57,23 +56,19 @@ class Network:
             self.in_degree += np.bincount(self.ids[c.post][c.target], minlength=self.n)
 
     def synapse_rows(self, case: Case) -> Iterator[dict[str, np.ndarray]]:
-        """In order of source and target, some sources at a time."""
+        """The synapses' columns in order of source and target, for some sources at a time."""
         orders = {
             name: np.argsort(c.source, kind="stable").astype(np.int32) for name, c in case.connections.items()
         }
         sources = {name: self.ids[c.pre][c.source[orders[name]]] for name, c in case.connections.items()}
         step = max(1, 50_000 * self.n // max(1, case.n_synapses))
         for first in range(0, self.n, step):
-            parts = [
-                self._columns(
-                    c,
-                    orders[name][
-                        slice(*np.searchsorted(sources[name], np.array([first, first + step], np.int32)))
-                    ],
-                )
+            bounds = np.array([first, first + step], np.int32)
+            pieces = [
+                self._columns(c, orders[name][slice(*np.searchsorted(sources[name], bounds))])
                 for name, c in case.connections.items()
             ]
-            rows = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+            rows = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
             order = np.lexsort((rows["target"], rows["source"]))
             yield {key: values[order] for key, values in rows.items()}
 
@@ -85,13 +80,12 @@ class Network:
         return ends | {name: as_array(v, c.size)[rows] for name, v in values.items()}
 
     def write(self, case: Case, settings: Settings, folder: Path, *, for_loading: bool) -> None:
-        """Files for loading keep every digit, and give each neuron a row, without which NeuroSim-TM fails."""
+        """Write the network. Files for loading keep every digit, and give each neuron a row, as NeuroSim-TM needs."""
 
         def write(file: TextIO, indices: int, *columns: np.ndarray) -> None:
             exact = [not for_loading or np.array_equal(six_digits(c), c) for c in columns[indices:]]
-            write_rows(
-                file, " ".join(["%d"] * indices + ["%g" if short else "%r" for short in exact]), *columns
-            )
+            patterns = ["%d"] * indices + ["%g" if short else "%r" for short in exact]
+            write_rows(file, " ".join(patterns), *columns)
 
         def path(name: str) -> Path:
             return folder / (f"saved_{name}" if for_loading else name)
@@ -103,45 +97,27 @@ class Network:
             if has_currents(settings)
             else [(saved.CHANCES, slice(None))]
         )
+        drive = self.given if has_currents(settings) else self.chance
         for name, chosen in groups:
             with atomic_text(path(name)) as file:
-                write(
-                    file,
-                    1,
-                    self.signed[chosen],
-                    (self.given if has_currents(settings) else self.chance)[chosen],
-                )
+                write(file, 1, self.signed[chosen], drive[chosen])
+        # A neuron without targets gets a row to neuron 0, or 1, with a draw that never connects them.
         lonely = np.flatnonzero(self.out_degree == 0) if for_loading and self.n > 1 else np.empty(0, int)
         with (
             atomic_text(path(saved.CONNECTIONS)) as connections,
             atomic_text(path(saved.SYNAPSES)) as parameters,
         ):
             for rows in self.synapse_rows(case):
-                write(
-                    parameters,
-                    2,
-                    rows["source"],
-                    rows["target"],
-                    *(rows[name] for name in saved.SYNAPSE_COLUMNS),
-                )
+                write(parameters, 2, *(rows[name] for name in ("source", "target", *saved.SYNAPSE_COLUMNS)))
                 now, lonely = np.split(lonely, [np.searchsorted(lonely, rows["source"].max(initial=-1))])
                 where = np.searchsorted(rows["source"], now)
                 source = np.insert(rows["source"], where, now)
                 target = np.insert(rows["target"], where, np.where(now == 0, 1, 0))
-                write(
-                    connections,
-                    2,
-                    self.signed[source],
-                    self.signed[target],
-                    np.insert(rows["draw"], where, _NEVER_CONNECTED),
-                )
-            write(
-                connections,
-                2,
-                self.signed[lonely],
-                self.signed[np.where(lonely == 0, 1, 0)],
-                np.full(lonely.size, _NEVER_CONNECTED),
-            )
+                draw = np.insert(rows["draw"], where, _NEVER_CONNECTED)
+                write(connections, 2, self.signed[source], self.signed[target], draw)
+            target = np.where(lonely == 0, 1, 0)
+            draw = np.full(lonely.size, _NEVER_CONNECTED)
+            write(connections, 2, self.signed[lonely], self.signed[target], draw)
 
 
 def write_input_file(settings: Settings, seed: int, folder: Path) -> None:
@@ -163,15 +139,14 @@ def write_input(case: Case, folder: Path) -> None:
     Network(case).write(case, settings, folder, for_loading=True)
 
 
-def _plain_values(part: Component) -> dict[str, Any]:
-    own = ("ids", "I_bg", "p_sp", "output_period_ms")
-    return {
-        field.name: getattr(part, field.name) for field in dataclasses.fields(part) if field.name not in own
-    }
+def _plain_values(component: Component) -> dict[str, Any]:
+    """The values that only input.txt can hold."""
+    elsewhere = ("ids", "I_bg", "p_sp", "output_period_ms")
+    return {name: value for name, value in component.held().items() if name not in elsewhere}
 
 
 def _changes(case: Case, settings: Settings) -> Iterator[str]:
-    """Whatever only input.txt could say, and it does not."""
+    """The changes to the case that the saved files cannot hold, and that its settings do not describe."""
     for name, population in case.populations.items():
         if name not in building.KINDS or _plain_values(population.neuron) != _plain_values(
             building.neuron_model(settings, name)
@@ -195,11 +170,6 @@ def _changes(case: Case, settings: Settings) -> Iterator[str]:
         allowed = as_array(c.synapse.draw) <= building.connection_probability(settings, c.pre, length)
         signs = as_array(c.weight) * (-1 if c.pre == "I" else 1) >= 0
         same_start = (c.synapse.y_init, c.synapse.z_init) == (settings["y_init"], settings["z_init"])
-        if not (
-            name == f"{c.pre}_to_{c.post}"
-            and np.array_equal(steps, rule_steps)
-            and allowed.all()
-            and signs.all()
-            and same_start
-        ):
+        follows_rule = np.array_equal(steps, rule_steps) and allowed.all() and signs.all()
+        if not (name == f"{c.pre}_to_{c.post}" and follows_rule and same_start):
             yield f"the wiring, delays, signs or initial resources of {name!r}"

@@ -19,7 +19,7 @@ from spikenet_core.network.variables import NETWORK
 from spikenet_core.recording import Recording
 from spikenet_core.recording.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
-# Six digits, as in the original, except where they could not tell one step from the next.
+# Other values have the original's six digits, which for times could not tell one step from the next.
 _TIME = "%.10g"
 _OF_AN_EARLIER_RUN = (
     "info.txt", "IBI.txt", "burst_times.txt", "M.txt", "number_of_spikes_*pm.txt", "active_connections.txt",
@@ -33,12 +33,8 @@ class FolderWriter:
         self.folder = folder
         self.settings = settings_of(case, folder)
         self.seed = case.seed
-        source = case.provenance.get("source_file")
-        if not (
-            source
-            and (folder / "input.txt").exists()
-            and (folder / "input.txt").resolve() == Path(source).resolve()
-        ):
+        source, own = case.provenance.get("source_file"), folder / "input.txt"
+        if not (source and own.exists() and own.resolve() == Path(source).resolve()):
             write_input_file(self.settings, case.seed, folder)
         for pattern in _OF_AN_EARLIER_RUN:
             for path in folder.glob(pattern):
@@ -71,6 +67,10 @@ class FolderWriter:
         with atomic_text(self.folder / name) as file:
             write_rows(file, pattern, *columns)
 
+    def append(self, name: str, pattern: str, *columns: np.ndarray) -> None:
+        with (self.folder / name).open("a", encoding="ascii", newline="\n") as file:
+            write_rows(file, pattern, *columns)
+
     def times(self, steps: ArrayLike) -> np.ndarray:
         return np.asarray(steps) * self.dt_ms
 
@@ -79,30 +79,23 @@ class FolderWriter:
 
     def follow(self, so_far: Callable[[], Recording]) -> None:
         recording = so_far()
-        parts = []
+        spikes = []
         for name, ids in self.net.ids.items():
             new = {
                 key: recording[name].stored[f"spike_{key}"][self.rows_done[name] :]
                 for key in ("step", "neuron", "is_pacemaker")
             }
-            parts.append((new["step"], ids[new["neuron"]], new["is_pacemaker"]))
+            spikes.append((new["step"], ids[new["neuron"]], new["is_pacemaker"]))
             self.rows_done[name] += new["step"].size
-        steps, neurons, pacemakers = map(np.concatenate, zip(*parts, strict=True))
+        steps, neurons, pacemakers = map(np.concatenate, zip(*spikes, strict=True))
         order = np.lexsort((neurons, steps))
         steps, neurons = steps[order], neurons[order]
         self.count(steps, neurons, _off_step(recording))
-        with (self.folder / "raster.txt").open("a", encoding="ascii", newline="\n") as file:
-            write_rows(
-                file,
-                f"{_TIME} %d%s",
-                self.times(steps),
-                neurons,
-                np.array(["", " pm"], object)[pacemakers[order]],
-            )
+        marks = np.array(["", " pm"], object)[pacemakers[order]]
+        self.append("raster.txt", f"{_TIME} %d%s", self.times(steps), neurons, marks)
         bins = np.arange(self.bins_done, recording.n_steps // self.width)
         self.bins_done = recording.n_steps // self.width
-        with (self.folder / "activity.txt").open("a", encoding="ascii", newline="\n") as file:
-            write_rows(file, f"{_TIME} %g", self.bin_times(bins), self.counts[bins] / self.net.n)
+        self.append("activity.txt", f"{_TIME} %g", self.bin_times(bins), self.counts[bins] / self.net.n)
 
     def count(self, steps: np.ndarray, neurons: np.ndarray, off_step: float) -> None:
         np.add.at(self.counts, steps // self.width, 1)
@@ -130,25 +123,14 @@ class FolderWriter:
         ends = self.bin_times(stop[stop < bins.size])
         self.write("burst_times.txt", _TIME, self.bin_times(first))
         self.write("IBI.txt", "%g", np.diff(ends))
-        self.write(
-            "active_connections.txt",
-            f"{_TIME} %g",
-            self.bin_times(bins),
-            self.reached[bins] / max(net.out_degree.sum(), 1),
-        )
+        active = self.reached[bins] / max(net.out_degree.sum(), 1)
+        self.write("active_connections.txt", f"{_TIME} %g", self.bin_times(bins), active)
         current = net.current * (_off_step(recording) == np.inf)
-        for kind, chosen in (
-            ("pm", current >= net.pacemaker_current),
-            ("npm", current < net.pacemaker_current),
-        ):
+        is_pacemaker = current >= net.pacemaker_current
+        for kind, chosen in (("pm", is_pacemaker), ("npm", ~is_pacemaker)):
             i = np.flatnonzero(chosen)
-            self.write(
-                f"number_of_spikes_{kind}.txt",
-                "%d %d %g %g %g %d %d",
-                i,
-                self.spikes_per_neuron[i],
-                *self.about(i, current[i]),
-            )
+            columns = i, self.spikes_per_neuron[i], *self.about(i, current[i])
+            self.write(f"number_of_spikes_{kind}.txt", "%d %d %g %g %g %d %d", *columns)
         self.write_means(recording)
         self.write_spike_limit(recording, bins)
         self.write_weights(recording)
@@ -156,12 +138,9 @@ class FolderWriter:
         self.write_info(recording, ends.size)
 
     def about(self, neurons: np.ndarray, currents: np.ndarray) -> tuple[np.ndarray, ...]:
-        return (
-            *self.net.positions[neurons].T,
-            currents,
-            self.net.in_degree[neurons],
-            self.net.out_degree[neurons],
-        )
+        """The columns x, y, current, in-degree and out-degree, with which two files describe neurons."""
+        net = self.net
+        return *net.positions[neurons].T, currents, net.in_degree[neurons], net.out_degree[neurons]
 
     def write_means(self, recording: Recording) -> None:
         if NETWORK in recording.connections and "M" in (means := recording[NETWORK]):
@@ -173,34 +152,23 @@ class FolderWriter:
         if mode := self.settings["limited_spiking_resource_mode"]:
             neurons, steps = np.array(self.lifetimes, np.int64).reshape(-1, 2).T
             currents = self.net.current[neurons] * (steps <= _off_step(recording))
-            self.write(
-                "lifetimes.txt",
-                f"%d {_TIME} %g %g %g %d %d",
-                neurons,
-                self.times(steps),
-                *self.about(neurons, currents),
-            )
+            columns = neurons, self.times(steps), *self.about(neurons, currents)
+            self.write("lifetimes.txt", f"%d {_TIME} %g %g %g %d %d", *columns)
             limited = self.net.n if mode == 2 else (self.net.given <= self.net.pacemaker_current).sum()
             total = float(limited * self.settings["max_spikes_per_neuron"]) or np.nan
-            self.write(
-                "spiking_resource.txt",
-                f"{_TIME} %g",
-                self.bin_times(bins),
-                (total - np.cumsum(self.spent[bins])) / total,
-            )
+            left = (total - np.cumsum(self.spent[bins])) / total
+            self.write("spiking_resource.txt", f"{_TIME} %g", self.bin_times(bins), left)
 
     def ends(self, recording: Recording, name: str) -> tuple[np.ndarray, np.ndarray]:
         pre, post, _ = self.pathways[name]
         return self.net.ids[pre][recording[name]["source"]], self.net.ids[post][recording[name]["target"]]
 
     def write_weights(self, recording: Recording) -> None:
-        """For a barbell, in two files: synapses that point up and right, and down and left."""
+        """Write each snapshot of w. A barbell has two files: synapses that point up and right, and down and left."""
         groups = {name: group for name, group in recording.connections.items() if "w_history" in group}
         if not groups:
             return
-        source, target = map(
-            np.concatenate, zip(*(self.ends(recording, name) for name in groups), strict=True)
-        )
+        source, target = np.concatenate([self.ends(recording, name) for name in groups], axis=1)
         order = np.lexsort((target, source))
         rise = (self.net.positions[target].sum(axis=1) - self.net.positions[source].sum(axis=1))[order]
         files = (
@@ -216,27 +184,19 @@ class FolderWriter:
                 )
 
     def write_deaths(self, recording: Recording) -> None:
-        parts = [
-            (
-                recording[name]["death_step"],
-                *(values[recording[name]["death_synapse"]] for values in (A, *self.ends(recording, name))),
-            )
-            for name, (_, _, A) in self.pathways.items()
-            if A is not None
-        ]
-        if parts:
-            steps, A, source, target = map(np.concatenate, zip(*parts, strict=True))
+        deaths = []
+        for name, (_, _, A) in self.pathways.items():
+            if A is not None:
+                dead = recording[name]["death_synapse"]
+                source, target = self.ends(recording, name)
+                deaths.append((recording[name]["death_step"], A[dead], source[dead], target[dead]))
+        if deaths:
+            steps, A, source, target = map(np.concatenate, zip(*deaths, strict=True))
             order = np.lexsort((source, target, steps))
-            ends = [
-                column for i in (source[order], target[order]) for column in (i, *self.net.positions[i].T)
-            ]
-            self.write(
-                "syn_lifetimes.txt",
-                f"{_TIME} %g %d %g %g %d %g %g",
-                self.times(steps[order]),
-                A[order],
-                *ends,
-            )
+            columns = [self.times(steps[order]), A[order]]
+            for neurons in (source[order], target[order]):
+                columns += [neurons, *self.net.positions[neurons].T]
+            self.write("syn_lifetimes.txt", f"{_TIME} %g %d %g %g %d %g %g", *columns)
 
     def write_info(self, recording: Recording, n_bursts: int) -> None:
         lines = [

@@ -18,7 +18,7 @@ from spikenet_core.recording import Group, Recording
 
 
 def read_input(path: Path, seed: int | None) -> Case:
-    """Without a seed, here or in the file, each reading gives a new network, as each start of NeuroSim-TM does."""
+    """Read a case. Without a seed here or in the file, each reading gives a new network, as in NeuroSim-TM."""
     path = input_path(path)
     values, own_seed = read_settings(path)
     seed = next(choice for choice in (seed, own_seed, secrets.randbits(31)) if choice is not None)
@@ -54,10 +54,6 @@ def _folder(path: Path) -> Path:
     return path if path.is_dir() else path.parent
 
 
-def _settings(folder: Path) -> Settings:
-    return completed(folder / "input.txt", read_settings(input_path(folder), quiet=True)[0])
-
-
 def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
     """A folder that has been run stands for its result, and its `input.txt` for the case."""
     folder = _folder(path)
@@ -65,9 +61,7 @@ def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
     file = input_path(folder if raster else path)
     values, seed = read_settings(file, quiet=True)
     settings = completed(file, values)
-    variables = {name: value for name, value in settings.items() if value is not None} | (
-        {} if seed is None else {"seed": seed}
-    )
+    variables = {name: value for name, value in (settings | {"seed": seed}).items() if value is not None}
     if raster is None:
         return "case", [file, *saved.saved_files(folder, settings)], variables
     return "result", [file, raster, *filter(None, [existing(folder / "activity.txt")])], variables
@@ -75,7 +69,7 @@ def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
 
 def read_output(path: Path) -> Recording:
     folder = _folder(path)
-    settings = _settings(folder)
+    settings = completed(folder / "input.txt", read_settings(input_path(folder), quiet=True)[0])
     n = settings["N"]
     dt = settings["dt"]
     bursts = building.burst_settings(settings)
@@ -122,17 +116,16 @@ def read_output(path: Path) -> Recording:
 def _network(folder: Path, settings: Settings) -> saved.Saved:
     """The neurons' kinds and places, from the outputs or else from the saved files that the run used."""
     network = saved.Saved(folder, settings["N"])
-    for name, flag, read in (
-        (saved.COORDINATES, "use_saved_coordinates", network.read_positions),
-        (
-            saved.CURRENTS[0] if has_currents(settings) else saved.CHANCES,
-            "use_saved_stimulation_data",
-            lambda: network.read_stimulation(has_currents(settings)),
-        ),
-    ):
-        network.prefix = "" if existing(folder / name) or not settings[flag] else "saved_"
-        if existing(folder / f"{network.prefix}{name}"):
-            read()
+
+    def find(name: str, use_saved: bool) -> Path | None:
+        network.prefix = "saved_" if use_saved and not existing(folder / name) else ""
+        return existing(folder / f"{network.prefix}{name}")
+
+    if find(saved.COORDINATES, settings["use_saved_coordinates"]):
+        network.read_positions()
+    currents = has_currents(settings)
+    if find(saved.CURRENTS[0] if currents else saved.CHANCES, settings["use_saved_stimulation_data"]):
+        network.read_stimulation(currents)
     return network
 
 

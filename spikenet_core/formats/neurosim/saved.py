@@ -19,7 +19,7 @@ CHANCES = "p_sp_distribution.txt"
 
 
 def saved_files(folder: Path, settings: Settings) -> list[Path]:
-    """Those that these settings use."""
+    """The saved files that exist and that these settings use."""
     names = {
         "use_saved_coordinates": [COORDINATES],
         "use_saved_topology": [CONNECTIONS],
@@ -45,7 +45,7 @@ class Saved:
     positions: np.ndarray | None = None
     stimulation: np.ndarray | None = None
     synapses: dict[str, np.ndarray] = field(default_factory=dict)
-    """`source`, `target` and `draw`, in that order of rows."""
+    """The columns `source`, `target` and `draw`, with their rows in order of source and then of target."""
 
     def __post_init__(self) -> None:
         self.kinds = np.full(self.n, -1, np.int8)
@@ -59,8 +59,11 @@ class Saved:
             self.read_connections()
         return self
 
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{self.prefix}{name}"
+
     def _columns(self, name: str, *names: str) -> Columns:
-        return Columns(self.folder / f"{self.prefix}{name}", names)
+        return Columns(self._path(name), names)
 
     def _note_kinds(self, table: Columns, neurons: np.ndarray, inhibitory: np.ndarray) -> None:
         unknown = self.kinds[neurons] < 0
@@ -79,21 +82,14 @@ class Saved:
     def read_stimulation(self, currents: bool) -> None:
         values = np.full(self.n, np.nan)
         for name in CURRENTS if currents else [CHANCES]:
-            if (
-                name == CURRENTS[1]
-                and not np.isnan(values).any()
-                and not existing(self.folder / f"{self.prefix}{name}")
-            ):
-                continue
+            if name == CURRENTS[1] and not np.isnan(values).any() and not existing(self._path(name)):
+                continue  # all neurons are excitatory
             table = self._columns(name, "neuron", "value")
             neurons = table.neurons("neuron", self.n)
-            table.require(
-                np.isnan(values[neurons]) & (np.bincount(neurons)[neurons] == 1),
-                "this neuron is listed twice.",
-            )
-            self._note_kinds(
-                table, neurons, np.full(len(table), name == CURRENTS[1]) if currents else table["neuron"] < 0
-            )
+            is_new = np.isnan(values[neurons]) & (np.bincount(neurons)[neurons] == 1)
+            table.require(is_new, "this neuron is listed twice.")
+            inhibitory = np.full(len(table), name == CURRENTS[1]) if currents else table["neuron"] < 0
+            self._note_kinds(table, neurons, inhibitory)
             values[neurons] = table["value"]
         if (missing := np.flatnonzero(np.isnan(values))).size:
             files = " and ".join(f"{self.prefix}{name}" for name in (CURRENTS if currents else [CHANCES]))
@@ -118,9 +114,9 @@ class Saved:
 
     def signs_of_loss(self, settings: Settings) -> list[str]:
         """Why the connections seem to be cut off. They may also have been thinned on purpose."""
-        path = self.folder / f"{self.prefix}{CONNECTIONS}"
+        path = self._path(CONNECTIONS)
         sources = self.synapses["source"]
-        companion = existing(self.folder / f"{self.prefix}{SYNAPSES}")
+        companion = existing(self._path(SYNAPSES))
         listed = sum(bool(line.strip()) for line in read_text(companion).split("\n")) if companion else 0
         if not sources.size and listed and settings["use_saved_synaptic_parameters"]:
             raise FormatError(
@@ -133,7 +129,8 @@ class Saved:
                 f"{path} has {sources.size:,} rows, but {self.prefix}{SYNAPSES} has {listed:,}. Is it cut off?"
             ]
         without = self.n - 1 - sources[-1]
-        if without >= 5 and without * sources.size / (sources[-1] + 1) > 30:  # the synapses to expect of them
+        # the synapses that they should have
+        if without >= 5 and without * sources.size / (sources[-1] + 1) > 30:
             return [f"{path} has no synapse from the last {without:,} neurons. Is it cut off?"]
         return []
 
@@ -146,7 +143,7 @@ class Saved:
         return order
 
     def parameters_of(self, source: np.ndarray, target: np.ndarray, dt_ms: float) -> dict[str, np.ndarray]:
-        """Of these synapses. The file may have others too, since a saved network can be thinned."""
+        """The parameters of these synapses. The file may have others too, since a saved network can be thinned."""
         table = self._columns(SYNAPSES, "source", "target", *SYNAPSE_COLUMNS)
         own_source = table.neurons("source", self.n)
         own_target = table.neurons("target", self.n)

@@ -106,7 +106,7 @@ def expand(given: Settings) -> Settings:
 
 
 def complete(values: Settings) -> Settings:
-    """With the defaults, and checked against each other."""
+    """The values with the defaults filled in, checked against each other."""
     settings = {name: parameter.default for name, parameter in KEYS.items()} | values
     if abs((total := settings["x_init"] + settings["y_init"] + settings["z_init"]) - 1) > 1e-6:
         raise ConfigError(f"x_init + y_init + z_init = {total:g}, but they must add up to 1.")

@@ -6,7 +6,7 @@ from typing import Self
 from spikenet_core.recording import Recording
 
 NAME = "spikenet_core"
-"""Of the text in the file's `scratch` group."""
+"""The name of the JSON text in the file's `scratch` group."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Description:
     planned_steps: int
     killed: bool
     inputs: list[str]
-    """The populations that drive the network and are no part of it."""
+    """The populations that drive the network from outside."""
     parameters: dict[str, object]
     provenance: dict[str, object]
 

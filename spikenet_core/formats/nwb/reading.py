@@ -60,7 +60,7 @@ def _spikes(path: Path, units: Units) -> Spikes:
 
 
 def _with_span(path: Path, units: Units, settings: SpikeSettings) -> SpikeSettings:
-    """The start and the duration that the settings lack, if all units were observed over one and the same time."""
+    """Fill in the start and the duration that the settings lack, if all units were observed over the same time."""
     if "obs_intervals" not in units.colnames or not len(units):
         return settings
     index = units["obs_intervals"]
@@ -98,7 +98,7 @@ def _as_it_was(
 
 
 def _events(file: NWBFile) -> dict[str, np.ndarray]:
-    """Those of its events tables, and the starts of its trials."""
+    """The times in ms from the file's events tables, and the starts of its trials."""
     times_s = {unquote(name): table["timestamp"].data[:] for name, table in file.events.items()}
     if file.trials is not None:
         times_s.setdefault("trials", file.trials["start_time"].data[:])

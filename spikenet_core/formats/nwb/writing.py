@@ -55,9 +55,8 @@ def write_file(recording: Recording, path: Path) -> None:
     about = "The time step, status, parameters and provenance of the recording, as JSON."
     file.add_scratch(ScratchData(name=description.NAME, data=own, description=about))
     with atomic_path(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "The file path provided"
-        )  # the temporary name does not end with .nwb
+        # pynwb would warn that the temporary name does not end with .nwb.
+        warnings.filterwarnings("ignore", "The file path provided")
         with NWBHDF5IO(temporary, "w") as io:
             io.write(file)
 
@@ -126,7 +125,7 @@ def _units(recording: Recording) -> Units:
 
 
 def _add_variables(file: NWBFile, recording: Recording, group_name: str, group: Group) -> None:
-    """Those with a time axis become time series. NWB has no type for the others, such as weights."""
+    """Add variables with a time axis as time series, and the others, for which NWB has no type, as scratch data."""
     for key in group:
         if key in _IN_OTHER_PLACES or not math.prod(group.stored[key].shape):
             continue
@@ -141,22 +140,22 @@ def _add_variables(file: NWBFile, recording: Recording, group_name: str, group: 
 
 
 def _time_series(recording: Recording, group: Group, key: str, name: str) -> Iterator[TimeSeries]:
-    """nwbinspector takes a series with more columns than times to be transposed, so such a one comes in parts."""
+    """A variable as time series. One with more columns than times is split, or nwbinspector calls it transposed."""
     values, (dims, units, long_name) = group[key], group.variable(key)
     steps = np.arange(len(values)) if dims[0] == "step" else group[f"{dims[0]}_step"]
     unit, conversion = _SI_UNITS.get(units, (units, 1.0))
-    parts = [slice(None)]
+    blocks = [slice(None)]
     if values.ndim == 2 and values.shape[1] > steps.size:
-        parts = [slice(first, first + steps.size) for first in range(0, values.shape[1], steps.size)]
-    for number, part in enumerate(parts):
+        blocks = [slice(first, first + steps.size) for first in range(0, values.shape[1], steps.size)]
+    for number, block in enumerate(blocks):
         comments = f"By {' and '.join(dims)}."
         if dims[-1] in ("sampled_neuron", "sampled_synapse"):
-            comments += f" The columns are of {dims[-1]} {group[dims[-1]][part].tolist()}."
+            comments += f" The columns are of {dims[-1]} {group[dims[-1]][block].tolist()}."
         yield TimeSeries(
-            name=name if len(parts) == 1 else f"{name}.{number}",
+            name=name if len(blocks) == 1 else f"{name}.{number}",
             description=long_name,
             comments=comments,
-            data=H5DataIO(values[..., part], compression="gzip", compression_opts=1),
+            data=H5DataIO(values[..., block], compression="gzip", compression_opts=1),
             unit=unit,
             conversion=conversion,
             **_timing(recording, steps),

@@ -30,8 +30,11 @@ class Block:
         self._ends_file = ends_file
         self.taken = 0
 
+    def _last_taken(self) -> Node:
+        return Node(f"{self.path}, line {self._header_number + self.taken} ({self.tag})")
+
     def error(self, message: str) -> FormatError:
-        return FormatError(f"{self.path}, line {self._header_number + self.taken} ({self.tag}): {message}")
+        return self._last_taken().error(message)
 
     def line(self, what: str) -> str:
         self.taken += 1
@@ -45,12 +48,9 @@ class Block:
         text = line.removesuffix(",").rstrip()
         values = _parse(text)
         if values is None:
-            k, word = next(
-                (k, word)
-                for k, word in enumerate(text.split(","))
-                if not word.strip() or _parse(word) is None
-            )
-            raise self.error(f"value {k + 1} of {what} is {word.strip()[:30]!r}, which is not a number.")
+            words = text.split(",")
+            k = next(k for k, word in enumerate(words) if not word.strip() or _parse(word) is None)
+            raise self.error(f"value {k + 1} of {what} is {words[k].strip()[:30]!r}, which is not a number.")
         unfinished = self._ends_file and self.taken == len(self.lines) and not line.endswith(",")
         if count is not None and values.size != count:
             hint = " Is it cut off?" if unfinished else ""
@@ -62,9 +62,7 @@ class Block:
     def fields(self, *names: str) -> Node:
         """One line of named numbers."""
         values = self.numbers(f"the line `{', '.join(names)}`", len(names))
-        return Node(f"{self.path}, line {self._header_number + self.taken} ({self.tag})").put(
-            "", "", **dict(zip(names, values, strict=True))
-        )
+        return self._last_taken().put("", "", **dict(zip(names, values, strict=True)))
 
     def rest(self) -> list[str]:
         """The lines not yet taken, up to the last that has anything in it."""
@@ -116,7 +114,8 @@ def split_blocks(path: Path, text: str) -> list[Block]:
                 f"{path}, line {k + 1}: {header[:40]!r} names no protocol. Is it cut off or mistyped?"
             )
         tag = {name.upper(): name for name in (SCRIPT, VARIABLE)}.get(found[0].upper(), found[0].upper())
-        if tag == SCRIPT:  # free text, up to the next rule but one
+        # A script is free text. It runs to the next line of #, not counting the one right under its header.
+        if tag == SCRIPT:
             stop = skip_until = next(
                 (j for j in headers if j > k + 1 and _RULE.match(lines[j].strip())), len(lines)
             )

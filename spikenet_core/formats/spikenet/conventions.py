@@ -17,14 +17,14 @@ _ROUNDED = {
     RunawayKiller: ("window_ms", "min_ms"),
 }
 _NUDGE = 1e-8
-"""In steps: beyond what we take for a half step, and too little to show in a printed value."""
+"""How many steps a time is moved: beyond our tolerance for a half step, but too little to show in print."""
 
 
 def _rounded_times(case: Case) -> Iterator[tuple[Component, str]]:
-    for part in case.parts():
-        yield from (
-            (part, name) for kind, names in _ROUNDED.items() if isinstance(part, kind) for name in names
-        )
+    for component in case.parts():
+        for kind, names in _ROUNDED.items():
+            if isinstance(component, kind):
+                yield from ((component, name) for name in names)
 
 
 def has_times_on_half_steps(case: Case) -> bool:
@@ -37,15 +37,18 @@ def nudge_half_steps(case: Case, direction: int) -> None:
 
     Such times are moved a little, so that both programs round them down (−1) or up (+1).
     """
-    for part, name in _rounded_times(case):
-        times = as_array(getattr(part, name))
+    for component, name in _rounded_times(case):
+        times = as_array(getattr(component, name))
         if (affected := just_below_half_steps(times, case.dt_ms)).any():
             moved = times + direction * _NUDGE * case.dt_ms * affected
-            setattr(part, name, moved if moved.ndim else float(moved))
+            setattr(component, name, moved if moved.ndim else float(moved))
 
 
 def centre_angles(size: int) -> np.ndarray | None:
-    """Those of SAMP006, for a square. x goes with the slower index, and the first and last rows share an angle."""
+    """The angles of SAMP006, or None unless the neurons make a square.
+
+    x goes with the slower index, and the first and last rows share an angle.
+    """
     if (side := math.isqrt(size)) ** 2 != size or side < 2:
         return None
     return np.column_stack(np.divmod(np.arange(size), side)) * 2 * np.pi / (side - 1) - np.pi

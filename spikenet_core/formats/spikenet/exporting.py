@@ -78,7 +78,8 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
     for k, population in enumerate(case.populations.values()):
         node = config.put(f"pops/pop{k}")
         if population.neuron.is_input:
-            node.put("poisson_pop", rate=0.0)  # it marks an input; the rate is set where that matters
+            # This marks the population as an input. `Exporter` sets the true rate.
+            node.put("poisson_pop", rate=0.0)
         if (traces := population.traces) is not None:
             node.put("SAMP001", **sampling(population.name, traces))
             node.put("SAMP001/data_type", **{name: name in traces.variables for name in NEURON_VARIABLES})  # type: ignore[arg-type]
@@ -91,9 +92,8 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
             node.put("SAMP005", LFP_neurons=population.lfp_weights)
     for k, (name, post, pathway) in enumerate(numbered_pathways(case)):
         node = config.put("syns", n_syns=k + 1).put(f"syn{k}")
-        assert isinstance(pathway, Connection | PoissonInput) and isinstance(
-            pathway.synapse, ConductanceSynapse
-        )
+        assert isinstance(pathway, Connection | PoissonInput)
+        assert isinstance(pathway.synapse, ConductanceSynapse)
         receptor = pairs.RECEPTOR_NAMES.index(pathway.synapse.receptor)
         if isinstance(pathway, Connection):
             node.put("INIT006", type=receptor, i_pre=index(pathway.pre), j_post=index(post.name))
@@ -104,6 +104,11 @@ def outline_tree(case: Case, recording: Recording | None = None) -> Node:
         if pathway.statistics:
             node.put("SAMP004", record=1)
     return config
+
+
+def _put_changed(node: Node, protocol: str, values: dict[str, float]) -> None:
+    if changed := {name: value for name, value in values.items() if value != pairs.DEFAULTS[name]}:
+        node.put(protocol, para_str_ascii=pairs.parameter_codes(changed))
 
 
 class Exporter:
@@ -154,8 +159,7 @@ class Exporter:
             node.put("SEED001", seed=self.seed(population.seed, population.name))
         if isinstance(neuron, LIF):
             values = {name: self.shared(name, getattr(neuron, name)) for name in pairs.NEURON_PARAMETERS}
-            if changed := {name: value for name, value in values.items() if value != pairs.DEFAULTS[name]}:
-                node.put("PARA001", para_str_ascii=pairs.parameter_codes(changed))
+            _put_changed(node, "PARA001", values)
         elif (
             isinstance(neuron, PoissonNeuron)
             and neuron.timed(neuron.rate_factor, self.case.n_steps, self.case.dt_ms) is None
@@ -192,9 +196,7 @@ class Exporter:
         self.extensions(node, population)
 
     def extensions(self, node: Node, population: Population) -> None:
-        n_steps = self.case.n_steps
-        dt_ms = self.case.dt_ms
-        size = population.size
+        n_steps, dt_ms, size = self.case.n_steps, self.case.dt_ms, population.size
         if population.imposed or any(isinstance(source, FrameInput) for source in population.inputs.values()):
             self.refuse("frames of currents or imposed spikes, which need files of their own")
         if (shuffle := population.shuffle) is not None:
@@ -266,10 +268,7 @@ class Exporter:
             self.problems.append("kinetic and double-exponential synapses in one network")
         if DoubleExponential in models:
             self.config.put("syns/INIT013", model_choice=1)
-        if changed := {
-            name: value for name, value in self.synapse_values.items() if value != pairs.DEFAULTS[name]
-        }:
-            self.config.put("syns/PARA002", para_str_ascii=pairs.parameter_codes(changed))
+        _put_changed(self.config, "syns/PARA002", self.synapse_values)
 
     def synapse(self, synapse: ConductanceSynapse) -> None:
         for ours, theirs in pairs.synapse_parameter_names(synapse.receptor).items():
@@ -293,31 +292,22 @@ class Exporter:
         scale = self.scale(connection.synapse)
         if (weight < 0).any():
             self.refuse("negative weights")
-        arrays = [
-            connection.source,
-            connection.target,
-            weight * scale,
-            as_array(connection.delay_ms, connection.size),
-        ]
+        delay = as_array(connection.delay_ms, connection.size)
+        arrays = [connection.source, connection.target, weight * scale, delay]
         if not connection.size:
             # SpikeNet crashes on a connection without synapses, so it gets one of no weight.
             arrays = [np.zeros(1)] * 4
         node.put("INIT006", **dict(zip("IJKD", arrays, strict=True)))  # type: ignore[arg-type]
-        if (
-            connection.rule(Depression)
-            and (other := connection.rule(Facilitation))
-            and not other.replaces_depression
-        ):
+        facilitation = connection.rule(Facilitation)
+        if connection.rule(Depression) and facilitation and not facilitation.replaces_depression:
             self.refuse("Depression and Facilitation that act together")
         for protocol, (kind, key) in PLASTICITY.items():
             if (rule := connection.rule(kind)) is None:
                 continue
             node.put(protocol).values[key] = self.steps(rule.start_ms)
             for field in dataclasses.fields(kind):
-                if (
-                    field.name not in ("start_ms", "replaces_depression")
-                    and getattr(rule, field.name) != field.default
-                ):
+                is_fixed = field.name not in ("start_ms", "replaces_depression")
+                if is_fixed and getattr(rule, field.name) != field.default:
                     self.refuse(f"{kind.__name__} with a {field.name} other than {field.default}")
             if kind is InhibitorySTDP and scale != 1:
                 self.refuse(f"InhibitorySTDP, unless the case has decay_before_current={not self.text}")
@@ -329,10 +319,8 @@ class Exporter:
             self.synapse(source.synapse)
         else:
             node.put("SEED002", seed=self.seed(source.seed, name))
-            if any(
-                getattr(source.synapse, key) != value
-                for key, value in RECEPTORS[source.synapse.receptor].items()
-            ):
+            usual = RECEPTORS[source.synapse.receptor]
+            if any(getattr(source.synapse, key) != value for key, value in usual.items()):
                 self.refuse(
                     "Poisson input through a synapse with values other than the receptor's usual ones"
                 )

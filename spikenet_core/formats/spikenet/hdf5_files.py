@@ -75,12 +75,10 @@ def write_input(case: Case, path: Path) -> None:
 
 def _write_config(config: Node, file: h5py.File) -> None:
     for name, value in config.leaves("config/"):
-        if isinstance(value, dict | str):
-            file[name] = np.bytes_(
-                (pairs.format_variables(value) if isinstance(value, dict) else value).encode()
-            )
-        else:
-            file[name] = np.atleast_1d(np.asarray(value, float))
+        if isinstance(value, dict):
+            value = pairs.format_variables(value)
+        is_text = isinstance(value, str)
+        file[name] = np.bytes_(value.encode()) if is_text else np.atleast_1d(np.asarray(value, float))
 
 
 def _stem(path: Path) -> str:
@@ -88,12 +86,12 @@ def _stem(path: Path) -> str:
 
 
 def write_output(recording: Recording, case: Case, path: Path) -> None:
-    """The output names its input. If there is none in this format, it holds what readers need itself."""
+    """Write an output, which names its input. Without an input in this format, it holds what readers need of one."""
     root = result_tree(recording, case)
     provenance = recording.provenance
     has_input = provenance.get("source_format") == SOURCE_FORMAT and "parent" not in provenance
     with contextlib.ExitStack() as files:
-        # Entered first and so renamed last: an output is never there without its samples.
+        # The output is entered first and so renamed last, so that it is never there without its samples.
         file = files.enter_context(hdf5.create(path))
         for name in [name for name in root.groups if name.startswith("samples_")]:
             side = path.with_name(f"{_stem(path)}_{name.removeprefix('samples_')}_neurosamp.h5")
@@ -155,13 +153,13 @@ def describe(path: Path) -> tuple[str, list[Path], dict[str, Any]]:
         config = _config(source)
         return "case", [path, *side_files.named_in(config, path.parent)], read_outline(config).variables
     root = _tree(source, source.file)
-    parts = [path, *sorted(path.parent.glob(f"{glob.escape(_stem(path))}_*_neurosamp.h5*"))]
-    parts += [] if "config" in root else filter(None, [_input_file(path, root)])
-    return "result", parts, read_outline(root.find("config") or _input_of(source, root)).variables
+    files = [path, *sorted(path.parent.glob(f"{glob.escape(_stem(path))}_*_neurosamp.h5*"))]
+    files += [] if "config" in root else filter(None, [_input_file(path, root)])
+    return "result", files, read_outline(root.find("config") or _input_of(source, root)).variables
 
 
 def _input_file(path: Path, root: Node) -> Path | None:
-    """Beside the output comes first: a relative name may mean some other file from where we are now."""
+    """The input that an output names. It is looked for beside the output first, since the name may be relative."""
     named = root.group("config_filename").text("config_filename")
     candidates = (path.parent / PureWindowsPath(named).name, path.parent / named, Path(named))
     return next(filter(None, map(existing, candidates)), None)

@@ -44,7 +44,7 @@ _OF_MEMBRANES = ("INIT", "SAMP", "SETINITV", "SHUFFLE_V", "SPIKE_NOISE", side_fi
 
 
 def import_case(config: Node, name: str, *, text: bool) -> Case:
-    """`name` is the file's, for warnings. `text` selects the conventions of the 2016 simulator."""
+    """Build the case. `name` is the file's name, for warnings. `text` selects the 2016 simulator's conventions."""
     importer = _Importer(config, Path(name).parent, text)
     with _blame(config):
         case = importer.run()
@@ -122,7 +122,7 @@ class _Importer:
             shape = node.group("ELIF")
             neuron = ExponentialLIF(**values, V_T=shape.number("ELIF_VT"), delta_T=shape.number("ELIF_delT"))
         node.skip("ELIF")
-        if side_files.SPIKES in node:  # it comes first in SpikeNet
+        if side_files.SPIKES in node:  # in SpikeNet, a file of spikes wins
             node.skip("poisson_pop")
         poisson = node.find("poisson_pop")
         with _blame(poisson or node.find("PARA001") or self.config.group("Net/INIT001")):
@@ -214,12 +214,10 @@ class _Importer:
         self.verify(node, population)
 
     def interventions(self, node: Node, population: Population) -> None:
-        for name, add in (
-            (side_files.CURRENTS, side_files.add_currents),
-            (side_files.SPIKES, side_files.add_spikes),
-        ):
-            if found := node.find(name):
-                self.verify(add(found, self.folder, population, self.case.dt_ms), population)
+        if found := node.find(side_files.CURRENTS):
+            self.verify(side_files.add_currents(found, self.folder, population, self.case.dt_ms), population)
+        if found := node.find(side_files.SPIKES):
+            self.verify(side_files.add_spikes(found, self.folder, population, self.case.dt_ms), population)
         if found := node.find("SHUFFLE_V"):
             groups = list(map(np.flatnonzero, found.matrix("neurons", population.size)))
             population.shuffle_V(groups, **self.times(found, population.name))
@@ -229,7 +227,7 @@ class _Importer:
             self.verify(found, population)
 
     def window(self, node: Node) -> dict[str, float]:
-        """Both of its ends count."""
+        """The span of a covariance, which in SpikeNet includes its last step."""
         start = node.integer("time_start")
         stop = node.integer("time_end", least=start) + 1
         return {"start_ms": to_ms(start, self.case.dt_ms), "stop_ms": to_ms(stop, self.case.dt_ms)}
@@ -246,7 +244,7 @@ class _Importer:
             )
         gaps = np.unique(np.diff(steps))
         if gaps.size == 1 and steps[-1] + gaps[0] >= self.case.n_steps:
-            # As a period, sampling goes on when a restart makes the run longer.
+            # Even steps are stored as a period, so that sampling goes on when a restart makes the run longer.
             every, start = (to_ms(int(count), self.case.dt_ms) for count in (gaps[0], steps[0]))
             return {"every_ms": every, "start_ms": start}
         return {"steps": steps}
@@ -358,11 +356,8 @@ class _Importer:
                 name,
                 "depression uses the resource of the neuron that fired. SpikeNet read another's, so results differ.",
             )
-        if (
-            synapse.receptor == "NMDA"
-            and isinstance(post.neuron, LIF)
-            and np.max(np.asarray(post.neuron.V_th)) > -54
-        ):
+        assert isinstance(post.neuron, LIF)
+        if synapse.receptor == "NMDA" and np.max(np.asarray(post.neuron.V_th)) > -54:
             self.note(
                 name, "the NMDA block is right above −54 mV, where SpikeNet's table ended, so results differ."
             )

@@ -1,4 +1,4 @@
-"""What a SpikeNet input says of its sizes and its clock. Its outputs need that too, and no whole case."""
+"""The sizes and the clock of a SpikeNet input, which reading its outputs needs without building the case."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ class Outline(NamedTuple):
     dt_ms: float
     n_steps: int
     variables: dict[str, Any]
-    """The explanatory ones."""
+    """SpikeNet's explanatory variables."""
 
 
 def read_outline(config: Node) -> Outline:

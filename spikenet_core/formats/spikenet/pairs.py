@@ -57,9 +57,8 @@ def parse_parameters(
 
 
 def parameter_codes(values: Mapping[str, float]) -> np.ndarray:
-    return np.array(
-        [ord(c) for c in "".join(f"{name},{float(value)!r}," for name, value in values.items())], float
-    )
+    text = "".join(f"{name},{float(value)!r}," for name, value in values.items())
+    return np.array([ord(character) for character in text], float)
 
 
 def parse_value(name: str, text: str) -> Any:
@@ -83,7 +82,7 @@ def format_value(value: Any) -> str:
 
 
 def parse_variables(text: str) -> dict[str, Any]:
-    """Text may itself hold commas. It goes on until a word that can be a name and has a value after it."""
+    """Parse explanatory variables. A text value may hold commas, and goes on until the next name with a value."""
     words = text.rstrip("\0").removesuffix(",").split(",")
     pairs: list[list[str]] = []
     k = 0

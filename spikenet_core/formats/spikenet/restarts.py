@@ -20,7 +20,7 @@ _RULES = {
 
 
 def as_input(root: Node) -> Node:
-    """Whatever the simulator lost in writing the file is refused by name, or left out as it is there."""
+    """The tree of an input for a restart file. What SpikeNet did not save is refused by name, or left out."""
     net = root.group("Net")
     config = Node(root.where)
     dt_ms = net.number("dt")
@@ -37,7 +37,9 @@ def as_input(root: Node) -> Node:
     return config
 
 
-def _copy(old: Node, new: Node, protocol: str, **names: str) -> Node:
+def _copy(old: Node, new: Node, protocol: str, *same: str, **renamed: str) -> Node:
+    """Copy values from a restart file into a protocol. `renamed` maps the input's names to the restart file's."""
+    names = renamed | {name: name for name in same}
     return new.put(protocol, old.where, **{ours: old.raw(theirs) for ours, theirs in names.items()})
 
 
@@ -55,12 +57,12 @@ def _population(old: Node, new: Node, dt_ms: float) -> None:
         new.put("JHLearn", old.where)
     values = {name: old.number(name) for name in pairs.NEURON_PARAMETERS}
     new.put("PARA001", old.where, para_str_ascii=pairs.parameter_codes(values))
-    _copy(old, new, "INIT007", step_perturb="step_perturb")
+    _copy(old, new, "INIT007", "step_perturb")
     if killer := old.find("killer"):
         least, window = (to_ms(killer.integer(name), dt_ms) for name in ("min_steps", "Hz_steps"))
         new.put("KILL001", killer.where, min_ms=least, Hz_ms=window, runaway_Hz=killer.number("runaway_Hz"))
     if found := old.find("spike_file"):
-        _copy(found, new, side_files.SPIKES, fname="file_name", spike_ind="spike_ind")
+        _copy(found, new, side_files.SPIKES, "spike_ind", fname="file_name")
     if found := old.find("poisson_pop"):
         new.put("poisson_pop", found.where, rate=found.number("rate") * 1000 / dt_ms)
         return
@@ -71,21 +73,12 @@ def _population(old: Node, new: Node, dt_ms: float) -> None:
             std = old.vector(f"{prefix}_std") if _has_values(old, f"{prefix}_std") else 0 * mean
             new.put(protocol, old.where, mean=mean, std=std)
     if old.number("spike_freq_adpt"):
-        _copy(old, new, "INIT010", dg_K="dg_K", tau_K="tau_K")
+        _copy(old, new, "INIT010", "dg_K", "tau_K")
     if found := old.find("current_file"):
-        _copy(
-            found,
-            new,
-            side_files.CURRENTS,
-            fname="file_name",
-            current_ind="current_ind",
-            framestep="framestep",
-        )
+        _copy(found, new, side_files.CURRENTS, "current_ind", "framestep", fname="file_name")
     if found := old.find("sample"):
         flags: dict[str, Any] = dict(zip(NEURON_VARIABLES, found.vector("type"), strict=False))
-        _copy(found, new, "SAMP001", neurons="neurons", time_points="time_points").put(
-            "data_type", found.where, **flags
-        )
+        _copy(found, new, "SAMP001", "neurons", "time_points").put("data_type", found.where, **flags)
     if "Stats" in old:
         new.put("SAMP003")
     if found := old.find("LFP"):
@@ -100,12 +93,11 @@ def _pathway(old: Node, new: Node, syns: Node, dt_ms: float) -> None:
     if "JH_Learn" in old:
         new.put("INIT016", old.where)
     if found := old.find("Sample"):
-        _copy(found, new, "SAMP002", neurons="neurons", time_points="time_points")
+        _copy(found, new, "SAMP002", "neurons", "time_points")
     if "Stats" in old:
         new.put("SAMP004")
     if pre == -1:
-        names = ("K_ext", "Num_ext", "neurons", "rate_ext_t")
-        _copy(old.group("Ext_noise"), new, "INIT005", **dict(zip(names, names, strict=True)))
+        _copy(old.group("Ext_noise"), new, "INIT005", "K_ext", "Num_ext", "neurons", "rate_ext_t")
         _copy(old, new, "INIT005", pop_ind="pop_ind_post", type_ext="syn_type")
         return
     targets, weights, delays = (np.atleast_2d(old.array(name)) for name in "CKD")
@@ -114,13 +106,8 @@ def _pathway(old: Node, new: Node, syns: Node, dt_ms: float) -> None:
     is_there = targets >= 0
     synapses = _copy(old, new, "INIT006", type="syn_type", i_pre="pop_ind_pre", j_post="pop_ind_post")
     # The weights follow in `set_initial_state`: learning may have made some negative, which an input would drop.
-    synapses.put(
-        "",
-        I=np.nonzero(is_there)[0],
-        J=targets[is_there],
-        K=0 * weights[is_there],
-        D=delays[is_there] * dt_ms,
-    )
+    sources = np.nonzero(is_there)[0]
+    synapses.put("", I=sources, J=targets[is_there], K=0 * weights[is_there], D=delays[is_there] * dt_ms)
     values = {name: old.number(name) for name in pairs.SYNAPSE_PARAMETERS}
     syns.put("PARA002", old.where, para_str_ascii=pairs.parameter_codes(values))
     _copy(old, syns, "INIT013", model_choice="synapse_model")
@@ -148,7 +135,7 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
                 "adaptation is the same in all neurons, since a restart file does not hold its window."
             )
         for source in population.inputs.keys() & root.group("syns").groups.keys():
-            # What the last input spikes have yet to add comes at once. The noise is new in any case.
+            # The conductance that the last input spikes have yet to add comes at once. The noise is new anyway.
             old = root.group(f"syns/{source}")
             to_come = old.group("Gsm_0").matrix("d_gs_sum_buffer", population.size).sum(axis=0)
             case.initial_state[input_name(population, source)] = {
@@ -171,7 +158,7 @@ def set_initial_state(root: Node, case: Case) -> list[str]:
             for group, (_, _, names) in _RULES.items():
                 state |= _arrays(old.group(group), names, None) if group in old else {}
             for trace in state.keys() & {"pre_trace", "post_trace"}:
-                # SpikeNet's has decayed already in this step, and ours is yet to.
+                # SpikeNet's trace has already decayed in this step, and ours has yet to.
                 state[trace] = state[trace] / old.group("Inh_STDP").number("exp_step")
             if "Inh_STDP" in old and np.ptp(np.bincount(connection.target, minlength=n_post)):
                 notes.append(

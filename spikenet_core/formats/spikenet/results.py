@@ -1,4 +1,4 @@
-"""Between a `Recording` and the tree of a SpikeNet output."""
+"""Converting between a `Recording` and the tree of a SpikeNet output."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -39,12 +39,10 @@ TRANSPOSED = ("LFP_data", "sample_data")
 
 
 def result_tree(recording: Recording, case: Case) -> Node:
-    """Arrays stay where they are, with time first. Samples go under `samples_P`, for their own files."""
+    """The tree of an output. Arrays stay unread, with time first. Samples go under `samples_P`, for own files."""
     root = Node()
-    root.put(
-        "run_away_killed",
-        step=np.array([recording.n_steps - 1 if recording.status != "ok" else -1], np.int32),
-    )
+    killed_step = recording.n_steps - 1 if recording.status != "ok" else -1
+    root.put("run_away_killed", step=np.array([killed_step], np.int32))
     for k, (name, population) in enumerate(case.populations.items()):
         group = recording[name]
         node = root.put(
@@ -72,15 +70,13 @@ def result_tree(recording: Recording, case: Case) -> Node:
 
 
 def _population_values(population: Population, seed: int) -> dict[str, float]:
-    """Means, where a value differs between neurons."""
+    """The values of `pop_para`. One that differs between neurons is given as its mean."""
     neuron = population.neuron if isinstance(population.neuron, LIF) else LIF()
-    values = {name: getattr(neuron, name) for name in pairs.NEURON_PARAMETERS[:-1]}
-    values |= {
-        name: getattr(population.adaptation or Adaptation(), name) for name in ("V_K", "dg_K", "tau_K")
-    }
-    means = {
-        name: float(as_array(value).mean()) for name, value in (values | {"V_ext": neuron.V_ext}).items()
-    }
+    adaptation = population.adaptation or Adaptation()
+    values = {name: getattr(neuron, name) for name in pairs.NEURON_PARAMETERS if name != "V_ext"}
+    values |= {name: getattr(adaptation, name) for name in ("V_K", "dg_K", "tau_K")}
+    values["V_ext"] = neuron.V_ext
+    means = {name: float(as_array(value).mean()) for name, value in values.items()}
     return means | {"seed": (seed if population.seed is None else population.seed) % 2**31}
 
 
@@ -94,23 +90,21 @@ def _pathway_values(case: Case, post: Population, pathway: Connection | PoissonI
     else:
         pre = -2 if as_array(pathway.rate_hz).ndim else -1  # SpikeNet's marks for the two kinds of input
         seed = case.seed if pathway.seed is None else pathway.seed
-    values = {
+    values: dict[str, float] = {
         "pop_ind_pre": pre,
         "pop_ind_post": index(post.name),
         "syn_type": pairs.RECEPTOR_NAMES.index(synapse.receptor),
+        "V_ex": 0.0,
+        "V_in": -80.0,
+        "seed": seed % 2**31,
+        "synapse_model": int(not isinstance(synapse, Kinetic)),
     }
-    reversals: dict[str, float] = {"V_ex": 0.0, "V_in": -80.0}
     others = [c.synapse for c in case.connections.values() if isinstance(pathway, Connection)]
     for other in (*others, synapse):
         assert isinstance(other, ConductanceSynapse)
-        reversals[pairs.synapse_parameter_names(other.receptor)["V_rev"]] = other.V_rev
+        values[pairs.synapse_parameter_names(other.receptor)["V_rev"]] = other.V_rev
     times = {f"{name}_{synapse.receptor}": getattr(synapse, name) for name in ("Dt_trans", "tau_decay")}
-    return (
-        values
-        | reversals
-        | {"seed": seed % 2**31, "synapse_model": int(not isinstance(synapse, Kinetic))}
-        | times
-    )
+    return values | times
 
 
 def format_values(values: dict[str, float]) -> Iterator[str]:
@@ -119,7 +113,7 @@ def format_values(values: dict[str, float]) -> Iterator[str]:
 
 
 def read_recording_tree(root: Node, config: Node, is_ours: bool) -> Recording:
-    """`config` is the input's tree: the only source of sizes, dt, sampling and explanatory variables.
+    """Read an output. `config` is the input's tree, which alone has the sizes, dt, sampling and variables.
 
     `is_ours` says that this package wrote it, and so took sampling times as the input meant them.
     """
@@ -152,9 +146,8 @@ def read_recording_tree(root: Node, config: Node, is_ours: bool) -> Recording:
             size = sizes[_post_index(node, len(sizes))]
             stored = _variables(node, PATHWAY_NAMES, recording, size)
             if "I" in stored:
-                stored |= _samples(
-                    {"I": stored["I"]}, node, config.find(f"syns/{own}/SAMP002"), recording, is_ours
-                )
+                request = config.find(f"syns/{own}/SAMP002")
+                stored |= _samples({"I": stored["I"]}, node, request, recording, is_ours)
             recording.connections[own] = Group(size, stored)
     return recording
 
@@ -188,17 +181,17 @@ def _variables(node: Node, names: dict[str, str], recording: Recording, size: in
         if theirs not in node:
             continue
         over_time = "_time_" in ours or ours == "IE_ratio"
-        if theirs in TRANSPOSED:
-            found[ours] = (
-                node.matrix(theirs, recording.n_steps) if ours == "lfp" else np.atleast_2d(node.array(theirs))
-            ).T
+        if ours == "lfp":
+            found[ours] = node.matrix(theirs, recording.n_steps).T
+        elif theirs in TRANSPOSED:
+            found[ours] = np.atleast_2d(node.array(theirs)).T
         elif ours.endswith("_cov"):
             found[ours] = np.atleast_2d(node.array(theirs))
         elif not over_time:
             values = node.vector(theirs, recording.n_steps, "step")
             found[ours] = values.astype(np.int32) if ours == "refractory_count" else values
         elif (values := node.vector(theirs)).size == size or ours.startswith("s_"):
-            # SpikeNet sizes a connection's by the wrong population, and those are left out.
+            # SpikeNet sizes a connection's statistics by the sources. Those that miss the targets' size are left out.
             found[ours] = values
     return found
 
@@ -219,7 +212,7 @@ def _centres(node: Node, request: Node, recording: Recording) -> dict[str, Store
 def _samples(
     arrays: dict[str, Any], node: Node, request: Node | None, recording: Recording, is_ours: bool
 ) -> dict[str, Stored]:
-    """Cut at the kill, after which SpikeNet pads with zeros."""
+    """The samples with their steps and neurons. They are cut at a kill, after which SpikeNet pads with zeros."""
     if request is None:
         return {}
     neurons = request.vector("neurons").astype(np.int32)

@@ -17,7 +17,7 @@ CURRENTS, SPIKES = "file_current_input", "file_spike_input"
 
 
 def _path(node: Node, folder: Path) -> Path:
-    """From the working directory, as in SpikeNet, or else beside the input."""
+    """The file that a protocol names: from the working directory, as in SpikeNet, or else beside the input."""
     named = node.text("fname")
     candidates = (Path(named), folder / named, folder / PureWindowsPath(named).name)
     if (found := next(filter(None, map(existing, candidates)), None)) is None:
@@ -40,7 +40,7 @@ def _contents(node: Node, folder: Path) -> Node:
 
 
 def add_currents(node: Node, folder: Path, population: Population, dt_ms: float) -> Node:
-    """Gives the file, which is to blame for any fault."""
+    """Add a file's frames as an input. Returns the file's tree, so that a later error can name it."""
     file = _contents(node, folder)
     if (frame_rate := file.number("frame_rate")) <= 0:
         raise file.error(f"frame_rate = {frame_rate:g}, but it must be above 0.")
@@ -58,7 +58,10 @@ def add_currents(node: Node, folder: Path, population: Population, dt_ms: float)
 
 
 def add_spikes(node: Node, folder: Path, population: Population, dt_ms: float) -> Node:
-    """Times count from the second event's. After the last comes one empty step, and then the list again."""
+    """Impose a file's spikes, and return its tree.
+
+    Times count from the second event's. After the last event comes one empty step, and then the list again.
+    """
     file = _contents(node, folder)
     times = file.vector("t")
     x, y = (file.vector(name, times.size, "value of t") for name in "xy")

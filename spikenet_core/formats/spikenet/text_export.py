@@ -46,9 +46,8 @@ def write_input(case: Case, path: Path) -> None:
         for node in _pathways(exporter.config):
             if found := node.find("INIT006"):
                 header = tuple(found.values[name] for name in ("type", "i_pre", "j_post"))
-                BlockWriter(synapses, exact=True).block(
-                    "INIT006", header, *(found.values[name] for name in "IJKD")
-                )
+                arrays = (found.values[name] for name in "IJKD")
+                BlockWriter(synapses, exact=True).block("INIT006", header, *arrays)
 
 
 def outline_text(case: Case, recording: Recording) -> str:
@@ -94,11 +93,9 @@ def _find_problems(exporter: Exporter) -> None:
             if not driven.size or np.ptp(driven) >= driven.size:
                 exporter.refuse("Poisson input onto neurons that are not one range")
         for protocol, length in (("INIT008", 2), ("INIT009", 2), ("SAMP002", 3), ("SAMP004", 3)):
-            alike = [
-                other
-                for other in pathways
-                if protocol in node and _key(other)[:length] == _key(node)[:length]
-            ]
+            if protocol not in node:
+                continue
+            alike = [other for other in pathways if _key(other)[:length] == _key(node)[:length]]
             if len({_contents(other, protocol) for other in alike}) > 1:
                 exporter.refuse(
                     "plasticity or recordings that differ between connections of the same two populations"
@@ -169,17 +166,12 @@ def _write_model(out: BlockWriter, config: Node, path: Path) -> None:
         if "INIT010" in node:
             out.block("INIT010", (index,))
     if "INIT011" in populations[0]:
-        out.block(
-            "INIT011",
-            *(
-                tuple(node.groups["INIT011"].values[name] for node in populations)
-                for name in ("r_V0", "p_fire")
-            ),
-        )
+        starts = [node.groups["INIT011"].values for node in populations]
+        out.block("INIT011", *(tuple(start[name] for start in starts) for name in ("r_V0", "p_fire")))
     parameters(config.put("syns"), "PARA002")
     for tag, (_, name) in PLASTICITY.items():
-        starts = {_key(node)[:2]: node.groups[tag].values[name] for node in _pathways(config) if tag in node}
-        for ends, step in starts.items():
+        steps = {_key(node)[:2]: node.groups[tag].values[name] for node in _pathways(config) if tag in node}
+        for ends, step in steps.items():
             out.block(tag, (*ends, step))
     for node in _pathways(config):
         if found := node.find("INIT005"):

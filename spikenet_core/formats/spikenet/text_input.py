@@ -73,12 +73,10 @@ class InputReader:
                     f"{path} must have one {tag} block, but has {len(found)}. Is it a SpikeNet file, and whole?"
                 )
             block = found[0]
-            values = (
-                {"N": block.numbers("the sizes")}
-                if tag == "INIT001"
-                else block.fields("dt", "step_tot").values
-            )
-            self.config.put(f"Net/{tag}", block.where, **values)
+            if tag == "INIT001":
+                self.config.put("Net/INIT001", block.where, N=block.numbers("the sizes"))
+            else:
+                self.config.put("Net/INIT002", block.where, **block.fields("dt", "step_tot").values)
             block.finish()
         self.sizes, _, self.n_steps, _ = read_outline(self.config)
         self.config.values["explanatory_variables"] = self.variables
@@ -137,11 +135,8 @@ class InputReader:
     def gaussian(self, block: Block) -> None:
         population = self.index(block.fields("pop_ind"))
         size = self.sizes[population]
-        self.put(
-            block,
-            population,
-            **{name: block.numbers(f"the {name} per neuron", size) for name in ("mean", "std")},
-        )
+        values = {name: block.numbers(f"the {name} per neuron", size) for name in ("mean", "std")}
+        self.put(block, population, **values)
 
     def parameter_list(self, block: Block) -> None:
         valid: tuple[str, ...]
@@ -190,27 +185,22 @@ class InputReader:
         neurons[first : fields.integer("ib", first, size) + 1] = 1
         node = self.add_pathway((-1, self.index(fields), fields.integer("type_ext", below=3)), block.where)
         fields.skip("ia", "ib")
-        node.put(
-            "INIT005",
-            block.where,
-            **fields.values,
-            neurons=neurons,
-            rate_ext_t=block.numbers("the rate per step"),
-        )
+        rates = block.numbers("the rate per step")
+        node.put("INIT005", block.where, **fields.values, neurons=neurons, rate_ext_t=rates)
 
-    def matching(self, block: Block, *key: int) -> list[Node]:
+    def put_into_pathways(self, block: Block, key: tuple[int, ...], values: dict[str, Any]) -> None:
+        """Give a protocol to every connection or Poisson input whose key starts with `key`."""
         found = [node for own, node in self.pathways if own[: len(key)] == key]
         if not found:
             warn(f"{block.where}: has no effect, since there is no such connection.")
-        return found
+        for node in found:
+            node.put(block.tag, block.where, **values)
 
     def plasticity(self, block: Block) -> None:
         name = PLASTICITY[block.tag][1]
         fields = block.fields("pop_ind_pre", "pop_ind_post", name)
-        for node in self.matching(
-            block, self.index(fields, "pop_ind_pre"), self.index(fields, "pop_ind_post")
-        ):
-            node.put(block.tag, block.where, **{name: fields.values[name]})
+        key = self.index(fields, "pop_ind_pre"), self.index(fields, "pop_ind_post")
+        self.put_into_pathways(block, key, {name: fields.values[name]})
 
     def sampling(self, block: Block) -> dict[str, np.ndarray]:
         return {
@@ -222,10 +212,8 @@ class InputReader:
         fields = block.fields("pop_ind_pre", "pop_ind_post", "syn_type")
         pre = fields.integer("pop_ind_pre", -1, len(self.sizes))
         values = self.sampling(block) if block.tag == "SAMP002" else {}
-        for node in self.matching(
-            block, pre, self.index(fields, "pop_ind_post"), fields.integer("syn_type", below=3)
-        ):
-            node.put(block.tag, block.where, **values)
+        key = pre, self.index(fields, "pop_ind_post"), fields.integer("syn_type", below=3)
+        self.put_into_pathways(block, key, values)
 
     def neuron_sampling(self, block: Block) -> None:
         population = self.index(block.fields("pop_ind"))
@@ -240,10 +228,8 @@ class InputReader:
     def local_field(self, block: Block) -> None:
         fields = block.fields("pop_ind", "number_of_measures")
         size = self.sizes[self.index(fields)]
-        masks = [
-            block.numbers("the flag per neuron", size) != 0
-            for _ in range(fields.integer("number_of_measures", 1))
-        ]
+        count = fields.integer("number_of_measures", 1)
+        masks = [block.numbers("the flag per neuron", size) != 0 for _ in range(count)]
         self.put(block, self.index(fields), LFP_neurons=np.array(masks))
 
     def variable(self, block: Block) -> None:

@@ -29,7 +29,7 @@ _POPULATION_STATISTICS = ("stats_V_mean", "stats_V_std", "stats_I_input_mean", "
 _PATHWAY_STATISTICS = ("stats_I_mean", "stats_I_std")
 _OUTPUT_TAGS = ("KILL002", "POPD", "SYND", "SAMF")
 _LISTED_STEPS = "# spikenet-core has sampled the steps that the input lists by number.\n"
-"""SpikeNet would have sampled the first ones. Its readers pass over text between blocks."""
+"""A note in our outputs, since SpikeNet would have sampled the first steps. Its readers skip such text."""
 
 
 def _statistics(node: Node, names: tuple[str, ...], size: int) -> list[Any]:
@@ -51,9 +51,8 @@ def write_output(recording: Recording, case: Case, path: Path) -> None:
             if samples := root.find(f"samples_{index}"):
                 side = path.with_name(f"{path.stem}{index}.ygout_samp")
                 out.block("SAMF001", side.name)
-                _write_samples(
-                    BlockWriter(files.enter_context(atomic_text(side)), exact=False), samples, index
-                )
+                side_file = files.enter_context(atomic_text(side))
+                _write_samples(BlockWriter(side_file, exact=False), samples, index)
         sizes = [population.size for population in case.populations.values()]
         for name, node in root.groups.items():
             if name.startswith("syn_result_"):
@@ -122,7 +121,7 @@ def read_output(path: Path) -> Recording:
         reader.read(block)
     inputs.read_protocols(only=("SAMP001", "SAMP002", VARIABLE))
     recording = read_recording_tree(reader.root, inputs.config, is_ours=_LISTED_STEPS in text)
-    if recording.killed:  # SpikeNet leaves it at zero
+    if recording.killed:  # SpikeNet leaves the I/E ratio at zero in a killed run
         for group in recording.populations.values():
             if "IE_ratio" in group and not group["IE_ratio"].any():
                 del group.stored["IE_ratio"]
@@ -145,6 +144,8 @@ def _side_name(block: Block) -> str:
 
 
 class _OutputReader:
+    """Puts the blocks of an output into the tree that an HDF5 output would give. Each tag has a method of its name."""
+
     def __init__(self, path: Path, inputs: InputReader) -> None:
         self.path = path
         self.inputs = inputs
@@ -208,7 +209,7 @@ class _OutputReader:
         return np.array(rows).reshape(n_rows, width or 0)
 
     def popd004(self, block: Block) -> None:
-        """Also the POPD006 of 1 June 2016, which is one segment in time of the same layout."""
+        """Read samples. The POPD006 of 1 June 2016 has the same layout, for one segment of time."""
         counts = ("neurons", "steps") if block.tag == "POPD006" else ("neurons",)
         _, fields, _ = self.population(block, *counts)
         names = [name.strip() for name in block.line("the variables' names").removesuffix(",").split(",")]
@@ -245,13 +246,10 @@ class _OutputReader:
     def synd001(self, block: Block) -> None:
         values = self.parameters(block, block.fields("number_of_parameters"))
         fields = Node(block.where).put("", "", **values)
-        key = (
-            fields.integer("pop_ind_pre", -2),
-            self.inputs.index(fields, "pop_ind_post"),
-            fields.integer("synapses_type"),
-        )
+        pre = max(fields.integer("pop_ind_pre", -2), -1)
+        key = pre, self.inputs.index(fields, "pop_ind_post"), fields.integer("synapses_type")
         self.root.put(f"syn_result_{len(self.inputs.pathways)}", block.where, syn_para=values)
-        self.inputs.add_pathway((max(key[0], -1), *key[1:]), block.where)
+        self.inputs.add_pathway(key, block.where)
 
     def last_pathway(self, block: Block) -> Node:
         if not self.inputs.pathways:
@@ -260,12 +258,10 @@ class _OutputReader:
 
     def synd002(self, block: Block) -> None:
         fields = block.fields("pop_ind_pre", "pop_ind_post", "syn_type", "neurons")
-        self.last_pathway(block).values["sample_data"] = self.matrix(
-            block, fields.integer("neurons", 1), "the samples"
-        )
+        samples = self.matrix(block, fields.integer("neurons", 1), "the samples")
+        self.last_pathway(block).values["sample_data"] = samples
 
     def synd003(self, block: Block) -> None:
-        size = self.inputs.sizes[
-            self.inputs.index(block.fields("pop_ind_pre", "pop_ind_post", "syn_type"), "pop_ind_post")
-        ]
+        fields = block.fields("pop_ind_pre", "pop_ind_post", "syn_type")
+        size = self.inputs.sizes[self.inputs.index(fields, "pop_ind_post")]
         self.last_pathway(block).values |= self.series(block, _PATHWAY_STATISTICS, size)

@@ -63,7 +63,7 @@ class Node:
         return array
 
     def vector(self, name: str, size: int | None = None, of: str = "") -> np.ndarray:
-        """Matlab may store it as a scalar, a row or a column."""
+        """A value as a vector, whether Matlab has stored it as a scalar, a row or a column."""
         array = self.array(name)
         if array.size not in (0, max(array.shape)):
             raise self.error(f"{name} must be a vector, but has shape {array.shape}.")
@@ -103,7 +103,7 @@ class Node:
         return text
 
     def skip(self, *names: str) -> None:
-        """Count these as read, with all that is in them."""
+        """Remove these groups or values, so that `unread` does not report them."""
         for name in names:
             self.groups.pop(name, None)
             self.values.pop(name, None)
@@ -121,11 +121,11 @@ class Node:
 
     def fingerprint(self) -> int:
         """A checksum of what has been read; long arrays are sampled."""
-        parts = [
+        sums = [
             (name, self.groups[name].fingerprint() if name in self.groups else crc)
             for name, crc in self._read.items()
         ]
-        return zlib.crc32(repr(sorted(parts)).encode())
+        return zlib.crc32(repr(sorted(sums)).encode())
 
     def leaves(self, prefix: str = "") -> Iterator[tuple[str, Any]]:
         for name in self.values:

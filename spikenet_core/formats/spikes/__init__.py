@@ -1,1 +1,1 @@
-"""Files that list spikes: tables, and NEST's output. `network/spike_lists/` makes recordings of their rows."""
+"""Files that list spikes: tables, and NEST's output. `recording/spike_lists/` makes recordings of their rows."""

@@ -16,7 +16,7 @@ _AXION_FOOTER = "Well Information"
 
 
 def read_cells(path: Path, text: str, headings: Collection[str] = ()) -> Table:
-    """Its columns are called "1", "2" and so on. A table without a header has an empty `header`.
+    """Split text into a table whose columns are called "1", "2" and so on. Its `header` is empty if it has none.
 
     `headings` are those that the user has named, by which the header is known too.
     """
@@ -44,7 +44,7 @@ def _has_cells(line: str) -> bool:
 
 
 def _is_comment(text: str) -> bool:
-    """Excel's #N/A is none, and neither is a label such as #3."""
+    """Whether a line or a cell is a comment. Excel's #N/A is not, and neither is a label such as #3."""
     return text[:1] in ("#", "%") and not re.match(r"#(\d|N/A|[A-Z/0]+[!?])", text)
 
 
@@ -84,7 +84,7 @@ def _find_header(lines: list[str], headings: Collection[str]) -> tuple[int, list
 
 
 def _delimiter_of(row: str) -> str:
-    """A comma comes last, since it may be part of a number."""
+    """The delimiter of a row. A comma is tried last, since it may belong to a number."""
     for delimiter in ";\t|":
         if delimiter in row.strip():
             return delimiter
@@ -97,7 +97,7 @@ def _has_row_names(first_row: str, delimiter: str, header: list[str]) -> bool:
 
 
 def _rows(path: Path, body: str, delimiter: str, header: list[str]) -> Iterator[tuple[int, list[str]]]:
-    """Without empty rows, comments, and the headers of further files that were joined to the first."""
+    """The numbered rows, without empty ones, comments, and the headers of files that were joined to the first."""
     doubtful: list[int] = []
     for line, cells in numbered_rows(path, body, delimiter, 0):
         if not any(cells) or cells == header:

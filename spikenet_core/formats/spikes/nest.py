@@ -31,8 +31,8 @@ def thread_files(path: Path) -> list[Path]:
     if not (own := _THREAD_FILE.fullmatch(path.name)):
         return [path]
     matches = [_THREAD_FILE.fullmatch(other.name) for other in path.parent.iterdir()]
-    parts = ("recorder", "ending")
-    alike = [match for match in matches if match and match.group(*parts) == own.group(*parts)]
+    shared = ("recorder", "ending")
+    alike = [match for match in matches if match and match.group(*shared) == own.group(*shared)]
     files = [path.with_name(match.string) for match in sorted(alike, key=lambda match: int(match["thread"]))]
     return files if len(files) == 1 or _is_from_nest(path) else [path]
 
@@ -44,7 +44,7 @@ def _is_from_nest(path: Path) -> bool:
 
 
 def read_nest(path: Path, settings: SpikeSettings) -> Recording:
-    """Other programs call their tables .dat too. Those are read as any table is."""
+    """Read NEST's spikes. Other programs call their tables .dat too, and those are read as any table is."""
     if not _is_from_nest(path):
         return read_spike_table(path, settings)
     files = thread_files(path)

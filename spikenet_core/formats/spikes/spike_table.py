@@ -172,7 +172,7 @@ def _take_row_of_units(table: Table, time: str) -> None:
 
 
 def _drop_rows_without_spikes(table: Table, used: list[str]) -> None:
-    """Such as the rows in which Axion's software lists its settings, beside the spikes."""
+    """Drop rows with neither a time nor a neuron, such as those in which Axion's software lists its settings."""
     if "" not in table.columns[used[0]]:
         return
     has_spike = [any(cells) for cells in zip(*(table.columns[column] for column in used), strict=True)]
@@ -238,11 +238,11 @@ def _unit_in_ms(table: Table, column: str, settings: SpikeSettings) -> float:
 
 
 def _joined(table: Table, columns: list[str]) -> np.ndarray:
-    """A row that lacks one of the parts has no label."""
+    """Each row's label, joined from these columns. It is empty if one of the cells is."""
     if len(columns) == 1:
         return np.array(table.columns[columns[0]], object)
     rows = zip(*(table.columns[column] for column in columns), strict=True)
-    return np.array(["/".join(parts) if all(parts) else "" for parts in rows], object)
+    return np.array(["/".join(cells) if all(cells) else "" for cells in rows], object)
 
 
 def _warn_of_a_column_of_wells(table: Table, populations: list[str]) -> None:
