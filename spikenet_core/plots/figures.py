@@ -42,31 +42,20 @@ def plot_run(
         )
         figure.suptitle(f"{title} (killed as runaway)" if recording.killed else title)
         run_plots.raster(shown, ax=axes["raster"])
-        trial_plots.rate(
-            shown,
-            bin_ms=max(min(2, shown.duration_ms / 20), shown.duration_ms / 2000, shown.dt_ms),
-            ax=axes["rate"],
-        )
+        bin_ms = max(min(2, shown.duration_ms / 20), shown.duration_ms / 2000, shown.dt_ms)
+        trial_plots.rate(shown, bin_ms=bin_ms, ax=axes["rate"])
         for span in bursts_of(recording, analysis):
             axes["rate"].axvspan(*span, color="#fdd49e", zorder=0, label="burst")
         if discarded_ms:
-            axes["rate"].axvspan(
-                recording.start_ms,
-                recording.start_ms + discarded_ms,
-                color="0.9",
-                zorder=0,
-                label="discarded",
-            )
+            begun = recording.start_ms
+            axes["rate"].axvspan(begun, begun + discarded_ms, color="0.9", zorder=0, label="discarded")
         add_own_legend(axes["rate"])
         run_plots.intervals(discard(recording, discarded_ms), ax=axes["isi"])
         if legend := axes["isi"].get_legend():
             legend.remove()
         between = np.diff(analysis["burst_onset_ms"])
-        axes["ibi"].stairs(
-            *np.histogram(between, 20, (0, 1.2 * between.max() if between.size else 1000)),
-            fill=True,
-            color="0.4",
-        )
+        longest = 1.2 * between.max() if between.size else 1000
+        axes["ibi"].stairs(*np.histogram(between, 20, (0, longest)), fill=True, color="0.4")
         run_plots.set_counts_axis(axes["ibi"], "inter-burst interval", is_empty=not between.size)
 
 
@@ -75,25 +64,23 @@ def plot_sweep(sweep: Sweep, path: Path, variables: Sequence[str] = HEADLINE, **
 
     A third axis gets a row for each value, and the rows share their scale. Nothing is averaged but trials.
     """
-    part = Slice.of(sweep, options.get("where"), options.get("mask", USUAL_MASK))
-    is_plane = "y" in options or len(part.open_dims) > 1
-    plane = part.along(options.get("x"), options.get("y", options.get("by")))[1] if is_plane else []
-    third = next((dim for dim in part.open_dims if plane and dim not in [c.dims[0] for c in plane]), None)
-    count = 1 if third is None else part.dataset.sizes[third]
+    view = Slice.of(sweep, options.get("where"), options.get("mask", USUAL_MASK))
+    is_plane = "y" in options or len(view.open_dims) > 1
+    plane = view.along(options.get("x"), options.get("y", options.get("by")))[1] if is_plane else []
+    third = next((dim for dim in view.open_dims if plane and dim not in [c.dims[0] for c in plane]), None)
+    count = 1 if third is None else view.dataset.sizes[third]
     places = np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
     with figure_at(path, 4.5 * len(variables), 0.4 + 3.9 * len(places)) as figure:
         some = f" ({len(places)} of {count} values of {third})" if len(places) < count else ""
         figure.suptitle(sweep.dataset.attrs["name"] + some)
         panels = figure.subplots(len(places), len(variables), squeeze=False)
         for name, column in zip(variables, panels.T, strict=True):
-            part.values(name, options.get("population"))  # so that a wrong name is called a statistic
+            view.values(name, options.get("population"))  # so that a wrong name is called a statistic
             for place, ax in zip(places, column, strict=True):
-                row = (
-                    {}
-                    if third is None
-                    else {third: part.dataset[third].values[place : place + 1].tolist()[0]}
-                )
-                kinds.draw(sweep, name, ax=ax, **options | {"where": dict(options.get("where") or {}) | row})
+                where = dict(options.get("where") or {})
+                if third is not None:
+                    where[third] = view.dataset[third].values.tolist()[place]
+                kinds.draw(sweep, name, ax=ax, **options | {"where": where})
                 if legend := ax.get_legend():
                     legend.remove()
             if "limits" not in options:
@@ -102,7 +89,7 @@ def plot_sweep(sweep: Sweep, path: Path, variables: Sequence[str] = HEADLINE, **
 
 
 def _share_scale(column: Sequence[Axes]) -> None:
-    """Of the colours if these are heat maps, and else of the vertical axes."""
+    """Give the panels one scale: of the colours if they are heat maps, and else of the vertical axes."""
     if len(column) == 1:
         return
     if not column[0].images:

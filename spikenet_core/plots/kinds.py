@@ -27,7 +27,10 @@ KINDS = OF_SWEEP | OF_RUN | OF_EITHER
 
 
 def draw(source: Recording | Sweep, kind: str, *arguments: Any, **options: Any) -> Axes:
-    """For a sweep, a result's name stands for its curve or heat map, and a run's figure is of the run at `where`."""
+    """Draw a figure by its name.
+
+    For a sweep, a result's name stands for its curve or heat map, and a run's figure is of the run at `where`.
+    """
     results = statistics(source.dataset) if isinstance(source, Sweep) else []
     if isinstance(source, Sweep) and kind not in KINDS and kind in source.dataset.data_vars:
         is_plane = "y" in options or (

@@ -28,13 +28,13 @@ def shades(coordinate: Any) -> list[str]:
 
 def discarded_of(recording: Recording, analysis: Any) -> float:
     """The time at the start that was not analysed."""
-    if "analysed_from_ms" in analysis:  # which is there only if the end was left out too
+    if "analysed_from_ms" in analysis:  # only an analysis with stop_ms has this
         return float(analysis["analysed_from_ms"])
     return max(0.0, round(recording.duration_ms - float(analysis["analysed_ms"]), 9))
 
 
 def bursts_of(recording: Recording, analysis: Any) -> np.ndarray:
-    """A row of (start, stop) for each."""
+    """The start and the stop in ms of each burst, as rows."""
     onsets = np.asarray(analysis["burst_onset_ms"])
     ends = onsets + np.asarray(analysis["burst_duration_ms"])
     return np.column_stack([onsets, np.fmin(ends, recording.start_ms + recording.duration_ms)])
@@ -54,7 +54,7 @@ def label_of(name: str, units: str) -> str:
 
 
 def unit_of(variable: xr.DataArray) -> str:
-    """As it is printed, and empty for a pure number."""
+    """A variable's unit as it is printed, which is empty for a pure number."""
     units = str(variable.attrs.get("units", "1"))
     return "" if units == "1" else _printed(units)
 

@@ -88,15 +88,8 @@ def _pictures(
     figure = Figure((_WIDTH / _DPI, _HEIGHT / _DPI), _DPI, layout="constrained")
     drawing = FigureCanvasAgg(figure)
     axes = figure.subplots()
-    image = axes.imshow(
-        rates[0],
-        "magma",
-        origin="lower",
-        extent=canvas.extent,
-        vmin=0,
-        vmax=top_of_scale(rates),
-        interpolation="nearest",
-    )
+    image = axes.imshow(rates[0], "magma", origin="lower", extent=canvas.extent, interpolation="nearest")
+    image.set_clim(0, top_of_scale(rates))
     figure.colorbar(image, label=label, extend="max", shrink=0.9)
     figure.suptitle(title, wrap=True)
     axes.set(xlabel="x", ylabel="y")
@@ -142,33 +135,12 @@ def _ffmpeg() -> str:
 
 
 def _write_mp4(pictures: Iterable[np.ndarray], path: Path) -> None:
-    given = [
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        "rgb24",
-        "-s",
-        f"{_WIDTH}x{_HEIGHT}",
-        "-r",
-        str(FRAMES_PER_SECOND),
-        "-i",
-        "-",
-    ]
-    command = [
-        _ffmpeg(),
-        "-y",
-        "-loglevel",
-        "error",
-        *given,
-        "-pix_fmt",
-        "yuv420p",
-        "-f",
-        "mp4",
-        f"file:{path}",
-    ]
+    reading = f"-f rawvideo -pix_fmt rgb24 -s {_WIDTH}x{_HEIGHT} -r {FRAMES_PER_SECOND} -i -"
+    options = f"-y -loglevel error {reading} -pix_fmt yuv420p -f mp4"
+    command = [_ffmpeg(), *options.split(), f"file:{path}"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdin is not None
-        with contextlib.suppress(BrokenPipeError):  # it has failed, and says why below
+        with contextlib.suppress(BrokenPipeError):  # ffmpeg has failed, and its message is raised below
             for picture in pictures:
                 process.stdin.write(picture.tobytes())
         message = process.communicate()[1].decode(errors="replace").strip()

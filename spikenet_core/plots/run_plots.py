@@ -48,7 +48,7 @@ def between(recording: Recording, start_ms: float | None, stop_ms: float | None)
 
 
 def chosen_populations(recording: Recording, population: str | None) -> dict[str, str]:
-    """The colour of each."""
+    """The colour of each population that is drawn: of all, or of the one that is named."""
     colours = {name: colour(k) for k, name in enumerate(recording.populations)}
     if population is not None and population not in colours:
         raise ConfigError(f"There is no population {population!r}. {suggest(population, colours)}")
@@ -56,7 +56,7 @@ def chosen_populations(recording: Recording, population: str | None) -> dict[str
 
 
 def set_time_axis(ax: Axes, recording: Recording, *, is_one_run: bool = True) -> None:
-    """With a line at each event. The label of a killed run's axis says why it ends."""
+    """Set up the time axis, with a line at each event. The label of a killed run's axis says why it ends."""
     span = recording.times_ms([0, max(recording.n_steps, 1)])
     for k, (name, times) in enumerate(recording.events.items()):
         if (inside := times[(times >= span[0]) & (times < span[1])]).size:
@@ -101,15 +101,8 @@ def raster(
         row_of[np.arange(count) * row_of.size // count] = first + np.arange(count)
         row = row_of[neurons]
         mark_pt = float(np.clip(0.9 * height_pt / rows, 1.6, 10))
-        ax.plot(
-            times[row >= 0],
-            row[row >= 0],
-            "|",
-            ms=mark_pt,
-            mew=0.9,
-            color=shade,
-            rasterized=n_spikes * share > 5000,
-        )
+        times, row = times[row >= 0], row[row >= 0]
+        ax.plot(times, row, "|", ms=mark_pt, mew=0.9, color=shade, rasterized=n_spikes * share > 5000)
     if len(colours) > 1:
         ax.set_yticks((firsts[1:] + firsts[:-1] - 1) / 2, list(colours), parse_math=False)
         ax.tick_params(axis="y", length=0)
@@ -162,27 +155,22 @@ def traces(
     recording = between(recording, start_ms, stop_ms)
     groups = (recording.populations | recording.connections).values()
     sampled = [key for group in groups for key in group if group.variable(key).dims == SAMPLED]
-    remedy = (
-        f"There are traces of: {', '.join(dict.fromkeys(sampled))}."
-        if sampled
-        else "Call record_traces in the model."
-    )
+    listed = ", ".join(dict.fromkeys(sampled))
+    remedy = f"There are traces of: {listed}." if sampled else "Call record_traces in the model."
     name, group, variable = _owner_of(
         recording, [variable] if variable else sorted(sampled, key="V".__ne__) or ["V"], population, remedy
     )
     about: Variable = group.variable(variable)
     if about.dims[0] not in ("sample", "step"):
         raise ConfigError(f"{variable} does not vary with time. {remedy}")
-    values = group[variable].reshape(
-        group.stored[variable].shape[0], int(np.prod(group.stored[variable].shape[1:]))
-    )
+    values = group[variable]
+    values = values.reshape(len(values), int(np.prod(values.shape[1:])))
     times = recording.times_ms(group["sample_step"] if about.dims[0] == "sample" else np.arange(len(values)))
     known = group["sampled_neuron"].tolist() if about.dims == SAMPLED else list(range(values.shape[1]))
     wanted = known[:_MOST_TRACES] if neurons is None else np.atleast_1d(neurons).tolist()
     ax = axes_or_new(ax)
-    shades = mpl.colormaps["viridis"](
-        np.linspace(0, 0.85, len(wanted))
-    )  # other colours stand for populations
+    # The usual colours are not used, since they stand for populations.
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(wanted)))
     for k, neuron in enumerate(wanted):
         if neuron not in known:
             raise ConfigError(f"Neuron {neuron} of {name!r} was not sampled. These were: {str(known)[:200]}")
@@ -190,14 +178,8 @@ def traces(
         ax.plot(times, values[:, known.index(neuron)], lw=0.8, color=shades[k], label=text)
         if variable == "V" and "spike_step" in group:
             fired = recording.times_ms(group["spike_step"][group["spike_neuron"] == neuron])
-            ax.plot(
-                fired,
-                np.full(fired.size, 0.985 - 0.022 * k),
-                "|",
-                ms=4,
-                color=shades[k],
-                transform=ax.get_xaxis_transform(),
-            )
+            heights = np.full(fired.size, 0.985 - 0.022 * k)
+            ax.plot(fired, heights, "|", ms=4, color=shades[k], transform=ax.get_xaxis_transform())
     if variable == "V":
         ax.margins(y=0.06 + 0.03 * len(wanted))
     some = f" ({len(wanted)} of {len(known)} sampled)" if len(wanted) < len(known) else ""
@@ -217,9 +199,8 @@ def intervals(recording: Recording, *, population: str | None = None, ax: Axes |
     found = {name: interspike_intervals(recording[name], recording.dt_ms)[1] for name in colours}
     every = np.concatenate(list(found.values()))
     every = every[every > 0]
-    edges = (
-        np.geomspace(every.min() / 1.2, every.max() * 1.2, 41) if every.size else np.geomspace(1, 1000, 41)
-    )
+    low, high = (every.min() / 1.2, every.max() * 1.2) if every.size else (1, 1000)
+    edges = np.geomspace(low, high, 41)
     for name, values in found.items():
         ax.stairs(*np.histogram(values, edges), color=colours[name], label=name)
     set_counts_axis(ax, "interspike interval", is_empty=not every.size)
@@ -253,10 +234,9 @@ def weights(
     ax = axes_or_new(ax)
     count = history.shape[1]
     shown = np.arange(min(count, _MOST_WEIGHTS)) * count // max(min(count, _MOST_WEIGHTS), 1)
-    for line in ax.plot(
-        times, history[:, shown], color=colour(1), alpha=0.25 if shown.size > 10 else 0.8, lw=0.6
-    )[:1]:
-        line.set_label(f"{shown.size} synapses")
+    alpha = 0.25 if shown.size > 10 else 0.8
+    if lines := ax.plot(times, history[:, shown], color=colour(1), alpha=alpha, lw=0.6):
+        lines[0].set_label(f"{shown.size} synapses")
         ax.plot(times, history.mean(axis=1), color="k", lw=1.8, label=f"mean of {count:,}")
     set_title(ax, f"weights of {name}")
     ax.set(ylabel=label_of("weight", group.variable(variable).units))
@@ -291,40 +271,26 @@ def wiring(
     values = np.ma.masked_where((counts == 0) | (log & (sums <= 0)), sums / pairs)
     low, high = checked_limits(limits, log)
     is_signed = bool((values < 0).any()) and bool((values > 0).any()) and limits is None
-    scale = (
-        mpl.colors.CenteredNorm()
-        if is_signed
-        else (mpl.colors.LogNorm if log and values.count() else mpl.colors.Normalize)(low, high)
-    )
-    colours = mpl.colormaps["RdBu_r" if is_signed else "viridis"].with_extremes(
-        bad=NO_VALUE if is_signed else "white"
-    )
+    scale: mpl.colors.Normalize
+    if is_signed:
+        scale = mpl.colors.CenteredNorm()
+        colours = mpl.colormaps["RdBu_r"].with_extremes(bad=NO_VALUE)
+    else:
+        scale = (mpl.colors.LogNorm if log and values.count() else mpl.colors.Normalize)(low, high)
+        colours = mpl.colormaps["viridis"].with_extremes(bad="white")
     bottom, right = (count * step - 0.5 for count, step in zip(pairs.shape, steps, strict=True))
-    image = ax.imshow(
-        values,
-        cmap=colours,
-        norm=scale,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(-0.5, right, bottom, -0.5),
-    )
+    extent = (-0.5, right, bottom, -0.5)
+    image = ax.imshow(values, cmap=colours, norm=scale, aspect="auto", interpolation="nearest", extent=extent)
     meaning = "weight" if steps == [1, 1] else f"mean weight of {steps[0]} × {steps[1]} pairs"
     bar = ax.figure.colorbar(image, ax=ax, label=label_of(meaning, found.units))
     if log:
         plain_numbers(bar.ax.yaxis)
     if values.count() and values.min() == values.max() and limits is None:  # the scale's range means nothing
         bar.set_ticks([values.min()])
-    set_title(
-        ax,
-        f"wiring of {found.name}",
-        f"{found.source.size:,} synapses; {'grey' if is_signed else 'white'} is none",
-    )
-    ax.set(
-        xlim=(-0.5, found.n_post - 0.5),
-        ylim=(found.n_pre - 0.5, -0.5),
-        xlabel="target neuron",
-        ylabel="source neuron",
-    )
+    key = f"{found.source.size:,} synapses; {'grey' if is_signed else 'white'} is none"
+    set_title(ax, f"wiring of {found.name}", key)
+    ax.set(xlim=(-0.5, found.n_post - 0.5), xlabel="target neuron")
+    ax.set(ylim=(found.n_pre - 0.5, -0.5), ylabel="source neuron")
     ax.spines[:].set_visible(True)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))

@@ -1,4 +1,4 @@
-"""The part of a sweep that one figure shows, and the words that say which part it is."""
+"""The slice of a sweep that one figure shows, and the words that say which slice it is."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,12 +32,12 @@ def statistics(dataset: xr.Dataset) -> list[str]:
 
 
 def analysis_settings(sweep: Sweep) -> dict[str, Any]:
-    """What stood under `analysis:` in its config."""
+    """What stood under `analysis:` in the sweep's config."""
     return json.loads(sweep.dataset.attrs.get("analysis_settings", "{}"))
 
 
 def count_trials(counts: ArrayLike) -> str:
-    """Such as "3 trials" or "2 to 3 trials", from the number behind each point. Empty if none has several."""
+    """Words such as "3 trials" or "2 to 3 trials", from the count behind each point, or "" if none has several."""
     counts = np.asarray(counts)
     if counts.max(initial=0) < 2:
         return ""
@@ -53,7 +53,7 @@ def value_text(value: Any) -> str:
 class Slice:
     sweep: Sweep
     dataset: xr.Dataset
-    """It keeps all dimensions. Those that are fixed have one value."""
+    """The sweep's dataset, cut down. It keeps all dimensions, and those that are fixed have one value."""
     is_shown: xr.DataArray
     """For each run, whether it has results and is not masked."""
     masked: str
@@ -89,7 +89,7 @@ class Slice:
         return [str(dim) for dim in self.is_shown.dims[:-1] if self.dataset.sizes[dim] > 1]
 
     def along(self, *names: str | None) -> tuple["Slice", list[xr.DataArray]]:
-        """The coordinates of these parameters, or for None of the next open axis. Other axes get their first value."""
+        """The slice with other axes at their first value, and the coordinates of `names`. None is the next axis."""
         status = self.dataset["status"]
         known = {str(name).removesuffix("_parameter"): name for name in status.coords} | {
             dim: dim for dim in status.coords
@@ -113,7 +113,7 @@ class Slice:
         return self.at({dim: 0 for dim in self.open_dims if dim not in shown}), coordinates
 
     def parameters_of(self, dim: str) -> list[xr.DataArray]:
-        """A group's own coordinate only counts its points, so for a group they are its members."""
+        """The coordinates that label an axis. For a group these are its members, since its own only counts points."""
         status = self.dataset["status"]
         others = [c for c in status.coords.values() if c.dims == (dim,) and c.name != dim]
         whole = self.sweep.dataset[dim].values
@@ -127,21 +127,19 @@ class Slice:
         )
 
     def caption(self) -> str:
-        """The values at which it cuts through the sweep."""
+        """Words for the values at which the slice cuts through the sweep."""
         cut = [
             dim for dim in self.is_shown.dims if self.dataset.sizes[dim] == 1 < self.sweep.dataset.sizes[dim]
         ]
         return "at " + ", ".join(self.point_text(str(dim)) for dim in cut) if cut else ""
 
-    def omissions(self) -> str:
-        return (
-            f"{self.masked} are left out"
-            if (self.dataset["status"].isin(FINISHED) & ~self.is_shown).any()
-            else ""
-        )
+    def notes(self, statistic: str) -> str:
+        """Words for the statistic that is drawn, and for the runs that it leaves out."""
+        omits = (self.dataset["status"].isin(FINISHED) & ~self.is_shown).any()
+        return "; ".join(filter(None, [statistic, f"{self.masked} are left out" if omits else ""]))
 
     def values(self, name: str, population: str | None) -> xr.DataArray:
-        """Of a result that is one number, with NaN for the runs that are not shown."""
+        """The values of a result that is one number, with NaN for the runs that are not shown."""
         dataset = self.dataset
         known = statistics(self.dataset)
         if name in dataset.data_vars and name not in known:
@@ -160,9 +158,8 @@ class Slice:
             )
         variable = dataset[name]
         populations = self.populations(population)
-        values = (
-            variable.astype(float).where(self.is_shown & np.isfinite(variable)).assign_attrs(variable.attrs)
-        )
+        is_known = self.is_shown & np.isfinite(variable)
+        values = variable.astype(float).where(is_known).assign_attrs(variable.attrs)
         if "population" not in values.dims:
             return values
         return (
@@ -177,7 +174,7 @@ class Slice:
 
     @property
     def run_ids(self) -> list[str]:
-        """Of the runs that are shown."""
+        """The ids of the runs that are shown."""
         return self.dataset["run_id"].transpose(*self.is_shown.dims).values[self.is_shown.values].tolist()
 
     def why_empty(self) -> str:
@@ -186,7 +183,7 @@ class Slice:
         return " or ".join("masked" if state == "ok" else state for state in states)
 
     def recordings(self) -> Iterator[Recording]:
-        """Of the runs that are shown, each cut to the time that the sweep analyses."""
+        """The recordings of the runs that are shown, each cut to the time that the sweep analyses."""
         settings = analysis_settings(self.sweep)
         for run_id in self.run_ids:
             recording = self.sweep.recording(run_id=run_id)

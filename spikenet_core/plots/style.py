@@ -19,6 +19,8 @@ from spikenet_core.formats.atomic import atomic_path
 Arguments = ParamSpec("Arguments")
 FORMATS = (".png", ".svg", ".pdf")
 NO_VALUE = "0.88"
+STATUS_MARKS = {"killed": ("x", "killed as runaway"), "failed": ("+", "failed")}
+"""The marker and the legend's text for points that have such runs."""
 _STYLE: Any = {
     "text.parse_math": False,  # names are the user's text, in which a dollar sign is no formula
     "font.size": 10,
@@ -35,7 +37,7 @@ _STYLE: Any = {
 
 
 class PrintFigure(Figure):
-    """It is saved with TrueType fonts, whatever matplotlib's settings are by then."""
+    """A figure that is saved with TrueType fonts, whatever matplotlib's settings are by then."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with mpl.rc_context(_STYLE | {"savefig.dpi": 300}):
@@ -66,7 +68,7 @@ def styled(function: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
-    """A new figure is pyplot's, so that a notebook or `show` displays it."""
+    """`ax`, or else the axes of a new figure. That is pyplot's, so that a notebook or `show` displays it."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -75,7 +77,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def plain_numbers(axis: Axis) -> None:
-    """On a logarithmic axis, in place of powers of ten."""
+    """Label a logarithmic axis with plain numbers in place of powers of ten."""
     low, high = sorted(axis.get_view_interval())
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     axis.set_major_formatter(plain)
@@ -88,7 +90,7 @@ def log_scale(axes: Axes, which: str = "x") -> None:
 
 
 def scale_values(axes: Axes, log: bool, limits: Sequence[float | None] | None) -> None:
-    """Of the vertical axis."""
+    """Set the scale and the limits of the vertical axis."""
     low, high = checked_limits(limits, log)
     if log:
         axes.set_yscale("log", nonpositive="mask")
@@ -102,27 +104,24 @@ def checked_limits(limits: Sequence[float | None] | None, log: bool) -> tuple[fl
     if limits is None:
         return None, None
     given = [limit for limit in limits if limit is not None]
-    if (
-        len(limits) != 2
-        or not all(abs(limit) < float("inf") for limit in given)
-        or given != sorted(set(given))
-    ):
+    are_finite = all(abs(limit) < float("inf") for limit in given)
+    if len(limits) != 2 or not are_finite or given != sorted(set(given)):
         raise ConfigError(f"limits must be a lower and a higher number, not {limits}.")
     if log and any(limit <= 0 for limit in given):
         raise ConfigError(f"On a logarithmic scale the limits must be above 0, not {limits}.")
     return limits[0], limits[1]
 
 
-def set_title(axes: Axes, *parts: str) -> None:
-    """Those that are not empty, each on lines that fit above the axes."""
+def set_title(axes: Axes, *texts: str) -> None:
+    """Set a title from the texts that are not empty, each on lines of its own that fit above the axes."""
     width = max(44, int(axes.bbox.width / axes.figure.dpi * 14))
-    lines = [_in_even_lines(part, width) for part in parts if part]
+    lines = [_in_even_lines(each, width) for each in texts if each]
     text = "\n".join(lines)
-    axes.set_title(text[:1].upper() + text[1:] if parts[0] else text, parse_math=False)
+    axes.set_title(text[:1].upper() + text[1:] if texts[0] else text, parse_math=False)
 
 
 def _in_even_lines(text: str, width: int) -> str:
-    """In as few lines as fit the width, and of about equal length, so that no word is left alone."""
+    """Wrap text into the fewest lines that fit, of about equal length, so that no word is left alone."""
     n_lines = len(textwrap.wrap(text, width))
     while n_lines > 1 and len(textwrap.wrap(text, width - 1)) == n_lines:
         width -= 1
@@ -130,7 +129,7 @@ def _in_even_lines(text: str, width: int) -> str:
 
 
 def add_own_legend(axes: Axes, title: str | None = None) -> None:
-    """Beside the axes, where it hides nothing."""
+    """Add a legend beside the axes, where it hides nothing."""
     entries = {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     if entries:
         axes.legend(

@@ -16,6 +16,7 @@ from spikenet_core.plots.labels import colour, label, meaning, shades
 from spikenet_core.plots.slices import USUAL_MASK, Mask, Slice, Where, count_trials, value_text
 from spikenet_core.plots.style import (
     NO_VALUE,
+    STATUS_MARKS,
     add_own_legend,
     axes_or_new,
     checked_limits,
@@ -29,9 +30,8 @@ from spikenet_core.sweep.results import Sweep
 
 Errors = Literal["sd", "sem", "range", "none"]
 Limits = Sequence[float | None] | None
-_MARKS = {"killed": ("x", "killed as runaway"), "failed": ("+", "failed")}
 _MARK_HEIGHT = 0.06
-"""As a share of the axes."""
+"""The height of a row of marks, as a share of the axes."""
 _ERRORS = {"sd": "mean ± SD", "sem": "mean ± SEM", "range": "mean and range", "none": "mean"}
 
 
@@ -56,8 +56,8 @@ def curve(
     """
     if errors not in _ERRORS:
         raise ConfigError(f"errors must be one of {', '.join(_ERRORS)}, not {errors!r}.")
-    part, (coordinate, *others) = Slice.of(sweep, where, mask).along(x, *filter(None, [by]))
-    values = part.values(variable, population)
+    view, (coordinate, *others) = Slice.of(sweep, where, mask).along(x, *filter(None, [by]))
+    values = view.values(variable, population)
     dim = str(coordinate.dims[0])
     ax = axes_or_new(ax)
     names = values["population"].values.tolist() if "population" in values.dims else [None]
@@ -67,20 +67,20 @@ def curve(
         names = names[:1]
         other = str(others[0].dims[0])
         lines = [
-            (part.point_text(other, k), shade, values.isel({other: [k]}))
+            (view.point_text(other, k), shade, values.isel({other: [k]}))
             for k, shade in enumerate(shades(others[0]))
         ]
     else:
-        known = part.populations(None)
+        known = view.populations(None)
         lines = [
             (name, colour(known.index(name)), values.sel(population=name)) if name else (None, "0.2", values)
             for name in names
         ]
     is_numeric = coordinate.dtype.kind in "iuf"
     places = coordinate.values if is_numeric else np.arange(coordinate.size)
-    # A line would claim values between the points. Those of a sample differ in other parameters too.
+    # A line claims values between the points, so the points of a sample, which differ in several ways, get none.
     is_joined = (
-        is_numeric and dim != "trial" and (len(part.parameters_of(dim)) == 1 or (np.diff(places) > 0).all())
+        is_numeric and dim != "trial" and (len(view.parameters_of(dim)) == 1 or (np.diff(places) > 0).all())
     )
     order = np.argsort(places, kind="stable")
     counts = []
@@ -90,27 +90,17 @@ def curve(
         # Categories have room between them, so their points stand side by side.
         across = places[order] if is_numeric else places + 0.4 * (k + 0.5) / len(lines) - 0.2
         mean, low, high = spread_of(trials.T, errors)
-        ax.plot(
-            across,
-            mean,
-            "o-" if is_joined else "o",
-            ms=4 if places.size <= 60 else 2,
-            color=shade,
-            label=name,
-        )
+        style = "o-" if is_joined else "o"
+        ax.plot(across, mean, style, ms=4 if places.size <= 60 else 2, color=shade, label=name)
         ax.vlines(across, low, high, color=shade, alpha=0.6)
     groups = (
-        [(part.at({other: k}), shade) for k, (_, shade, _) in enumerate(lines)] if others else [(part, "k")]
+        [(view.at({other: k}), shade) for k, (_, shade, _) in enumerate(lines)] if others else [(view, "k")]
     )
     n_marks = _mark_runs(ax, groups, dim, places)
     count = count_trials(counts)
     of = f" of {names[0]}" if len(names) == 1 and names[0] else ""
-    set_title(
-        ax,
-        meaning(values) + of,
-        part.caption(),
-        notes(part, f"{_ERRORS[errors]} of {count}" if count else ""),
-    )
+    statistic = f"{_ERRORS[errors]} of {count}" if count else ""
+    set_title(ax, meaning(values) + of, view.caption(), view.notes(statistic))
     ax.set(xlabel=label(coordinate), ylabel=textwrap.fill(label(values), 40))
     if not is_numeric or dim == "trial":
         set_ticks(ax.xaxis, coordinate, places)
@@ -143,10 +133,6 @@ def spread_of(trials: np.ndarray, errors: Errors) -> tuple[np.ndarray, np.ndarra
     return mean, mean - width, mean + width
 
 
-def notes(part: Slice, statistic: str) -> str:
-    return "; ".join(filter(None, [statistic, part.omissions()]))
-
-
 def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: np.ndarray) -> int:
     """Mark the points that have killed or failed runs, in the colour of each group of runs.
 
@@ -155,9 +141,9 @@ def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: 
     """
     at: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
     n_marks = np.zeros(places.size, int)
-    for state, (marker, text) in _MARKS.items():
-        for part, shade in groups:
-            status = part.dataset["status"]
+    for state, (marker, text) in STATUS_MARKS.items():
+        for view, shade in groups:
+            status = view.dataset["status"]
             found = (status == state).any(set(status.dims) - {dim}).values
             if found.any():
                 heights = 0.97 - _MARK_HEIGHT * n_marks[found]
@@ -169,11 +155,8 @@ def _mark_runs(ax: Axes, groups: Sequence[tuple[Slice, str]], dim: str, places: 
 
 
 def set_ticks(axis: Axis, coordinate: xr.DataArray, places: np.ndarray | None = None) -> None:
-    shown = np.arange(
-        0,
-        coordinate.size,
-        1 if coordinate.dtype.kind not in "iuf" and coordinate.size <= 16 else -(-coordinate.size // 8),
-    )
+    shows_all = coordinate.dtype.kind not in "iuf" and coordinate.size <= 16
+    shown = np.arange(0, coordinate.size, 1 if shows_all else -(-coordinate.size // 8))
     texts = [value_text(value) for value in coordinate.values[shown].tolist()]
     is_crowded = axis.axis_name == "x" and sum(map(len, texts)) > 28  # type: ignore[attr-defined]
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
@@ -181,14 +164,11 @@ def set_ticks(axis: Axis, coordinate: xr.DataArray, places: np.ndarray | None = 
     axis.set_label_text(label(coordinate))
 
 
-def _in_order(part: Slice, coordinate: xr.DataArray) -> tuple[Slice, xr.DataArray]:
-    """Numbers ascend, however the config lists them."""
-    order = (
-        np.argsort(coordinate.values, kind="stable")
-        if coordinate.dtype.kind in "iuf"
-        else np.arange(coordinate.size)
-    )
-    return part.at({str(coordinate.dims[0]): order}), coordinate[order]
+def _in_order(view: Slice, coordinate: xr.DataArray) -> tuple[Slice, xr.DataArray]:
+    """The slice and the coordinate with numbers in ascending order, however the config lists them."""
+    is_numeric = coordinate.dtype.kind in "iuf"
+    order = np.argsort(coordinate.values, kind="stable") if is_numeric else np.arange(coordinate.size)
+    return view.at({str(coordinate.dims[0]): order}), coordinate[order]
 
 
 @styled
@@ -209,13 +189,13 @@ def heat_map(
 
     Other axes are fixed by `where`, or else at their first value. Masked runs count neither in a mean nor in the scale.
     """
-    part, (across, up) = Slice.of(sweep, where, mask).along(x, y)
-    part, across = _in_order(part, across)
-    part, up = _in_order(part, up)
-    values = part.values(variable, population).isel(population=0, missing_dims="ignore")
+    view, (across, up) = Slice.of(sweep, where, mask).along(x, y)
+    view, across = _in_order(view, across)
+    view, up = _in_order(view, up)
+    values = view.values(variable, population).isel(population=0, missing_dims="ignore")
     plane = (up.dims[0], across.dims[0])
     low, high = checked_limits(limits, log)
-    others = [dim for dim in part.is_shown.dims if dim not in plane]
+    others = [dim for dim in view.is_shown.dims if dim not in plane]
     ax = axes_or_new(ax)
     means = np.ma.masked_invalid(values.mean(others).transpose(*plane).values)
     if log:
@@ -227,10 +207,9 @@ def heat_map(
     image = ax.imshow(means, origin="lower", aspect="auto", cmap=colours, norm=scale, interpolation="nearest")
     if np.ma.is_masked(means):
         ax.plot([], [], "s", color=NO_VALUE, ms=10, label="no value above 0" if log else "no value")
-    beyond = (low is not None and bool((means < low).any()), high is not None and bool((means > high).any()))
-    extend = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}[
-        beyond
-    ]
+    is_below = low is not None and (means < low).any()
+    is_above = high is not None and (means > high).any()
+    extend = ("both" if is_above else "min") if is_below else ("max" if is_above else "neither")
     bar = ax.figure.colorbar(image, ax=ax, label=textwrap.fill(label(values), 36), extend=extend)
     if log:
         plain_numbers(bar.ax.yaxis)
@@ -238,15 +217,14 @@ def heat_map(
         bar.set_ticks([])
     set_ticks(ax.xaxis, across)
     set_ticks(ax.yaxis, up)
-    for state, (marker, text) in _MARKS.items():
-        if (
-            found := np.argwhere((part.dataset["status"] == state).any(others).transpose(*plane).values)
-        ).size:
+    for state, (marker, text) in STATUS_MARKS.items():
+        found = np.argwhere((view.dataset["status"] == state).any(others).transpose(*plane).values)
+        if found.size:
             halo = [mpl.patheffects.withStroke(linewidth=3.5, foreground="white")]
             ax.plot(*found.T[::-1], marker, color="k", mew=1.5, path_effects=halo, label=text)
     count = count_trials(values.count(others))
     of = f" of {values['population'].item()}" if "population" in values.coords else ""
-    set_title(ax, meaning(values) + of, part.caption(), notes(part, f"mean of {count}" if count else ""))
+    set_title(ax, meaning(values) + of, view.caption(), view.notes(f"mean of {count}" if count else ""))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=3, columnspacing=1, handletextpad=0.2
@@ -268,14 +246,14 @@ def distribution(
     ax: Axes | None = None,
 ) -> Axes:
     """Boxes along the axis `x` for any analysed variable, such as each neuron's rate, with all trials pooled."""
-    part, (coordinate,) = Slice.of(sweep, where, mask).along(x)
-    part, coordinate = _in_order(part, coordinate)
+    view, (coordinate,) = Slice.of(sweep, where, mask).along(x)
+    view, coordinate = _in_order(view, coordinate)
     pooled: dict[tuple[int, str | None], list[np.ndarray]] = {}
-    known = part.populations(None)
-    wanted = part.populations(population)
+    known = view.populations(None)
+    wanted = view.populations(population)
     values = xr.DataArray(0, name=variable)
     for k in range(coordinate.size):
-        for run_id in part.at({str(coordinate.dims[0]): k}).run_ids:
+        for run_id in view.at({str(coordinate.dims[0]): k}).run_ids:
             values = sweep.value(run_id, variable)
             if values.dtype.kind not in "biuf":
                 raise ConfigError(f"{variable} is text, and has no distribution.")
@@ -284,8 +262,8 @@ def distribution(
                 pooled.setdefault((k, name), []).append(own.values[np.isfinite(own.values)])
     names = list(dict.fromkeys(name for _, name in pooled))
     ax = axes_or_new(ax)
-    for (k, name), parts in pooled.items():
-        if (sample := np.concatenate(parts)).size:
+    for (k, name), samples in pooled.items():
+        if (sample := np.concatenate(samples)).size:
             shade = colour(known.index(name)) if name else "0.5"
             width = 0.8 / len(names)
             place = k - 0.4 + width * (names.index(name) + 0.5)
@@ -300,15 +278,11 @@ def distribution(
                 medianprops={"color": "k"},
             )
             drawn["boxes"][0].set(facecolor=shade, alpha=0.8, label=name)
-    _mark_runs(ax, [(part, "k")], str(coordinate.dims[0]), np.arange(coordinate.size))
+    _mark_runs(ax, [(view, "k")], str(coordinate.dims[0]), np.arange(coordinate.size))
     set_ticks(ax.xaxis, coordinate)
     ax.set(xlim=(-0.6, coordinate.size - 0.4), ylabel=textwrap.fill(label(values), 40))
-    set_title(
-        ax,
-        f"distribution of the {meaning(values)}",
-        part.caption(),
-        notes(part, "median, quartiles and 5 to 95 %"),
-    )
+    notes = view.notes("median, quartiles and 5 to 95 %")
+    set_title(ax, f"distribution of the {meaning(values)}", view.caption(), notes)
     scale_values(ax, log, limits)
     add_own_legend(ax)
     return ax

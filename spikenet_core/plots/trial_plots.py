@@ -20,13 +20,13 @@ from spikenet_core.plots.labels import colour, label, shades
 from spikenet_core.plots.run_plots import between, chosen_populations, set_time_axis
 from spikenet_core.plots.slices import USUAL_MASK, Mask, Slice, Where, analysis_settings, count_trials
 from spikenet_core.plots.style import add_own_legend, axes_or_new, scale_values, set_title, styled
-from spikenet_core.plots.sweep_plots import Limits, notes, spread_of
+from spikenet_core.plots.sweep_plots import Limits, spread_of
 from spikenet_core.recording import Recording
 from spikenet_core.signature import Signature
 from spikenet_core.sweep.results import Sweep
 
 Curve = Callable[[Recording, str], xr.DataArray]
-"""Of one population, along one labelled dimension."""
+"""Gives the curve of one population in one run, along one labelled dimension."""
 _MOST_LINES = 10
 
 
@@ -37,17 +37,17 @@ class Line(NamedTuple):
     recordings: Callable[[], Iterator[Recording]]
 
     @classmethod
-    def of_runs(cls, label: str, colour: str, population: str, part: Slice) -> "Line":
-        """One without runs says why in its label."""
+    def of_runs(cls, label: str, colour: str, population: str, view: Slice) -> "Line":
+        """The line of a slice's runs. If it has none, its label says why."""
         return cls(
-            label if part.run_ids else f"{label} ({part.why_empty()})", colour, population, part.recordings
+            label if view.run_ids else f"{label} ({view.why_empty()})", colour, population, view.recordings
         )
 
 
 class Lines(NamedTuple):
     lines: list[Line]
     of: str
-    part: Slice | None
+    view: Slice | None
 
     @classmethod
     def of_source(
@@ -58,29 +58,29 @@ class Lines(NamedTuple):
                 raise ConfigError("`by` and `where` choose among a sweep's runs, and this is one run.")
             colours = chosen_populations(source, population).items()
             return cls([Line(name, shade, name, lambda: iter([source])) for name, shade in colours], "", None)
-        part = Slice.of(source, where, mask)
-        names = part.populations(population)
-        known = part.populations(None)
-        if by is None and not part.open_dims:
-            _require_runs(part)
+        view = Slice.of(source, where, mask)
+        names = view.populations(population)
+        known = view.populations(None)
+        if by is None and not view.open_dims:
+            _require_runs(view)
             return cls(
-                [Line.of_runs(name, colour(known.index(name)), name, part) for name in names], "", part
+                [Line.of_runs(name, colour(known.index(name)), name, view) for name in names], "", view
             )
-        part, (coordinate,) = part.along(by)
-        _require_runs(part)
+        view, (coordinate,) = view.along(by)
+        _require_runs(view)
         dim = str(coordinate.dims[0])
         colours_along = shades(coordinate)
         places = np.unique(np.linspace(0, coordinate.size - 1, _MOST_LINES).round().astype(int)).tolist()
         lines = [
-            Line.of_runs(part.point_text(dim, k), colours_along[k], name, part.at({dim: k}))
+            Line.of_runs(view.point_text(dim, k), colours_along[k], name, view.at({dim: k}))
             for k in places
             for name in names[:1]
         ]
         some = f", for {len(places)} of {coordinate.size} values" if len(places) < coordinate.size else ""
-        return cls(lines, f" of {names[0]}{some}" if names else "", part)
+        return cls(lines, f" of {names[0]}{some}" if names else "", view)
 
     def draw(self, ax: Axes, curve: Curve, title: str, *, is_binned: bool = False) -> None:
-        """With `is_binned`, each value holds for its whole bin, so that none seems to change before its time."""
+        """Draw the lines. With `is_binned`, each value holds for its whole bin, so none seems to change too early."""
         last = None
         counts = []
         for line in self.lines:
@@ -104,14 +104,14 @@ class Lines(NamedTuple):
             ax.margins(x=0)
 
     def entitle(self, ax: Axes, title: str, statistic: str) -> None:
-        about = [] if self.part is None else [self.part.caption(), notes(self.part, statistic)]
+        about = [] if self.view is None else [self.view.caption(), self.view.notes(statistic)]
         set_title(ax, title + self.of, *about)
 
 
-def _require_runs(part: Slice) -> None:
-    if not part.run_ids:
+def _require_runs(view: Slice) -> None:
+    if not view.run_ids:
         raise ConfigError(
-            f"There is nothing to draw: all runs {part.caption() or 'of the sweep'} are {part.why_empty()}. "
+            f"There is nothing to draw: all runs {view.caption() or 'of the sweep'} are {view.why_empty()}. "
             "Choose others with `where`. To see killed runs, give mask=None, or --mask none."
         )
 
@@ -119,7 +119,7 @@ def _require_runs(part: Slice) -> None:
 def _settings(
     source: Recording | Sweep, function: Callable[..., xr.Dataset], **given: object
 ) -> dict[str, Any]:
-    """For an analysis around an event: those that are given, or else the sweep's own, or else its defaults."""
+    """The settings of an analysis around an event: those given, or else the sweep's own, or else the defaults."""
     settings = {name: parameter.default for name, parameter in Signature(function, skip=1).items()}
     if isinstance(source, Sweep):
         of_sweep = analysis_settings(source)
@@ -233,8 +233,7 @@ def psth(
     )
 
     def curve(recording: Recording, name: str) -> xr.DataArray:
-        found = analysis.psth(recording, **settings)
-        return found["psth_hz"].sel(population=name)
+        return analysis.psth(recording, **settings)["psth_hz"].sel(population=name)
 
     lines = Lines.of_source(source, by, where, population, mask)
     ax = axes_or_new(ax)

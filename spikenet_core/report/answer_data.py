@@ -29,7 +29,7 @@ def answer_data(sweep: Sweep) -> dict[str, Any]:
 
 
 def _added(sweep: Sweep, what: str) -> dict[str, Any]:
-    """Their runs are numbered on from the grid's."""
+    """The points that a search has added to the grid. Their runs are numbered on from the grid's."""
     if sweep.added is None:
         return {"added": []}
     status, points = sweep.added["status"], []
@@ -48,7 +48,7 @@ def _of_refinement(sweep: Sweep, settings: Refine) -> dict[str, Any]:
     data = _added(sweep, "added point")
 
     def position(place: tuple[float, ...]) -> list[float]:
-        """In the grid. Along a refined axis it has fractions, and counts the values in ascending order."""
+        """A place's position in the grid. Along a refined axis it has fractions, and counts ascending values."""
         found = dict(zip(settings.other_axes, place, strict=False))
         for axis, step in zip(settings.axes, place[len(settings.other_axes) :], strict=True):
             found[axis.number] = step / (1 << settings.rounds)
@@ -74,32 +74,21 @@ def _of_fit(sweep: Sweep, result: FitResult) -> dict[str, Any]:
     for measure, row in zip(result.settings.measures, result.targets(), strict=True):
         rows.append([str(measure), row["value"], row["tolerance"], row["reached"], verdict(row)])
         if fresh := row.get("fresh_seeds"):
-            rows[-1] += [
-                fresh["mean"],
-                fresh["std"],
-                f"{fresh['good_runs']} of {fresh['runs']}",
-                verdict(fresh),
-            ]
-    heading = [
-        "Target",
-        "Value",
-        "Tolerance",
-        "Reached",
-        "",
-        "On fresh seeds",
-        "Standard deviation",
-        "Good runs",
-        "",
-    ]
+            good_runs = f"{fresh['good_runs']} of {fresh['runs']}"
+            rows[-1] += [fresh["mean"], fresh["std"], good_runs, verdict(fresh)]
+    heading = ["Target", "Value", "Tolerance", "Reached", ""]
+    if result.check is not None:
+        heading += ["On fresh seeds", "Standard deviation", "Good runs", ""]
     return _added(sweep, "on fresh seeds") | {
         "bestRun": result.best * sweep.dataset.sizes["trial"],
-        "tables": [{"name": "targets", "heading": heading[: len(rows[0])], "rows": rows}],
+        "tables": [{"name": "targets", "heading": heading, "rows": rows}],
     }
 
 
 def _index_tables(sweep: Sweep, settings: Saltelli) -> list[dict[str, Any]]:
-    """One for each result that varies."""
+    """A table of Sobol's indices for each result that varies."""
     indices = indices_of(sweep, settings, is_quiet=True)
+    heading = ["Parameter", f"Alone, with its {CONFIDENCE:.0%} interval", "With interactions"]
     tables = []
     dims = indices["groups"].dims
     orders = ("first_order", "total_order")
@@ -112,18 +101,7 @@ def _index_tables(sweep: Sweep, settings: Saltelli) -> list[dict[str, Any]]:
         own = values[:, :, *place]
         if np.isfinite(own).all() and (is_by_population or not place[1]):
             where = "".join(f", {dim} = {value}" for dim, value in zip(dims[2:], others, strict=True))
-            tables.append(
-                {
-                    "name": f"{name} of {population}{where}" if is_by_population else f"{name}{where}",
-                    "heading": [
-                        "Parameter",
-                        f"Alone, with its {CONFIDENCE:.0%} interval",
-                        "With interactions",
-                    ],
-                    "rows": [
-                        [parameter, *own[..., k].round(4).tolist()]
-                        for k, parameter in enumerate(settings.parameters)
-                    ],
-                }
-            )
+            title = f"{name} of {population}{where}" if is_by_population else f"{name}{where}"
+            rows = [[key, *own[..., k].round(4).tolist()] for k, key in enumerate(settings.parameters)]
+            tables.append({"name": title, "heading": heading, "rows": rows})
     return tables[:MOST_TABLES]

@@ -8,9 +8,9 @@ import numpy as np
 
 class Packed(TypedDict):
     type: str
-    """As numpy names it, such as uint16."""
+    """The type as numpy names it, such as uint16."""
     bytes: str
-    """In base 64, with the low byte of each number first."""
+    """The bytes in base 64, with the low byte of each number first."""
 
 
 def pack(values: np.ndarray, dtype: str) -> Packed:
@@ -19,11 +19,11 @@ def pack(values: np.ndarray, dtype: str) -> Packed:
 
 
 def pack_counts(counts: np.ndarray) -> Packed:
-    """In the smallest type that holds them all."""
+    """Pack counts in the smallest type that holds them all."""
     return pack(counts, np.min_scalar_type(int(counts.max(initial=0))).name)
 
 
 def pack_floats(values: np.ndarray) -> Packed:
-    """To seven digits. A value that is too large for that becomes infinite, which the report shows as no value."""
+    """Pack in single precision. A value that is too large becomes infinite, which the report shows as no value."""
     with np.errstate(over="ignore"):
         return pack(values, "float32")

@@ -23,7 +23,7 @@ from spikenet_core.sweep.results import Sweep
 from spikenet_core.sweep.store import FINISHED, open_store
 
 PAGE_BYTES = 24_900_000
-"""The rest, up to 25 MB, is for the tags around the previews."""
+"""The limit on the page's size. The rest, up to 25 MB, is for the tags around the previews."""
 PREVIEW_BYTES = 18_000_000
 MAX_PREVIEWS = 100
 MAX_VALUES = 800_000
@@ -74,7 +74,7 @@ def _source(name: str) -> str:
 
 
 def _description(sweep: Sweep) -> dict[str, object]:
-    """The parts of the page that need no script."""
+    """What the page shows without its script."""
     attrs = sweep.dataset.attrs
     states, counts = np.unique(_of_all_runs(sweep, "status").astype(str), return_counts=True)
     facts = {
@@ -96,19 +96,22 @@ def _answer_figure(sweep: Sweep) -> str | None:
 
 
 def _of_all_runs(sweep: Sweep, name: str) -> np.ndarray:
-    """Runs are in the dataset's order, with the trial fastest, and then the added ones. A population comes last."""
-    parts = [sweep.dataset[name].transpose(*sweep.dataset["status"].dims, ...)]
+    """A variable of all runs, flattened: first the grid's runs, trial fastest, then the added ones.
+
+    If the variable has a value for each population, the populations run faster still.
+    """
+    arrays = [sweep.dataset[name].transpose(*sweep.dataset["status"].dims, ...)]
     if (added := sweep.added) is not None:
         own = added.get(name, added["status"].copy(data=np.full(added["status"].shape, np.nan)))
-        if "population" in parts[0].dims:
+        if "population" in arrays[0].dims:
             populations = sweep.dataset["population"]
             own = (
                 own.reindex(population=populations)
                 if "population" in own.dims
                 else own.expand_dims(population=populations)
             )
-        parts.append(own.transpose(*added["status"].dims, ...))
-    return np.concatenate([part.values.ravel() for part in parts])
+        arrays.append(own.transpose(*added["status"].dims, ...))
+    return np.concatenate([array.values.ravel() for array in arrays])
 
 
 def _data(sweep: Sweep) -> dict[str, object]:
@@ -136,7 +139,7 @@ def _data(sweep: Sweep) -> dict[str, object]:
 
 
 def _statistics(sweep: Sweep) -> list[dict[str, object]]:
-    """As many as there is room for, and at least one."""
+    """The statistics for the chart: as many as there is room for, and at least one."""
     shown: list[dict[str, object]] = []
     n_values = 0
     for name in statistics(sweep.dataset):
@@ -173,7 +176,7 @@ def _for_json(values: np.ndarray) -> list[object]:
 
 
 def _previews(sweep: Sweep, first: int, room_bytes: int) -> dict[int, str]:
-    """As JSON, by the number of the run. Each gets an equal share of the room that those before it have left."""
+    """The previews as JSON, by the number of the run. Each gets an equal share of the room that is left."""
     ids = _of_all_runs(sweep, "run_id")
     chosen = _runs_to_preview(sweep, first)[: min(MAX_PREVIEWS, room_bytes // _LEAST_ROOM_BYTES)].tolist()
     previews: dict[int, str] = {}

@@ -33,7 +33,7 @@ class Population(TypedDict):
     rows: int
     """How many of its neurons the raster shows. They are evenly spaced."""
     spikeGaps: Packed
-    """For each of their spikes, the steps since the one before."""
+    """For each spike of those neurons, the steps since the one before."""
     spikeRows: Packed
     counts: Packed
     """The spikes of all its neurons in each bin."""
@@ -67,7 +67,7 @@ class Preview(TypedDict):
 def preview_of(
     recording: Recording, analysis: AnalysisFile, room_bytes: int, allowance: ReadingAllowance
 ) -> Preview:
-    """The room decides how many neurons, bins and samples it has. It is an aim, and no strict limit."""
+    """A run's preview. `room_bytes` decides how many neurons, bins and samples it has, but is no strict limit."""
     recording = _with_spikes_in_memory(recording)
     first = to_steps(discarded_of(recording, analysis), recording.dt_ms)
     stop = min(first + to_steps(float(analysis["analysed_ms"]), recording.dt_ms), recording.n_steps)
@@ -109,7 +109,7 @@ def preview_of(
 
 
 def _with_spikes_in_memory(recording: Recording) -> Recording:
-    """They are used many times."""
+    """The recording with its spikes read from disk, since a preview goes through them many times."""
     populations = {}
     for name, group in recording.populations.items():
         spikes = {key: group[key] for key in ("spike_step", "spike_neuron")}
@@ -118,7 +118,7 @@ def _with_spikes_in_memory(recording: Recording) -> Recording:
 
 
 def _bin_width(recording: Recording, most_bins: int) -> int:
-    """In steps. It only ever doubles, so that the bins of two runs can be merged to one width."""
+    """The width of a bin in steps. It only ever doubles, so that the bins of two runs can be merged to one width."""
     width = bin_steps(recording, _FINEST_BIN_MS)
     while math.ceil(recording.n_steps / width) > max(most_bins, 1):
         width *= 2
@@ -136,7 +136,7 @@ def _sampled_spikes(group: Group, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _interval_counts(group: Group, first: int, stop: int, dt_ms: float) -> list[tuple[int, int]]:
-    """Between these steps. All runs have the same bins, so that their counts can be compared."""
+    """The histogram of intervals between these steps. All runs have the same bins, so they can be compared."""
     inside = slice(*np.searchsorted(group["spike_step"], [first, stop]))
     spikes = Group(group.size, {key: group[key][inside] for key in ("spike_step", "spike_neuron")})
     lengths, counts = np.unique(interspike_intervals(spikes, 1)[1], return_counts=True)
@@ -148,7 +148,7 @@ def _interval_counts(group: Group, first: int, stop: int, dt_ms: float) -> list[
 
 
 def _sheet(recording: Recording, start_ms: float) -> Sheet | None:
-    """Frames one after another, from this time if they fit."""
+    """Successive frames of the sheet, from `start_ms` if they fit. It is None without positions."""
     positions = known_positions(recording)
     if not positions:
         return None

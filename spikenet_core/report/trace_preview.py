@@ -16,7 +16,7 @@ MOST_VARIABLES = 8
 MOST_LINES = 5
 _MOST_BYTES_AT_ONCE = 64_000_000
 _NO_LEVEL = 65535
-"""It stands for a value that is not finite. The levels below it divide a line's range evenly."""
+"""The level that stands for a value that is not finite. The levels below it divide a line's range evenly."""
 _FIRST = ("V", "lfp")
 
 
@@ -28,7 +28,7 @@ class Line(TypedDict):
     resolution: float
     """A value is `low` plus its level times this."""
     levels: Packed
-    """One for each sample. If a block has several samples, the lowest of every block and then the highest."""
+    """A level for each sample. If a block has several samples, the lowest of every block and then the highest."""
 
 
 class Trace(TypedDict):
@@ -108,7 +108,7 @@ def trace_previews(
 
 
 def _recorded_over_time(recording: Recording) -> list[Recorded]:
-    """Potentials and LFPs come first. Every run counts its refractory neurons unasked, so that is no trace."""
+    """The traces, with potentials and LFPs first. The count of refractory neurons, which every run has, is none."""
     found = [
         Recorded(owner, group, name)
         for owner, group in (*recording.populations.items(), *recording.connections.items())
@@ -172,9 +172,9 @@ def _extremes(values: np.ndarray, block: int) -> np.ndarray:
     # numpy reduces long rows much faster than many short ones.
     rows = np.ascontiguousarray(values[:n_whole].reshape(-1, block).T)
     rest = values[n_whole:]
-    parts = []
+    pieces = []
     for extreme in (np.fmin, np.fmax):
-        parts.append(extreme.reduce(rows))
+        pieces.append(extreme.reduce(rows))
         if rest.size:
-            parts.append(extreme.reduce(rest, keepdims=True))
-    return np.concatenate(parts)
+            pieces.append(extreme.reduce(rest, keepdims=True))
+    return np.concatenate(pieces)

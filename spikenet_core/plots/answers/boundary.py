@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 
 from spikenet_core.plots.labels import colour, label
 from spikenet_core.plots.panels import MOST_PANELS, RED, add_legend, add_panels
-from spikenet_core.plots.style import figure_at, log_scale
+from spikenet_core.plots.style import NO_VALUE, STATUS_MARKS, figure_at, log_scale
 from spikenet_core.sweep.questions.answers import other_values
 from spikenet_core.sweep.questions.refine import Crossing, Place, Refinement
 from spikenet_core.sweep.results import Sweep
@@ -38,32 +38,21 @@ def plot_boundary(sweep: Sweep, refinement: Refinement, path: Path) -> None:
         if not any(k % finest for k in place[n_other:])
     }
     shown = list(slices)[:: math.ceil(len(slices) / MOST_PANELS) or 1]
-    means = np.array([state.mean for state in refinement.states.values()])
-    scale = mpl.colors.Normalize(
-        *(np.quantile(means[np.isfinite(means)], [0, 1]) if np.isfinite(means).any() else (0, 1))
-    )
-    what = (
-        "the status changes"
-        if settings.variable is None
-        else f"{settings.measures[0]} crosses {settings.level:g}"
-    )
+    means = [state.mean for state in refinement.states.values() if math.isfinite(state.mean)]
+    scale = mpl.colors.Normalize(min(means, default=0), max(means, default=1))
+    what = f"{settings.measures[0]} crosses {settings.level:g}" if settings.measures else "the status changes"
     value = label(dataset[settings.variable]) if settings.variable in dataset else "status"
     count = max(len(shown), 1)
     segments = refinement.segments(crossings)
     columns = min(count, 3)
-    with figure_at(
-        path,
-        1.6 + (5.4 if count == 1 else 3.7) * columns,
-        0.9 + (4.6 if count == 1 else 3.1) * math.ceil(count / 3),
-    ) as figure:
-        part = f" ({len(shown)} of {len(slices)} slices)" if len(shown) < len(slices) else ""
+    width, height = (5.4, 4.6) if count == 1 else (3.7, 3.1)
+    with figure_at(path, 1.6 + width * columns, 0.9 + height * math.ceil(count / 3)) as figure:
+        some = f" ({len(shown)} of {len(slices)} slices)" if len(shown) < len(slices) else ""
         none = "" if crossings else ": nowhere so far"
-        figure.suptitle(textwrap.fill(f"{dataset.attrs['name']}: where {what}{none}{part}", 70 * columns))
+        figure.suptitle(textwrap.fill(f"{dataset.attrs['name']}: where {what}{none}{some}", 70 * columns))
         for axes, key in zip(add_panels(figure, count, columns), shown, strict=False):
             places = [place for place in sorted(refinement.states) if slice_of(place) == key]
-            own = [
-                crossing for crossing in crossings if slice_of(crossing.place) == key and crossing.along < 2
-            ]
+            own = [each for each in crossings if slice_of(each.place) == key and each.along < 2]
             if len(settings.axes) == 1:
                 _draw_curve(axes, refinement, places, own)
                 axes.set(xlabel=names[0], ylabel=value)
@@ -71,12 +60,10 @@ def plot_boundary(sweep: Sweep, refinement: Refinement, path: Path) -> None:
                 _colour_plane(axes, refinement, places, scale)
                 _draw_plane(axes, refinement, places, own, [pair for pair in segments if pair[0] in own])
                 axes.set(xlabel=names[0], ylabel=names[1])
-            fixed = other_values(sweep, settings, slices[key]) | dict(
-                list(refinement.point_at(slices[key]).items())[2:]
-            )
-            axes.set_title(
-                textwrap.fill(", ".join(f"{name} = {v}" for name, v in fixed.items()), 45), fontsize=10
-            )
+            fixed = other_values(sweep, settings, slices[key])
+            fixed.update(list(refinement.point_at(slices[key]).items())[2:])
+            title = ", ".join(f"{name} = {v}" for name, v in fixed.items())
+            axes.set_title(textwrap.fill(title, 45), fontsize=10)
             for which, axis in zip("xy", settings.axes, strict=False):
                 if axis.log and min(axis.values) > 0:
                     log_scale(axes, which)
@@ -89,17 +76,13 @@ def _draw_curve(axes: Axes, refinement: Refinement, places: list[Place], crossin
     settings = refinement.settings
     states = [refinement.states[place] for place in places]
     x = np.array([refinement.point_at(place)[settings.axes[0].name] for place in places])
+    statuses, means = [state.status for state in states], [state.mean for state in states]
     if settings.variable is None:
-        axes.plot(x, [state.status for state in states], "o", color=colour(1), ms=4)
+        axes.plot(x, statuses, "o", color=colour(1), ms=4)
     else:
-        axes.plot(x, [state.mean for state in states], "o-", color=colour(1), ms=4, label="mean over trials")
+        axes.plot(x, means, "o-", color=colour(1), ms=4, label="mean over trials")
         axes.axhline(settings.level, color="0.6", linestyle=":")
-        _mark_statuses(
-            axes,
-            x,
-            np.nan_to_num([state.mean for state in states], nan=settings.level),
-            [s.status for s in states],
-        )
+        _mark_statuses(axes, x, np.nan_to_num(means, nan=settings.level), statuses)
     for crossing in crossings:
         shade, text = _style_of(crossing.of)
         axes.axvline(crossing.point[settings.axes[0].name], color=shade, label=text)
@@ -116,11 +99,10 @@ def _colour_plane(
     states = [refinement.states[place] for place in places]
     steps = np.array(places)[:, first : first + 2]
     if settings.variable is None:
-        fills = mpl.colors.to_rgba_array([_STATUS_COLOURS.get(state.status, "0.88") for state in states])
+        fills = mpl.colors.to_rgba_array([_STATUS_COLOURS.get(state.status, NO_VALUE) for state in states])
     else:
-        fills = mpl.colormaps["viridis"].with_extremes(bad="0.88")(
-            scale(np.array([state.mean for state in states]))
-        )
+        colours = mpl.colormaps["viridis"].with_extremes(bad=NO_VALUE)
+        fills = colours(scale(np.array([state.mean for state in states])))
     edges = [np.linspace(0, last, _PIXELS + 1) for last in steps.max(axis=0)]
     centres = np.stack(np.meshgrid(*((own[1:] + own[:-1]) / 2 for own in edges)), axis=-1)
     x, y = ([refinement.value_at(k, step) for step in edges[k].tolist()] for k in (0, 1))
@@ -172,6 +154,6 @@ def _style_of(what_crosses: str) -> tuple[str, str]:
 
 
 def _mark_statuses(axes: Axes, x: np.ndarray, y: np.ndarray, statuses: list[str]) -> None:
-    for status, marker, text in (("killed", "x", "killed as runaway"), ("failed", "+", "failed")):
+    for status, (marker, text) in STATUS_MARKS.items():
         if (is_so := np.equal(statuses, status)).any():
             axes.plot(x[is_so], y[is_so], marker, color="black", ms=4, mew=0.8, label=text)

@@ -32,16 +32,9 @@ def plot_fit(sweep: Sweep, result: FitResult, path: Path) -> None:
             axes = next(panels)
             axes.plot(x[is_good], y[is_good], "o", color=colour(1), ms=3, alpha=0.6, label="a point")
             if not is_good.all():
+                bad = x[~is_good]
                 edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-                axes.plot(
-                    x[~is_good],
-                    np.ones((~is_good).sum()),
-                    "x",
-                    color="black",
-                    ms=4,
-                    label="failed, killed or NaN",
-                    **edge,
-                )
+                axes.plot(bad, np.ones(bad.size), "kx", ms=4, label="failed, killed or NaN", **edge)
             if best is not None:
                 axes.plot(x[best], y[best], "*", color=RED, ms=12, label="the best")
             axes.set(**{key: textwrap.fill(text, 36) for key, text in labels.items()})
@@ -64,14 +57,8 @@ def plot_fit(sweep: Sweep, result: FitResult, path: Path) -> None:
             axes.axhspan(*band, color="#fdd49e", zorder=0, label="target ± tolerance")
             if result.check is not None:
                 fresh = result.check.values[:, k]
-                axes.plot(
-                    [1.04 * len(numbers)] * len(fresh),
-                    fresh,
-                    "_",
-                    color=RED,
-                    ms=9,
-                    label="the best, on fresh seeds",
-                )
+                beyond_last = [1.04 * len(numbers)] * len(fresh)
+                axes.plot(beyond_last, fresh, "_", color=RED, ms=9, label="the best, on fresh seeds")
         for each in settings.ranges:
             values = np.array([point[each.name] for point in result.points])
             name = label(sweep.parameter(each.name))

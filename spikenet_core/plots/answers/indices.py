@@ -17,7 +17,7 @@ from spikenet_core.sweep.results import Sweep
 
 
 def plot_indices(sweep: Sweep, settings: Saltelli, path: Path) -> None:
-    """The results that the config has asked for come first, and then the headline ones. The report has all."""
+    """A panel for each result: first those that the config asks for, then the headline ones. The report has all."""
     indices = indices_of(sweep, settings, is_quiet=True)
     others = {dim: 0 for dim in indices["groups"].dims if dim not in ("result", "population")}
     indices = indices.isel(others)
