@@ -35,7 +35,7 @@ class Sheet(NamedTuple):
 
 
 def sheet_of(recording: Recording, group: Group, side: float | None) -> Sheet:
-    """Without `side`, the sheet ends one spacing beyond the grids that the network's populations lie on.
+    """A population's sheet. Without `side`, it ends one spacing beyond the grids that the populations lie on.
 
     A population without positions is taken for a square grid, as in SpikeNet's files.
     """

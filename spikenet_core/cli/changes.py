@@ -18,9 +18,8 @@ def apply_change(case: Case, change: str) -> None:
     if not (found := re.fullmatch(r"\s*(.+?)\s*(\*?=)\s*(.+?)\s*", change)):
         raise ConfigError(f"--set {change}: write NAME.FIELD=VALUE, or NAME.FIELD*=FACTOR.")
     path, operator, text = found.groups()
-    options: dict[str, Any] = {
-        name: (part, None) for name, part in (case.populations | case.connections | case.mechanisms).items()
-    }
+    components = case.populations | case.connections | case.mechanisms
+    options: dict[str, Any] = {name: (component, None) for name, component in components.items()}
     owner: Any = None
     field = None
     for word in path.split("."):
@@ -48,23 +47,23 @@ def apply_change(case: Case, change: str) -> None:
         setattr(owner, field, value)
 
 
-def _options(part: Component) -> dict[str, tuple[Component, str | None]]:
-    """A component's fields and parts by name. Those of its neuron or synapse count as its own."""
+def _options(component: Component) -> dict[str, tuple[Component, str | None]]:
+    """A component's fields and inner components by name. Those of its neuron or synapse count as its own."""
     options: dict[str, tuple[Component, str | None]] = {}
-    for field in dataclasses.fields(part):
-        value: Any = part.held().get(field.name)
+    for field in dataclasses.fields(component):
+        value: Any = component.held().get(field.name)
         if isinstance(value, Component):
             options[field.name] = value, None
             if field.name in ("neuron", "synapse"):
                 options |= _options(value)
         elif field.name == "parameters":
-            options |= {name: (part, name) for name in value}
+            options |= {name: (component, name) for name in value}
         elif isinstance(value, dict):
             options |= {name: (inner, None) for name, inner in value.items() if isinstance(inner, Component)}
         elif field.name == "plasticity":
             options |= {rule.kind().__name__: (rule, None) for rule in value}
         elif field.name not in _FIXED and not isinstance(value, str):
-            options[field.name] = part, field.name
+            options[field.name] = component, field.name
     return options
 
 

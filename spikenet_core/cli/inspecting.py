@@ -36,7 +36,7 @@ def result_at(path: Path) -> "Source":
 def read_result(
     source: "Source", spikes: "SpikeSettings | None" = None, config: Path | None = None
 ) -> "Recording":
-    """For a file of spikes, the config gives the settings that `spikes` does not."""
+    """Read a recording. For a file of spikes, the config gives the settings that `spikes` does not."""
     from spikenet_core.formats.registry import holds_spikes, read_recording
     from spikenet_core.recording.spike_lists.settings import SpikeSettings
     from spikenet_core.sweep.config.spikes import read_spike_settings

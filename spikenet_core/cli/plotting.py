@@ -1,6 +1,7 @@
 """The command that draws figures and makes movies."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,48 +79,44 @@ def plot(
     from spikenet_core.sweep.results import open_sweep
 
     times = {"start_ms": start_ms, "stop_ms": stop_ms, "frame_ms": frame_ms}
-    if not all(math.isfinite(time) for time in times.values() if time is not None) or (
-        frame_ms is not None and frame_ms <= 0
-    ):
+    are_finite = all(math.isfinite(time) for time in times.values() if time is not None)
+    if not are_finite or (frame_ms is not None and frame_ms <= 0):
         raise ConfigError("--start-ms, --stop-ms and --frame-ms must be finite, and --frame-ms above 0.")
     given: dict[str, Any] = {"population": population, "x": x, "y": y, "by": by, "log": log, "limits": limits}
     given |= times | {"mask": mask and [state for state in mask if state != "none"]}
     options = {name: value for name, value in given.items() if value is not None} | _values("--set", settings)
-    is_sweep = (
-        where
-        or source.name == "sweep.nc"
-        or any((source / name).exists() for name in ("sweep.nc", "plan.json"))
-    )
-    sweep = open_sweep(source) if is_sweep else None
+    is_sweeps_folder = any((source / name).exists() for name in ("sweep.nc", "plan.json"))
+    sweep = open_sweep(source) if where or source.name == "sweep.nc" or is_sweeps_folder else None
     chosen = _values("--where", where)
     spikes = spike_options.spike_settings(duration_ms, None, time_unit, n_neurons, time_column, neuron_column)
     if sweep is not None and spikes.given:
         raise ConfigError(
             f"{source} is a sweep, and {', '.join(spikes.given)} can only describe a file of spikes."
         )
+    drawing = _Drawing(source, spikes, sweep, chosen, out, options)
     if out.suffix.lower() in MOVIE_FORMATS:
         if variables or config or kind or discard_ms is not None or options.keys() - {"population", *times}:
             raise ConfigError(
                 "A movie shows spikes, so it takes only --where, --population, --start-ms, --stop-ms and --frame-ms."
             )
-        _movie(source, spikes, sweep, chosen, out, options)
+        drawing.movie()
     elif frame_ms is not None:
         raise ConfigError("The times between frames are for a movie, whose name ends with .gif or .mp4.")
     elif kind is not None:
-        _one_figure(source, spikes, sweep, chosen, out, kind, variables or [], discard_ms, options)
+        drawing.one_figure(kind, variables or [], discard_ms)
     elif sweep is not None and (variables or not chosen or sweep.is_several_points(**chosen)):
-        _overview(sweep, chosen, out, variables, options)
+        drawing.overview(sweep, variables)
     else:
         if variables or options.keys() - times.keys():
             raise ConfigError(
                 "The overview of one run takes only --start-ms and --stop-ms. Choose a figure with --kind."
             )
-        _overview_of_run(*_one_run(source, sweep, chosen), spikes, out, config, discard_ms, options)
+        drawing.overview_of_run(config, discard_ms)
     print(out)
 
 
 def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
-    """A value in brackets is a list."""
+    """The NAME=VALUE items of a flag. With --set, a value in brackets is a list."""
     from spikenet_core.sweep.config.document import typed
 
     values = {}
@@ -128,93 +125,74 @@ def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
             raise ConfigError(f"{flag} needs NAME=VALUE, not {name!r}.")
         text = text.strip()
         if flag == "--set" and text.startswith("["):
-            values[name.strip()] = [typed(part.strip()) for part in text.strip("[]").split(",")]
+            values[name.strip()] = [typed(item.strip()) for item in text.strip("[]").split(",")]
         else:
             values[name.strip()] = typed(text)
     return values
 
 
-def _one_run(path: Path, sweep: "Sweep | None", chosen: dict[str, Any]) -> tuple["Source", str]:
-    """The run, and its title."""
-    from spikenet_core.sweep.store import open_store
+@dataclass
+class _Drawing:
+    """What `plot` has been asked to draw, with a method for each kind of picture."""
 
-    if sweep is None:
-        return result_at(path), path.resolve().name
-    run_id = sweep.run_id(**chosen)
-    trial = sweep.runs["trial"][sweep.runs["run_id"] == run_id].iloc[0]
-    title = ", ".join(f"{name}={value}" for name, value in (chosen | {"trial": trial}).items())
-    return open_store(sweep.folder)[run_id], title
+    source: Path
+    spikes: "SpikeSettings"
+    sweep: "Sweep | None"
+    where: dict[str, Any]
+    out: Path
+    options: dict[str, Any]
 
+    def run_and_title(self) -> tuple["Source", str]:
+        from spikenet_core.sweep.store import open_store
 
-def _movie(
-    source: Path,
-    spikes: "SpikeSettings",
-    sweep: "Sweep | None",
-    chosen: dict[str, Any],
-    out: Path,
-    options: dict[str, Any],
-) -> None:
-    from spikenet_core.plots.movies import write_movie
+        if (sweep := self.sweep) is None:
+            return result_at(self.source), self.source.resolve().name
+        run_id = sweep.run_id(**self.where)
+        trial = sweep.runs["trial"][sweep.runs["run_id"] == run_id].iloc[0]
+        title = ", ".join(f"{name}={value}" for name, value in (self.where | {"trial": trial}).items())
+        return open_store(sweep.folder)[run_id], title
 
-    if sweep is not None and not chosen and len(sweep.runs) > 1:
-        raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
-    run, title = _one_run(source, sweep, chosen)
-    write_movie(read_result(run, spikes), out, title, **options)
+    def movie(self) -> None:
+        from spikenet_core.plots.movies import write_movie
 
+        if self.sweep is not None and not self.where and len(self.sweep.runs) > 1:
+            raise ConfigError("A movie is of one run. Choose it with --where NAME=VALUE, or give its folder.")
+        run, title = self.run_and_title()
+        write_movie(read_result(run, self.spikes), self.out, title, **self.options)
 
-def _one_figure(
-    source: Path,
-    spikes: "SpikeSettings",
-    sweep: "Sweep | None",
-    chosen: dict[str, Any],
-    out: Path,
-    kind: str,
-    variables: list[str],
-    discard_ms: float | None,
-    options: dict[str, Any],
-) -> None:
-    from spikenet_core.analysis import discard
-    from spikenet_core.plots.figures import plot_one
+    def one_figure(self, kind: str, variables: list[str], discard_ms: float | None) -> None:
+        from spikenet_core.analysis import discard
+        from spikenet_core.plots.figures import plot_one
 
-    if len(variables) > 1:
-        raise ConfigError("With --kind there is one figure, of one --variable.")
-    if sweep is not None and discard_ms is not None:
-        raise ConfigError(
-            "A sweep's figures leave out what its config discards. Use --start-ms, or give a run's folder."
-        )
-    if variables:
-        options["variable"] = variables[0]
-    if chosen:
-        options["where"] = chosen
-    plot_one(sweep or discard(read_result(result_at(source), spikes), discard_ms or 0), kind, out, **options)
+        if len(variables) > 1:
+            raise ConfigError("With --kind there is one figure, of one --variable.")
+        if self.sweep is not None and discard_ms is not None:
+            raise ConfigError(
+                "A sweep's figures leave out what its config discards. Use --start-ms, or give a run's folder."
+            )
+        if variables:
+            self.options["variable"] = variables[0]
+        if self.where:
+            self.options["where"] = self.where
+        shown = self.sweep or discard(read_result(result_at(self.source), self.spikes), discard_ms or 0)
+        plot_one(shown, kind, self.out, **self.options)
 
+    def overview(self, sweep: "Sweep", variables: list[str] | None) -> None:
+        from spikenet_core.plots.answers.phase_diagram import plot_phase_diagram
+        from spikenet_core.plots.figures import plot_sweep
+        from spikenet_core.plots.slices import HEADLINE
 
-def _overview(
-    sweep: "Sweep", chosen: dict[str, Any], out: Path, variables: list[str] | None, options: dict[str, Any]
-) -> None:
-    from spikenet_core.plots.answers.phase_diagram import plot_phase_diagram
-    from spikenet_core.plots.figures import plot_sweep
-    from spikenet_core.plots.slices import HEADLINE
+        if variables or self.options or self.where:
+            plot_sweep(sweep, self.out, variables or HEADLINE, where=self.where, **self.options)
+        else:
+            plot_phase_diagram(sweep, self.out)
 
-    if variables or options or chosen:
-        plot_sweep(sweep, out, variables or HEADLINE, where=chosen, **options)
-    else:
-        plot_phase_diagram(sweep, out)
+    def overview_of_run(self, config: Path | None, discard_ms: float | None) -> None:
+        from spikenet_core.plots.figures import plot_run
 
-
-def _overview_of_run(
-    run: "Source",
-    title: str,
-    spikes: "SpikeSettings",
-    out: Path,
-    config: Path | None,
-    discard_ms: float | None,
-    times: dict[str, Any],
-) -> None:
-    from spikenet_core.plots.figures import plot_run
-
-    if not isinstance(run, Path) and run.has("analysis") and config is None and discard_ms is None:
-        recording, analysis = read_result(run, spikes), run.analysis_dataset()
-    else:
-        recording, analysis = analysed(run, config, discard_ms, spikes=spikes)
-    plot_run(recording, analysis, out, title, **times)
+        run, title = self.run_and_title()
+        if not isinstance(run, Path) and run.has("analysis") and config is None and discard_ms is None:
+            recording, analysis = read_result(run, self.spikes), run.analysis_dataset()
+        else:
+            recording, analysis = analysed(run, config, discard_ms, spikes=self.spikes)
+        plot_run(recording, analysis, self.out, title, **self.options)

@@ -4,6 +4,7 @@ import contextlib
 import shlex
 import signal
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -58,6 +59,9 @@ def simulate(
     """Run cases. Without --out, results appear beside each input under the original program's names."""
     from spikenet_core.formats.registry import format_of, open_case
 
+    def load(path: Path) -> tuple["Case", None]:
+        return open_case(path, seed), None
+
     failures = 0
     with _ranks(mpi, threads) as ranks:
         if len(inputs) > 1 and (out or save_state):
@@ -66,15 +70,7 @@ def simulate(
             try:
                 target = out or format_of(path, "case").default_result(path)
                 _require_apart(path, target, save_state)
-                _run(
-                    lambda path=path: (open_case(path, seed), None),  # type: ignore[misc]
-                    target,
-                    threads,
-                    ranks,
-                    save_state,
-                    save_every_s,
-                    until_ms,
-                )
+                _run(partial(load, path), target, threads, ranks, save_state, save_every_s, until_ms)
             except USER_ERRORS as error:
                 show_error(error, path)
                 failures += 1
@@ -121,8 +117,8 @@ def restart(
 
     with _ranks(mpi, threads) as ranks:
         target = out or OURS.default_result(state)
-        _require_apart(state, target, None)
-        _require_apart(target, save_state, None)
+        _require_apart(state, target)
+        _require_apart(target, save_state)
         _run(load, target, threads, ranks, save_state, save_every_s, until_ms)
 
 
@@ -145,7 +141,7 @@ def convert(
     from spikenet_core.cli.inspecting import read_result
     from spikenet_core.formats import load_case, save_case, save_recording
 
-    _require_apart(source, out, None)
+    _require_apart(source, out)
     spikes = spike_options.spike_settings(
         duration_ms, start_ms, time_unit, n_neurons, time_column, neuron_column
     )
@@ -205,27 +201,17 @@ def _run(
     saver = None if save_state is None else runner.StateSaver(save_state, case, save_every_s)
     del case, start  # the writer keeps only what it needs, which frees the wiring
     with _saving_at_interrupt(saver) as save_if_interrupted:
-        recording = runner.finish(
-            simulation,
-            until_ms,
-            saver,
-            True,
-            lambda _: writer.follow(simulation.recording),
-            save_if_interrupted,
-        )
+        listeners: list[OnChunk] = [lambda _: writer.follow(simulation.recording), save_if_interrupted]
+        recording = runner.finish(simulation, until_ms, saver, True, *listeners)
     writer.finish(recording)
-    ending = (
-        f"killed as runaway at {recording.duration_ms:g} ms"
-        if recording.killed
-        else f"{recording.duration_ms:g} ms"
-    )
+    killed = "killed as runaway at " if recording.killed else ""
     shared = f", on {ranks.size} ranks" if ranks.size > 1 else ""
-    print(f"{out}: {recording.n_spikes:,} spikes, {ending}{shared}")
+    print(f"{out}: {recording.n_spikes:,} spikes, {killed}{recording.duration_ms:g} ms{shared}")
 
 
 @contextlib.contextmanager
 def _saving_at_interrupt(saver: "StateSaver | None") -> Iterator["OnChunk"]:
-    """Ctrl-C then waits for the end of the chunk, where the state is whole, and saves it. A second one does not."""
+    """Make Ctrl-C wait for the end of the chunk, where the state is whole, and save it. A second one stops at once."""
     usual = signal.getsignal(signal.SIGINT)
     is_interrupted = False
 

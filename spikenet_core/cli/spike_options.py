@@ -54,7 +54,7 @@ def _sizes(text: str) -> int | dict[str, int]:
     try:
         if "=" not in text:
             return int(text)
-        pairs = [part.rpartition("=") for part in text.split(",")]
+        pairs = [item.rpartition("=") for item in text.split(",")]
         return {name.strip(): int(size) for name, _, size in pairs}
     except ValueError:
         raise ConfigError(

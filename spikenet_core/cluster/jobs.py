@@ -30,21 +30,21 @@ class Request(NamedTuple):
     mem_mb: int
     minutes: int
     resources: dict[str, Any]
-    """All that the rule declares."""
+    """All resources that the rule declares."""
     scheduler_log: Path
 
     @property
     def ranks(self) -> int:
-        """Of a rule with Snakemake's resources `mpi` and `tasks`. They share `mem_mb`, and may be on any nodes."""
+        """The MPI ranks, from Snakemake's resources `mpi` and `tasks`. They share `mem_mb`, and may be on any nodes."""
         return int(self.resources.get("tasks") or 1) if self.resources.get("mpi") else 1
 
 
 class JobState(NamedTuple):
     has_ended: bool
     outcome: str | None = None
-    """Of a job that has ended, if the scheduler knows it: "0" for success."""
+    """How the job has ended, if the scheduler knows: "0" for success."""
     obstacle: str | None = None
-    """Why it will not start until somebody acts."""
+    """Why the job will not start until somebody acts."""
 
 
 class RefusedError(SpikeNetError):
@@ -60,18 +60,18 @@ class Scheduler(ABC):
     profile: ClassVar[str]
     cancel_program: ClassVar[str]
     passing_errors: ClassVar[re.Pattern[str]]
-    """Those after which a job is submitted again."""
+    """The scheduler's errors that pass with time, after which a job is submitted again."""
 
     @abstractmethod
     def submit_words(self, request: Request, site: Site) -> list[str]: ...
 
     @abstractmethod
     def ask_about_all(self, job_ids: list[str]) -> dict[str, JobState]:
-        """Jobs may be missing from the answer, for any reason."""
+        """The states of these jobs. Some may be missing from the answer, for any reason."""
 
     @abstractmethod
     def ask_about_one(self, job_id: str) -> JobState | str | None:
-        """None if the scheduler has forgotten the job, or the text of an error."""
+        """The job's state, or None if the scheduler has forgotten it, or the text of an error."""
 
     def cancel_words(self, job_ids: Sequence[str]) -> list[str]:
         return [self.cancel_program, *job_ids]
@@ -187,7 +187,7 @@ class Scheduler(ABC):
         return "running"
 
     def cancel(self, job_ids: Sequence[str], patience_s: float = 1.5) -> None:
-        """The scheduler's command is then left to finish alone. It fails for jobs that have just ended."""
+        """Cancel jobs. After `patience_s` the command is left to finish alone. It may fail for jobs that have ended."""
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
             quiet = subprocess.DEVNULL
             command = self.cancel_words(job_ids)
@@ -214,7 +214,7 @@ class Scheduler(ABC):
             print(self.submit(Path(sys.argv[-1]), read_site(self.profile)))
 
     def status_command(self) -> None:
-        """Snakemake aborts on any other answer, so a fault here counts as "running" and is tried again."""
+        """Print a job's status. Snakemake aborts without one, so a fault counts as "running" until the next try."""
         answer = "running"
         with contextlib.suppress(SystemExit), _ending_quietly():
             if not notes.is_call_ending():
@@ -222,7 +222,7 @@ class Scheduler(ABC):
         print(answer)
 
     def cancel_command(self) -> None:
-        """Snakemake allows it two seconds."""
+        """Cancel the jobs on the command line. Snakemake allows this two seconds."""
         if not notes.is_call_ending():
             self.cancel(sys.argv[1:])
 

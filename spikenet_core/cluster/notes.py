@@ -42,7 +42,7 @@ def _leave(note: Path) -> None:
 
 
 def say_once(text: str, about: str | None = None) -> None:
-    """Unless this call has said the same, or has spoken `about` the same. Numbers make no difference."""
+    """Print a message, unless this call has printed the same one, or one `about` the same. Numbers are ignored."""
     if CALL_VARIABLE in os.environ:
         note = _note(this_call(), hashlib.sha256(re.sub(r"\d+", "", about or text).encode()).hexdigest()[:16])
         if note.exists():
@@ -52,7 +52,7 @@ def say_once(text: str, about: str | None = None) -> None:
 
 
 def mark_call_ending() -> None:
-    """Its jobs have been cancelled, so the scheduler need not be asked about them any more."""
+    """Note that this call's jobs have been cancelled, so the scheduler need not be asked about them any more."""
     _leave(_note(this_call(), "ending"))
 
 

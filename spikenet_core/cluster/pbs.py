@@ -22,7 +22,7 @@ class Pbs(Scheduler):
     def dialect(self, site: Site) -> str:
         if site.dialect != "auto":
             return site.dialect
-        # Torque says "Version:" on stderr. What says neither, such as Slurm's wrappers, takes Torque's options.
+        # Torque prints its version on stderr. Anything but OpenPBS, such as Slurm's wrappers, takes Torque's options.
         return "openpbs" if "pbs_version" in self.run("qstat", "--version").stdout else "torque"
 
     def submit_words(self, request: Request, site: Site) -> list[str]:
@@ -81,7 +81,7 @@ def parse_qstat(text: str) -> dict[str, dict[str, str]]:
 
 
 def _states(text: str, job_ids: list[str]) -> dict[str, JobState]:
-    """qsub and qstat may differ in how much of the server's name they add to the number."""
+    """The jobs' states, matched by number, since qsub and qstat may add different lengths of the server's name."""
     by_number = {key.split(".")[0]: job for key, job in parse_qstat(text).items()}
     return {
         job_id: _state(by_number[number])

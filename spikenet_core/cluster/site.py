@@ -64,7 +64,7 @@ def read_site(profile: str = "pbs") -> Site:
     if (path := next((Path(place) for place in places if Path(place).is_file()), None)) is None:
         return Site()
     try:
-        # As text, so that an account such as 0123 stays what it is.
+        # Values are read as text, so that an account such as 0123 stays what it is.
         values = yaml.load(path.read_bytes(), yaml.BaseLoader) or {}
     except yaml.YAMLError as error:
         raise ConfigError(f"{path} is not valid YAML: {error}") from None
@@ -97,7 +97,7 @@ def read_site(profile: str = "pbs") -> Site:
 
 
 def mistakes_of_sites() -> list[str]:
-    """For a dry run, which submits nothing, and is not told which scheduler it is for."""
+    """The mistakes in every profile's site.yaml, for a dry run, which is not told which scheduler it is for."""
     mistakes = []
     for profile in _NOT_FOR:
         try:

@@ -69,7 +69,7 @@ class Slurm(Scheduler):
         ]
 
     def _squeue(self, job_ids: list[str]) -> tuple[dict[str, JobState], str]:
-        """The jobs that it knows, and its error."""
+        """The states of the jobs that squeue knows, and its error if it has one."""
         # A user's own SQUEUE_ variables would hide jobs, as would a hidden partition without --all.
         env = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
         numbers, cluster = _numbers_and_cluster(job_ids)
@@ -94,7 +94,7 @@ class Slurm(Scheduler):
 
 
 def _numbers_and_cluster(job_ids: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """A job on another cluster has the id NUMBER;CLUSTER. Gives the id of each number, and the option for that."""
+    """The id of each job number, and the option for their clusters. A job elsewhere has the id NUMBER;CLUSTER."""
     clusters = sorted({job_id.partition(";")[2] for job_id in job_ids} - {""})
     option = [f"--clusters={','.join(clusters)}"] if clusters else []
     return {job_id.partition(";")[0]: job_id for job_id in job_ids}, option

@@ -35,16 +35,16 @@ exit "$status"
 
 
 def submitters_umask(site: Site) -> str | None:
-    """None if the site's options set one."""
+    """This process's umask in octal, or None if the site's options set one."""
     if any("umask" in option for option in site.qsub_options):
         return None
-    mask = os.umask(0o077)  # which can be read only by setting it
+    mask = os.umask(0o077)  # the umask can be read only by setting it
     os.umask(mask)
     return f"{mask:04o}"
 
 
 def wrapped(job: str, site: Site, script: Path) -> str:
-    """`script` is where this will be kept. Its log and its exit status go beside it."""
+    """The script around a job. `script` is where it will be kept, and its log and exit status go beside it."""
     paths = {
         "script": script,
         "log": script.with_suffix(".log"),

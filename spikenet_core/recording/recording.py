@@ -52,7 +52,7 @@ class Recording:
         start_ms: float = 0.0,
         dt_ms: float | None = None,
     ) -> "Recording":
-        """From the time and the neuron of each spike, in any order. A neuron is a number or a label.
+        """Make a recording from the time and the neuron of each spike, in any order. A neuron is a number or a label.
 
         Without `neurons`, give a list with the times of each neuron, or a dictionary from labels to times.
         `duration_ms` must be given. `n_neurons` counts the silent neurons too. `population` is one name,
@@ -65,7 +65,7 @@ class Recording:
 
     @staticmethod
     def from_neo(source: "neo.Block | neo.Segment | Iterable[neo.SpikeTrain]") -> "Recording":
-        """From Neo's spike trains, with one neuron for each, and a segment's events. Signals are not read.
+        """Make a recording from Neo's spike trains, a neuron for each, and a segment's events. Signals are not read.
 
         A train's annotation `population` names its population, and its name is its label.
         """

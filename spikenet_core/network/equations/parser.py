@@ -32,7 +32,7 @@ _HELD = "unless refractory"
 
 class Line(NamedTuple):
     place: str
-    """Such as "equations, line 2"."""
+    """Where the line stands, such as "equations, line 2"."""
     text: str
 
     def error(self, message: str) -> CaseError:

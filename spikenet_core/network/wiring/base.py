@@ -27,7 +27,7 @@ class Edges:
 
     @classmethod
     def from_pairs(cls, pairs: Iterable[Sequence[int]] | np.ndarray) -> "Edges":
-        """From one (source, target) for each synapse, such as `[(0, 1), (2, 3)]` or a graph's `edges`."""
+        """Make edges from a (source, target) for each synapse, such as `[(0, 1), (2, 3)]` or a graph's `edges`."""
         listed = pairs if isinstance(pairs, np.ndarray) else list(pairs)
         if not len(listed):
             return cls([], [])

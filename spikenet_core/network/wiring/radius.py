@@ -16,7 +16,7 @@ from spikenet_core.network.wiring.weights import OfDistance, depends_on_distance
 
 _PER_BATCH = 1 << 19
 _SITES_PER_NEURON = 16
-"""On a lattice that is emptier than this, most of a kernel would meet no target."""
+"""The most sites for each target. On an emptier lattice, most of a kernel would meet no target."""
 
 
 @dataclass(frozen=True)

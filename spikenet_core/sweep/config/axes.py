@@ -24,7 +24,7 @@ _SAMPLES = ("sobol", "latin_hypercube", "saltelli")
 
 @dataclass(frozen=True)
 class Range:
-    """Of a parameter that is sampled or fitted."""
+    """The range of a parameter that is sampled or fitted."""
 
     name: str
     start: float
@@ -34,12 +34,10 @@ class Range:
 
     @property
     def _ends(self) -> tuple[float, float]:
-        """Each whole number has an equal share."""
-        return (
-            (min(self.start, self.stop), max(self.start, self.stop) + 1)
-            if self.is_integer
-            else (self.start, self.stop)
-        )
+        """The ends to interpolate between. A range of integers goes one further, so that each has an equal share."""
+        if self.is_integer:
+            return min(self.start, self.stop), max(self.start, self.stop) + 1
+        return self.start, self.stop
 
     def at(self, share: float) -> float:
         value = between(*self._ends, share, self.log)
@@ -81,7 +79,8 @@ class AxisReader:
         )
         if not axis.values or not len(axis):
             raise entry.error(f"{entry.key} has no values.")
-        if kind != "saltelli":  # which needs all its points, and runs one that repeats only once
+        # A Saltelli sample needs all its points. One that repeats is run only once.
+        if kind != "saltelli":
             self.require_distinct(axis, next(iter(columns.values())))
         return axis
 
@@ -143,7 +142,7 @@ class AxisReader:
         return columns
 
     def ranges(self, entry: Entry) -> list[Range]:
-        """Sorted, so that the order in which they are written changes no point."""
+        """The ranges, sorted by name so that the order in which they are written changes no point."""
         if not (members := dict(sorted(entry.mapping().items()))):
             raise entry.error("`ranges:` needs {start: ..., stop: ...} for each parameter.")
         ranges = []
@@ -167,9 +166,8 @@ class AxisReader:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
             if kind != "saltelli":
-                points = (qmc.Sobol if kind == "sobol" else qmc.LatinHypercube)(len(ranges), rng=seed).random(
-                    count
-                )
+                sampler = qmc.Sobol if kind == "sobol" else qmc.LatinHypercube
+                points = sampler(len(ranges), rng=seed).random(count)
             elif not 4 <= count <= most:
                 raise keys[kind].error(
                     f"saltelli = {count:,}, but it must be from 4 to {most:,}. Powers of 2 are best."
@@ -216,7 +214,7 @@ def between(start: float, stop: float, share: float, log: bool) -> float:
 
 
 def _between(start: Decimal, stop: Decimal, share: Decimal, log: bool) -> float:
-    """Computed in decimal, so that 0.03 is the number that a user types, in any range that has it."""
+    """The value at a share of a range. It is computed in decimal, so that 0.03 is the number that a user types."""
     if share in (0, 1):
         return float(stop if share else start)
     value = start * (stop / start) ** share if log else start + (stop - start) * share

@@ -88,7 +88,7 @@ class Entry:
         return self.convert(Parameter(self.key, annotation, None))
 
     def updated(self, other: "Entry") -> "Entry":
-        """With keys from elsewhere, such as the command line, in place of its own."""
+        """This entry with keys from elsewhere, such as the command line, in place of its own."""
         if not isinstance(other.value, dict):
             return other
         own = dict(self.value) if isinstance(self.value, dict) else {}
@@ -98,7 +98,7 @@ class Entry:
 
 
 def entry_of(value: Any, where: str, key: str = "", *, retype: bool = False) -> Entry:
-    """From plain values. `retype` is for those that Snakemake has read, which leaves 1e-3 as text."""
+    """An entry from plain values. `retype` is for those that Snakemake has read, which leaves 1e-3 as text."""
     if isinstance(value, Mapping):
         members = {str(name): entry_of(item, where, str(name), retype=retype) for name, item in value.items()}
         return Entry(members, where, key)

@@ -54,7 +54,7 @@ def indices_of(sweep: Sweep, settings: Saltelli, is_quiet: bool = False) -> xr.D
 
 
 def _outcomes(dataset: xr.Dataset | None, measures: list[Measure]) -> list[Outcome]:
-    """Of each point, in the dataset's order."""
+    """The outcome of each point, in the dataset's order."""
     if dataset is None:
         return []
     status = dataset["status"]
@@ -70,7 +70,7 @@ def _outcomes(dataset: xr.Dataset | None, measures: list[Measure]) -> list[Outco
 
 
 def refinement_of(sweep: Sweep, settings: Refine) -> Refinement:
-    """It asks for its points in the order in which it once added them. An unfinished one goes as far as it can."""
+    """Replay a refinement, which asks for its points in the order in which it added them, as far as they are done."""
     known = iter([*_outcomes(sweep.dataset, settings.measures), *_outcomes(sweep.added, settings.measures)])
 
     def ask(number: int, points: list[Any]) -> list[Outcome]:
@@ -86,7 +86,7 @@ def refinement_of(sweep: Sweep, settings: Refine) -> Refinement:
 
 
 def other_values(sweep: Sweep, settings: Refine, place: tuple[float, ...]) -> Point:
-    """Of the axes that are not refined."""
+    """The values at this place of the axes that are not refined."""
     status = sweep.dataset["status"]
     positions = {
         status.dims[k]: int(position) for k, position in zip(settings.other_axes, place, strict=False)
@@ -112,18 +112,8 @@ def boundary_table(sweep: Sweep, refinement: Refinement) -> pd.DataFrame:
         own = {str(status.dims[axis.number]): each.point[axis.name] for axis in settings.axes}
         values = other_values(sweep, settings, each.place) | own
         along = list(own)[each.along]
-        rows.append(
-            [
-                *map(values.get, axes),
-                each.of,
-                along,
-                each.low,
-                each.high,
-                each.standard_error,
-                each.confidence,
-                *each.statuses,
-            ]
-        )
+        bracket = each.low, each.high, each.standard_error, each.confidence
+        rows.append([*map(values.get, axes), each.of, along, *bracket, *each.statuses])
     columns = axes + [f"{name}_" if name in axes else name for name in about]
     return pd.DataFrame(rows, columns=columns).drop_duplicates(axes)
 
@@ -150,7 +140,7 @@ class FitResult:
         return int(np.argmin(self.misfits)) if np.isfinite(self.misfits).any() else None
 
     def targets(self) -> list[dict[str, Any]]:
-        """Each against what the best point has reached, in the search and on fresh seeds."""
+        """Each target beside what the best point has reached, in the search and on fresh seeds."""
         assert self.best is not None
         rows = []
         for k, target in enumerate(self.settings.targets):
@@ -176,25 +166,17 @@ class FitResult:
             return (
                 f"Each of the {len(self.points)} points has failed, been killed, or given NaN for a target."
             )
-        targets = self.targets()
-        point = ", ".join(f"{name} = {v:.6g}" for name, v in self.points[self.best].items())
+        targets, best = self.targets(), self.points[self.best]
+        point = ", ".join(f"{name} = {v:.6g}" for name, v in best.items())
         met = f"meets {sum(row['is_met'] for row in targets)} of {len(targets)} targets"
-        fresh = (
-            f", and {sum(row['fresh_seeds']['is_met'] for row in targets)} on fresh seeds"
-            if self.check
-            else ""
-        )
+        if self.check:
+            met += f", and {sum(row['fresh_seeds']['is_met'] for row in targets)} on fresh seeds"
+        verdict = f"The best of {len(self.points)} points is {point}. It {met}."
         inner = {r.name: sorted((r.at(0.01), r.at(0.99))) for r in self.settings.ranges}
-        at_ends = [
-            name for name, (low, high) in inner.items() if not low < self.points[self.best][name] < high
-        ]
-        is_missed = at_ends and not all(row["is_met"] for row in targets)
-        hint = (
-            f" It lies at an end of the range of {' and '.join(at_ends)}, so try a wider one."
-            if is_missed
-            else ""
-        )
-        return f"The best of {len(self.points)} points is {point}. It {met}{fresh}.{hint}"
+        at_ends = [name for name, (low, high) in inner.items() if not low < best[name] < high]
+        if at_ends and not all(row["is_met"] for row in targets):
+            verdict += f" It lies at an end of the range of {' and '.join(at_ends)}, so try a wider one."
+        return verdict
 
     def best_config(self) -> str:
         if self.best is None:

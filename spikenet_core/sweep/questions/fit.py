@@ -29,10 +29,10 @@ class Fit:
     points: int
     batch: int
     checks: int
-    """Further trials of the best point."""
+    """The number of further trials of the best point."""
     seed: int
     config: dict[str, Any]
-    """`best.yaml`, but for the fitted values."""
+    """The contents of `best.yaml`, without the fitted values."""
 
     @property
     def measures(self) -> list[Measure]:
@@ -57,7 +57,7 @@ def _misfit(residuals: np.ndarray) -> float:
 def search(
     settings: Fit, ask: Callable[[int, list[Point]], list[Outcome]], proposals: dict[str, list[Point]]
 ) -> int | None:
-    """Gives the number of the best point, if any is good.
+    """Run the search, and return the number of the best point, or None if no point is good.
 
     `proposals` keeps each round's points, by all that they depend on. So a search that is played again needs no
     optimiser, and stays the same under another version of it.

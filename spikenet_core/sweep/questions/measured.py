@@ -18,7 +18,7 @@ from spikenet_core.sweep.usercode.sources import is_reference
 
 
 class Measurements:
-    """A recording is analysed as the fit's runs are, once for all its targets."""
+    """Reads targets from files. A recording is analysed as the fit's runs are, once for all its targets."""
 
     def __init__(self, folder: Path, analysis: AnalysisPlan, spikes: SpikeSettings) -> None:
         self._folder = folder
@@ -59,7 +59,7 @@ class Measurements:
 
 
 def _warn_of_other_settings(path: Path, recorded: str, analysis: AnalysisPlan) -> None:
-    """Of the built-in analyses. A user's own are named by paths, which may differ."""
+    """Warn if a file's built-in analyses had other settings. A user's own are named by paths, which may differ."""
     theirs = json.loads(recorded)
     ours = json.loads(to_json(analysis.settings))
     names = [name for name in ours | theirs if not is_reference(name)]

@@ -21,7 +21,7 @@ class Measure(NamedTuple):
         return self.variable if self.population is None else f"{self.variable} of {self.population}"
 
     def pick(self, dims: Sequence[str], values: np.ndarray, populations: Callable[[], list[str]]) -> float:
-        """From one run's variable. NaN if that run lacks the population."""
+        """This measure from one run's variable. It is an error if the variable is not one number for the population."""
         if set(dims) - {"population"} or values.dtype.kind not in "biuf":
             kind = f"has a value for each {' and '.join(dims)}" if dims else "is text"
             raise ConfigError(f"{self.variable} {kind}, but a search needs one number for each run.")
@@ -43,7 +43,7 @@ class Measure(NamedTuple):
 
 class Outcome(NamedTuple):
     statuses: list[str]
-    """One for each trial."""
+    """The status of each trial."""
     values: np.ndarray
     """(trial, measure), with NaN where a run has no value."""
 

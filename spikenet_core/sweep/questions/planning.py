@@ -18,7 +18,7 @@ from spikenet_core.sweep.run import Run
 from spikenet_core.sweep.store import FINISHED
 
 MakeRuns = Callable[[dict[str, Any], tuple[int, ...], range], list[Run]]
-"""From the swept values, a position in the grid and some trials, to their runs."""
+"""Makes the runs for some swept values, a position in the grid and some trials."""
 
 
 def plan_refinement(grid: Plan, settings: Refine, make_runs: MakeRuns) -> Plan:
@@ -27,7 +27,7 @@ def plan_refinement(grid: Plan, settings: Refine, make_runs: MakeRuns) -> Plan:
     trials = range(grid.trials)
 
     def ask(number: int, points: list[tuple[tuple[int, ...], Point]]) -> list[Outcome]:
-        is_grid = number == 0  # whose runs are listed already
+        is_grid = number == 0  # the grid's runs are listed already
         first = 0 if is_grid else len(runs)
         if first + len(points) * grid.trials > MAX_RUNS:
             raise ConfigError(f"round {number} would take the sweep past the limit of {MAX_RUNS:,} runs.")
@@ -54,9 +54,8 @@ def plan_fit(empty: Plan, settings: Fit, make_runs: MakeRuns) -> Plan:
     def ask(number: int, new: list[Point]) -> list[Outcome]:
         first = len(runs)
         for point in new:
-            runs.extend(
-                replace(run, round=number) for run in make_runs(point, (len(points),), range(empty.trials))
-            )
+            trials = make_runs(point, (len(points),), range(empty.trials))
+            runs.extend(replace(run, round=number) for run in trials)
             points.append(point)
         return _outcomes(empty, runs[first:], settings.measures, is_first=number == 0)
 

@@ -49,7 +49,7 @@ def propose(
 
 
 def _rounded(within: Range, share: float) -> float:
-    """To a millionth of the range or of the value, which also hides the last bits of any machine's arithmetic."""
+    """The value at this share, rounded to a millionth of the range or the value, so that machines agree on it."""
     value = within.at(round(share, _DIGITS))
     if within.is_integer or not within.log:
         return value
@@ -62,18 +62,18 @@ def _evenly(dimensions: int, seed: int) -> Iterator[np.ndarray]:
 
     sampler = qmc.Sobol(dimensions, rng=seed)
     while True:
-        with warnings.catch_warnings(action="ignore"):  # that its samples are best in powers of 2
+        with warnings.catch_warnings(action="ignore"):  # scipy warns that powers of 2 are best
             sample = sampler.random(64)
         yield from sample
 
 
 def _of_optuna(shares: np.ndarray, residuals: np.ndarray, seed: int) -> Iterator[np.ndarray]:
-    """A new study is told all points so far, and then asked. Those under way keep it from asking for the same again."""
+    """Optuna's choices, from a new study that is told all points so far. Open trials keep it from repeating one."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {str(k): optuna.distributions.FloatDistribution(0, 1) for k in range(shares.shape[1])}
-    with warnings.catch_warnings(action="ignore"):  # that these options are experimental
+    with warnings.catch_warnings(action="ignore"):  # Optuna calls these options experimental
         sampler = optuna.samplers.TPESampler(
             seed=seed, n_startup_trials=1, multivariate=True, constant_liar=True
         )
@@ -88,7 +88,7 @@ def _of_optuna(shares: np.ndarray, residuals: np.ndarray, seed: int) -> Iterator
 
 
 def _newton_steps(shares: np.ndarray, residuals: np.ndarray) -> Iterator[np.ndarray]:
-    """From the best points, to where planes through their neighbours' residuals come nearest to the targets.
+    """Steps from the best points to where planes through their neighbours' residuals come nearest to zero.
 
     Optuna knows only each point's total misfit. It finds the region, and these steps then close in.
     """

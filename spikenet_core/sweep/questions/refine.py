@@ -16,14 +16,14 @@ from spikenet_core.sweep.questions.outcomes import Measure, Outcome, Point
 Place = tuple[int, ...]
 """Positions along the axes that are not refined, and then steps of the finest lattice along those that are."""
 Ask = Callable[[int, list[tuple[tuple[int, ...], Point]]], list[Outcome]]
-"""From a round's number and its points, each with the nearest position in the grid, to their outcomes."""
+"""Gives the outcomes for a round's number and its points, each with the nearest position in the grid."""
 
 
 @dataclass(frozen=True)
 class RefinedAxis:
     name: str
     number: int
-    """Among the sweep's axes."""
+    """The axis's number among all of the sweep's axes."""
     values: list[float]
     log: bool
     is_integer: bool
@@ -32,13 +32,13 @@ class RefinedAxis:
 @dataclass(frozen=True)
 class Refine:
     variable: str | None
-    """None to follow the status alone."""
+    """The result to watch, or None to follow the status alone."""
     population: str | None
     level: float
     rounds: int
     axes: list[RefinedAxis]
     shape: list[int]
-    """Of the whole grid."""
+    """The shape of the whole grid."""
 
     @property
     def measures(self) -> list[Measure]:
@@ -55,11 +55,11 @@ class Cell(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """Between two neighbouring points."""
+    """A place between two neighbouring points where the level is crossed or the status changes."""
 
     place: tuple[float, ...]
     along: int
-    """Which of the refined axes."""
+    """The number, among the refined axes, of the one along which the two points differ."""
     point: Point
     of: str
     """The variable's name, or "status"."""
@@ -68,11 +68,11 @@ class Crossing(NamedTuple):
     standard_error: float
     confidence: float
     statuses: tuple[str, str]
-    """At `low` and at `high`."""
+    """The statuses at `low` and at `high`."""
 
 
 class State(NamedTuple):
-    """Of a point, over its trials."""
+    """What is known of a point: its commonest status, the value of each trial, and their mean."""
 
     status: str
     values: np.ndarray
@@ -88,7 +88,7 @@ class Refinement:
         self.states: dict[Place, State] = {}
         self.asked: list[Place] = []
         self._by_value: dict[tuple[float, ...], State] = {}
-        """Places on an axis of whole numbers may be the same point."""
+        """The states by the points' values, since several places on an axis of whole numbers may be the same point."""
         lengths = [settings.shape[k] for k in settings.other_axes]
         corners = [range(0, (len(axis.values) - 1) * self._finest, self._finest) for axis in settings.axes]
         self.cells = [
@@ -96,7 +96,7 @@ class Refinement:
         ]
 
     def trace(self, ask: Ask) -> None:
-        """Round 0 is the grid, in the sweep's order."""
+        """Run all rounds. Round 0 is the grid, in the sweep's order."""
         self._learn(0, [self._place_of(index) for index in np.ndindex(*self.settings.shape)], ask)
         for number in range(1, self.settings.rounds + 1):
             crossed = {cell for cell in self.cells if cell.size > 1 and self._is_crossed(cell)}
@@ -123,7 +123,7 @@ class Refinement:
         return tuple(index[k] for k in sorted(index))
 
     def value_at(self, along: int, step: float) -> float:
-        """Of one of the refined axes, at a step of the finest lattice. Beyond its ends it stays at them."""
+        """The value of a refined axis at a step of the finest lattice. Steps beyond its ends give the ends' values."""
         axis, order = self.settings.axes[along], self._orders[along]
         k, rest = divmod(min(max(step, 0), (len(order) - 1) * self._finest), self._finest)
         value = axis.values[order[int(k)]]
@@ -139,7 +139,7 @@ class Refinement:
         }
 
     def _places_in(self, cell: Cell, count: int) -> Iterator[Place]:
-        """The first `count` along each side, half a cell apart."""
+        """The places in a cell that are half a cell apart, with the first `count` along each side."""
         other = cell.corner[: self._n_other]
         corner = cell.corner[self._n_other :]
         sides = [[start + k * cell.size // 2 for k in range(count)] for start in corner]
@@ -157,13 +157,13 @@ class Refinement:
         self.states |= {place: self._by_value[key] for place, key in keys.items()}
 
     def _is_crossed(self, cell: Cell) -> bool:
-        """Points that a finer neighbour has put on its sides count too. A crossing may hide beside a point with NaN."""
+        """Whether the line may pass through a cell, judged by all points on its sides. It may hide beside a NaN."""
         states = [self.states[place] for place in self._places_in(cell, 3) if place in self.states]
         sides = {None if math.isnan(state.mean) else state.mean > self.settings.level for state in states}
         return len(sides) > 1 or len({state.status for state in states}) > 1
 
     def crossings(self) -> list[Crossing]:
-        """On the sides of the cells, in order of place."""
+        """The crossings on the sides of the cells, in order of place."""
         found = []
         for along in range(len(self.settings.axes)):
             k = self._n_other + along
@@ -171,31 +171,26 @@ class Refinement:
             for place in sorted(self.states):
                 lines[place[:k] + place[k + 1 :]].append(place)
             for a, b in itertools.chain.from_iterable(map(itertools.pairwise, lines.values())):
-                is_side = (
-                    all(step % (b[k] - a[k]) == 0 for step in a[self._n_other :])
-                    and (b[k] - a[k]).bit_count() == 1
-                )
-                if is_side and b[k] - a[k] <= self._finest and (crossing := self._crossing(a, b, along)):
+                gap = b[k] - a[k]
+                is_side = gap.bit_count() == 1 and all(step % gap == 0 for step in a[self._n_other :])
+                if is_side and gap <= self._finest and (crossing := self._crossing(a, b, along)):
                     found.append(crossing)
         return sorted(found, key=lambda crossing: crossing.place)
 
     def _crossing(self, a: Place, b: Place, along: int) -> Crossing | None:
-        first = self.states[a]
-        second = self.states[b]
+        first, second = self.states[a], self.states[b]
         level = self.settings.level
         axis = self.settings.axes[along]
         if (first.mean > level) != (second.mean > level) and not math.isnan(first.mean + second.mean):
             of = str(self.settings.variable)
             rise = second.mean - first.mean
             share = (level - first.mean) / rise if math.isfinite(rise) else 0.5
-            # Trial by trial, since paired trials err together.
+            # The error is estimated trial by trial, since paired trials err together.
             error = _standard_error((1 - share) * first.values + share * second.values) / abs(rise)
             confidence = _sureness(first, level) * _sureness(second, level)
         elif first.status != second.status:
-            of = "status"
-            share = 0.5
-            error = math.nan
-            confidence = math.nan
+            of, share = "status", 0.5
+            error = confidence = math.nan
         else:
             return None
         low = self.point_at(a)[axis.name]
@@ -203,17 +198,9 @@ class Refinement:
         value = between(low, high, share, axis.log)
         span = abs(value * math.log(high / low)) if axis.log else high - low
         place = tuple(start + share * (stop - start) for start, stop in zip(a, b, strict=True))
-        return Crossing(
-            place,
-            along,
-            self.point_at(a) | {axis.name: value},
-            of,
-            low,
-            high,
-            error * span,
-            confidence,
-            (first.status, second.status),
-        )
+        point = self.point_at(a) | {axis.name: value}
+        statuses = first.status, second.status
+        return Crossing(place, along, point, of, low, high, error * span, confidence, statuses)
 
     def segments(self, crossings: list[Crossing]) -> list[tuple[Crossing, Crossing]]:
         """The line, in the planes of the first two refined axes: pairs of crossings on the sides of one cell."""
@@ -224,21 +211,13 @@ class Refinement:
         pairs = set()
         extents = np.arange(places.shape[1]) >= self._n_other
         for corner, size in self.cells:
-            inside = np.flatnonzero(
-                ((places >= corner) & (places <= corner + size * extents)).all(axis=1)
-            ).tolist()
-            for i, j in sorted(
-                itertools.combinations(inside, 2), key=lambda pair: math.dist(*places[list(pair)])
-            ):
+            is_inside = ((places >= corner) & (places <= corner + size * extents)).all(axis=1)
+            free = np.flatnonzero(is_inside).tolist()
+            lengths = {(i, j): math.dist(places[i], places[j]) for i, j in itertools.combinations(free, 2)}
+            for (i, j), length in sorted(lengths.items(), key=lambda item: item[1]):
                 is_level = flat[i].place[self._n_other + 2 :] == flat[j].place[self._n_other + 2 :]
-                if (
-                    is_level
-                    and flat[i].of == flat[j].of
-                    and i in inside
-                    and j in inside
-                    and math.dist(*places[[i, j]])
-                ):
-                    inside = [k for k in inside if k not in (i, j)]
+                if is_level and flat[i].of == flat[j].of and i in free and j in free and length:
+                    free = [k for k in free if k not in (i, j)]
                     pairs.add((i, j))
         return [(flat[i], flat[j]) for i, j in sorted(pairs)]
 

@@ -20,7 +20,7 @@ _ORDERS = {
 def sensitivity(
     dataset: xr.Dataset, settings: Saltelli, results: list[str], is_quiet: bool = False
 ) -> xr.Dataset:
-    """Of each result's mean over the trials. A group of points counts only if all of them have that result."""
+    """The indices of each result's mean over the trials. A group of points counts only if all have that result."""
     status = dataset["status"]
     count = len(settings.parameters)
     others = [dim for dim in status.dims if dim not in (settings.axis, "trial")]
@@ -68,7 +68,7 @@ def sensitivity(
 
 
 def _warn_of_gaps(results: list[str], groups: np.ndarray, n_groups: int) -> None:
-    """Of the results that have indices, but not from all groups."""
+    """Warn of the results that have indices, but not from all groups."""
     fewest = [own[own >= LEAST_GROUPS].min(initial=n_groups) for own in groups]
     if gaps := [
         f"{name} ({left} left)" for name, left in zip(results, fewest, strict=True) if left < n_groups

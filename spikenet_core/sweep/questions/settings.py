@@ -26,7 +26,7 @@ from spikenet_core.sweep.usercode.sources import is_reference
 
 @dataclass(frozen=True)
 class Saltelli:
-    """Its axis has a group of points for each draw: A, then A with each parameter in turn from B, then B."""
+    """A Saltelli sample. Its axis has a group of points for each draw: A, A with each parameter from B, then B."""
 
     axis: str
     parameters: list[str]
@@ -50,13 +50,13 @@ def as_provenance(question: Question) -> dict[str, Any]:
 
 
 def question_of(provenance: Mapping[Any, Any]) -> Question | None:
-    """From a plan's provenance, or from the attributes of sweep.nc, which have it as JSON."""
+    """The question in a plan's provenance, or in the attributes of sweep.nc, which have it as JSON."""
     if (kind := next((kind for kind in ANSWERS if kind in provenance), None)) is None:
         return None
     fields = dict(json.loads(provenance[kind]) if isinstance(provenance[kind], str) else provenance[kind])
-    for name, part in (("axes", RefinedAxis), ("ranges", Range), ("targets", Target)):
+    for name, item_type in (("axes", RefinedAxis), ("ranges", Range), ("targets", Target)):
         if name in fields:
-            fields[name] = [part(**each) for each in fields[name]]
+            fields[name] = [item_type(**each) for each in fields[name]]
     return {"refine": Refine, "fit": Fit, "saltelli": Saltelli}[kind](**fields)
 
 
@@ -113,18 +113,14 @@ def read_fit(
     keys = entry.mapping(FIT_KEYS)
     ranges = reader.ranges(_required(keys, "ranges", entry, "{g_EE: {start: 0.001, stop: 0.01}}"))
     for each in ranges:
-        for share in (0, 1):  # so that a bound on the parameter is met now, and not in some round
-            reader.convert(
-                replace(keys["ranges"].mapping()[each.name], value=each.at(share), text=None),
-                reader.signature[each.name],
-            )
-        if each.name in fixed or each.start == each.stop:
-            fault = (
-                "is also set under `parameters:`. Keep one"
-                if each.name in fixed
-                else "has a range of no width"
-            )
-            raise keys["ranges"].mapping()[each.name].error(f"{each.name} {fault}.")
+        given = keys["ranges"].mapping()[each.name]
+        # Both ends are checked against the parameter's bounds now, so that no later round fails on them.
+        for share in (0, 1):
+            reader.convert(replace(given, value=each.at(share), text=None), reader.signature[each.name])
+        if each.name in fixed:
+            raise given.error(f"{each.name} is also set under `parameters:`. Keep one.")
+        if each.start == each.stop:
+            raise given.error(f"{each.name} has a range of no width.")
     listed = _required(keys, "targets", entry, "[{variable: rate_hz, value: 5, tolerance: 0.5}]")
     if not isinstance(listed.value, list) or not listed.value:
         raise listed.error("targets must be a list, such as [{variable: rate_hz, value: 5, tolerance: 0.5}].")
@@ -165,7 +161,7 @@ def _target(entry: Entry, measurements: Measurements) -> Target:
 
 
 def _config_of_best(plan: Plan, fixed: dict[str, Any], reader: AxisReader) -> dict[str, Any]:
-    """Its paths start from the sweep's folder, where it is written."""
+    """The config of the best point. Its paths start from the sweep's folder, where it is written."""
 
     def from_there(name: Any) -> Any:
         if name is None or Path(name).is_absolute():
