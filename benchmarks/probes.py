@@ -19,7 +19,7 @@ import numpy as np
 
 import spikenet_core as sn
 from spikenet_core import models
-from spikenet_core.engine.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.engine.parallel import mpi
 from spikenet_core.engine.parallel.ranks import ALONE
 

@@ -12,9 +12,9 @@ from scipy import stats
 
 import spikenet_core as sn
 from spikenet_core import models
-from spikenet_core.engine import noise, vector_math
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import load, store
+from spikenet_core.engine.jit import noise, simd
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import load, store
 
 
 def lone(duration_ms, size=1, neuron=None, **options):
@@ -136,8 +136,8 @@ def _primitives(generators, words, table, mean, x, out):
     noise.fill_bits(generators, 0, words, words.size)
     noise.build_poisson_table(table, 0, mean)
     for i in range(0, x.size, 8):
-        store(out, i, vector_math.exp(load(x, i)))
-        store(out, x.size + i, vector_math.log(load(out, i)))
+        store(out, i, simd.exp(load(x, i)))
+        store(out, x.size + i, simd.quick_log(load(out, i)))
 
 
 def primitives(mean=1.0):

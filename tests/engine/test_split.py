@@ -6,7 +6,7 @@ from helpers import assert_same
 
 import spikenet_core as sn
 from spikenet_core.engine.general.split import Split, _Load, _share_out
-from spikenet_core.engine.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.engine.parallel import threads
 
 

@@ -15,16 +15,18 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from spikenet_core.engine.codegen.emit import SIGNATURE, emit
 from spikenet_core.engine.codegen.routine import Listing
-from spikenet_core.engine.jit import cache_folder
-from spikenet_core.engine.simd import Emitter, primitive
+from spikenet_core.engine.jit.cache import cache_folder
+from spikenet_core.engine.jit.simd import Emitter, primitive
+from spikenet_core.network.equations.expression import CONDITIONS
 
 _CHECKSUM_BYTES = 4
 
 
 @functools.cache
 def address_of(listing: Listing) -> int:
-    """Of its code, which stays for as long as the process. That is a few kilobytes."""
-    described = repr(listing._replace(shared=sorted(listing.shared)))  # type: ignore[arg-type]
+    """The address of a listing's code. The code takes a few kilobytes, and stays for as long as the process."""
+    # The emitter reads `CONDITIONS`, which is outside the engine and so not in the name of the cache's folder.
+    described = repr((listing._replace(shared=sorted(listing.shared)), CONDITIONS))  # type: ignore[arg-type]
     name = f"routine_{hashlib.sha256(described.encode()).hexdigest()[:32]}"
     folder = cache_folder()
     file = folder / f"{name}.o" if folder else None

@@ -11,15 +11,14 @@ from typing import Any
 
 from llvmlite import ir
 
-from spikenet_core.engine.codegen import elementary
 from spikenet_core.engine.codegen.routine import Access, Index, Listing
 from spikenet_core.engine.codegen.stages import split_into_stages
-from spikenet_core.engine.codegen.values import FLOAT, WORD, Value, constant, shaped
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import LANES
+from spikenet_core.engine.jit import elementary
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import LANES
+from spikenet_core.engine.jit.values import FLOAT, HALF_WORD, WORD, Value, constant, repeated, shaped
 from spikenet_core.network.equations.expression import CONDITIONS
 
-HALF_WORD = ir.IntType(32)
 BYTE = ir.IntType(8)
 SIGNATURE = ir.FunctionType(ir.VoidType(), [WORD] * 6)
 
@@ -146,11 +145,7 @@ class _Emitter:
         return self.in_block if access.is_row else self.indices[access.per]
 
     def _spread(self, raw: ir.Value) -> ir.Value:
-        if self.lanes == 1:
-            return raw
-        empty = ir.Constant(shaped(raw.type, self.lanes), ir.Undefined)
-        first = self.builder.insert_element(empty, raw, HALF_WORD(0))
-        return self.builder.shuffle_vector(first, empty, constant(HALF_WORD, 0, self.lanes))
+        return repeated(self.builder, raw, self.lanes)
 
     def _load(self, access: Access) -> ir.Value:
         start = self.starts[access]

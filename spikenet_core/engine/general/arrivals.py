@@ -20,7 +20,7 @@ from spikenet_core.engine.general.tables import (
     TargetRange,
 )
 from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.simd import (
+from spikenet_core.engine.jit.simd import (
     LANES,
     add_pair,
     array_at,

@@ -19,7 +19,7 @@ from spikenet_core.engine.general.build_probes import add_recordings
 from spikenet_core.engine.general.layout import Fields, Layout
 from spikenet_core.engine.general.split import Split
 from spikenet_core.engine.general.tables import LONGEST_WINDOW
-from spikenet_core.engine.memory import padded
+from spikenet_core.engine.jit.memory import padded
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name

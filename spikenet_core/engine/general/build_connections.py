@@ -18,9 +18,9 @@ from spikenet_core.engine.general.kinetics import Kinetics
 from spikenet_core.engine.general.layout import Fields, Layout, Samples
 from spikenet_core.engine.general.synapses import Sorter, Synapses, target_ranges_onto
 from spikenet_core.engine.general.terms import Term, gain_of, synaptic_term
-from spikenet_core.engine.memory import padded
+from spikenet_core.engine.jit.memory import padded
+from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.parallel.ranks import Ranks
-from spikenet_core.engine.simd import LANES
 from spikenet_core.network import (
     Case,
     Connection,

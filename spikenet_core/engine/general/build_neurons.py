@@ -4,7 +4,7 @@ import numpy as np
 
 from spikenet_core.engine.general import tables
 from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.network import PoissonNeuron, Population, Recording, Replay
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import as_array

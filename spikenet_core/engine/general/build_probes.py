@@ -8,11 +8,10 @@ from spikenet_core.engine.codegen.routine import Place, load
 from spikenet_core.engine.general.build_membrane import Membrane, Stores
 from spikenet_core.engine.general.covariance import add_covariance
 from spikenet_core.engine.general.layout import Fields, Layout, Samples
-from spikenet_core.engine.general.split import n_blocks
 from spikenet_core.engine.general.terms import V, sum_of
-from spikenet_core.engine.memory import BLOCK, padded
+from spikenet_core.engine.jit.memory import BLOCK, n_blocks, padded
+from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.protocol import Outputs
-from spikenet_core.engine.simd import LANES
 from spikenet_core.network.equations.dynamics import CURRENT, STEP
 from spikenet_core.network.equations.expression import Expression, apply, total
 from spikenet_core.network.inputs import Pathway

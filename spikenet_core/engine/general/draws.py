@@ -1,6 +1,5 @@
 """Random and time-varying input to one block of neurons. Each draw fills a row of the workspace."""
 
-from spikenet_core.engine import noise
 from spikenet_core.engine.general.tables import (
     FRAMES,
     NORMAL,
@@ -11,9 +10,9 @@ from spikenet_core.engine.general.tables import (
     Population,
     Workspace,
 )
-from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.memory import BLOCK, parameter
-from spikenet_core.engine.simd import LANES, load, splat, store, to_count, to_float, where
+from spikenet_core.engine.jit import inline, noise, on_demand
+from spikenet_core.engine.jit.memory import BLOCK, parameter
+from spikenet_core.engine.jit.simd import LANES, load, splat, store, to_count, to_float, where
 
 
 @inline

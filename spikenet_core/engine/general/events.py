@@ -7,7 +7,7 @@ from spikenet_core.engine.general.arrivals import arrays_of
 from spikenet_core.engine.general.routines import run
 from spikenet_core.engine.general.tables import Connection, Cursor, Net, TargetRange, Workspace
 from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.simd import (
+from spikenet_core.engine.jit.simd import (
     LANES,
     LONG_RUN,
     at,

@@ -9,8 +9,8 @@ import numpy as np
 
 from spikenet_core.engine.general.tables import FLUSH_PERIOD, Net
 from spikenet_core.engine.jit import call_python, inline
+from spikenet_core.engine.jit.simd import at, put
 from spikenet_core.engine.parallel.threads import meet
-from spikenet_core.engine.simd import at, put
 
 WORDS = 3
 """Of a spike: its step, its population and its neuron."""

@@ -9,7 +9,7 @@ import numpy as np
 from spikenet_core.engine.general.arrivals import arrays_of, follow_new_pulses
 from spikenet_core.engine.general.tables import PERIOD, Net, TargetRange
 from spikenet_core.engine.jit import on_demand
-from spikenet_core.engine.simd import at, put
+from spikenet_core.engine.jit.simd import at, put
 
 
 @on_demand

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from spikenet_core.engine.general.routines import Routines
 from spikenet_core.engine.general.split import Split
-from spikenet_core.engine.memory import PackedArrays
-from spikenet_core.engine.noise import WORDS, seed_generators
+from spikenet_core.engine.jit.memory import PackedArrays
+from spikenet_core.engine.jit.noise import WORDS, seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
 from spikenet_core.network.probes import Times

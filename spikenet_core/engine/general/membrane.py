@@ -4,8 +4,8 @@ from spikenet_core.engine.general import draws, observe
 from spikenet_core.engine.general.routines import run
 from spikenet_core.engine.general.tables import Block, Net, Population, Workspace
 from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import at, count_bits, lowest_bit, put
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import at, count_bits, lowest_bit, put
 
 
 @inline

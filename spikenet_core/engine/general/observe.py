@@ -8,8 +8,8 @@ import numpy as np
 from spikenet_core.engine.general.routines import run
 from spikenet_core.engine.general.tables import Block, Net, Population, Statistic, Workspace
 from spikenet_core.engine.jit import on_demand
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import LANES, at, lane_numbers, load, put, splat, total, where
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import LANES, at, lane_numbers, load, put, splat, total, where
 
 
 @on_demand

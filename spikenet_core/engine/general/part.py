@@ -6,8 +6,8 @@ import numpy as np
 
 from spikenet_core.engine.general import exchange, tables
 from spikenet_core.engine.general.build import Built
-from spikenet_core.engine.memory import BLOCK, Views, aligned_zeros, padded
-from spikenet_core.engine.rows import table, zeros
+from spikenet_core.engine.jit.memory import BLOCK, Views, aligned_zeros, padded
+from spikenet_core.engine.jit.rows import table, zeros
 
 BUFFER_BYTES = 1 << 21
 NO_PULSES = np.empty(0, tables.Pulse.dtype)

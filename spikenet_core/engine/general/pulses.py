@@ -18,7 +18,7 @@ import math
 
 from spikenet_core.engine.general.tables import Connection, Net, Population, TargetRange
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import LANES, lane_numbers, load, splat, store, where
+from spikenet_core.engine.jit.simd import LANES, lane_numbers, load, splat, store, where
 
 
 @inline

@@ -8,7 +8,7 @@ and serves as the check on the fast delivery.
 from spikenet_core.engine.general.arrivals import arrays_of
 from spikenet_core.engine.general.tables import Connection, Net, Population, TargetRange
 from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
+from spikenet_core.engine.jit.simd import LANES, at, bits, load, lowest_bit, put, splat, store, where
 
 
 @on_demand

@@ -8,8 +8,8 @@ from spikenet_core.engine.codegen.code import address_of, call
 from spikenet_core.engine.codegen.routine import Entry, Index, Place, Stores, describe
 from spikenet_core.engine.general.tables import Net, Routine, Workspace
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.memory import PackedArrays
-from spikenet_core.engine.rows import Table, table
+from spikenet_core.engine.jit.memory import PackedArrays
+from spikenet_core.engine.jit.rows import Table, table
 
 
 class Routines:

@@ -11,8 +11,8 @@ import numpy as np
 
 from spikenet_core.engine.general.tables import END_OF_ROW
 from spikenet_core.engine.jit import kernel
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import at, put
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import at, put
 
 
 class Columns(NamedTuple):

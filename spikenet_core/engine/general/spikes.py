@@ -2,7 +2,6 @@
 
 import math
 
-from spikenet_core.engine import noise
 from spikenet_core.engine.general import exchange
 from spikenet_core.engine.general.tables import (
     MEMBRANE,
@@ -12,9 +11,9 @@ from spikenet_core.engine.general.tables import (
     Population,
     Workspace,
 )
-from spikenet_core.engine.jit import inline, on_demand
-from spikenet_core.engine.memory import BLOCK, parameter, parameter_of
-from spikenet_core.engine.simd import LANES, bits, load, lowest_bit
+from spikenet_core.engine.jit import inline, noise, on_demand
+from spikenet_core.engine.jit.memory import BLOCK, parameter, parameter_of
+from spikenet_core.engine.jit.simd import LANES, bits, load, lowest_bit
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.general.tables import CACHED_SYNAPSES
-from spikenet_core.engine.memory import BLOCK, padded
+from spikenet_core.engine.jit.memory import BLOCK, padded
 from spikenet_core.network import Case, Connection, Population
 from spikenet_core.network.neurons import Membrane
 from spikenet_core.network.scope import FINITE
@@ -19,10 +19,6 @@ _SYNAPSES_PER_NEURON = 1500
 """At a few spikes a second, so many synapses take as long as one neuron's equations."""
 _SYNAPSES_PER_VISIT = 25
 """So many synapses act in the time that it takes to fetch the next run of a spike's synapses from main memory."""
-
-
-def n_blocks(size: int) -> int:
-    return -(-size // BLOCK)
 
 
 class Split:

@@ -20,7 +20,7 @@ from spikenet_core.engine.general import (
 )
 from spikenet_core.engine.general.tables import FLUSH_PERIOD, PERIOD, Net, Workspace
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.simd import LANES, bits, fabs, load, reinterpret, store, where
+from spikenet_core.engine.jit.simd import LANES, bits, fabs, load, reinterpret, store, where
 
 
 @kernel

@@ -10,8 +10,8 @@ from spikenet_core.engine.general import sorting
 from spikenet_core.engine.general.layout import Fields
 from spikenet_core.engine.general.split import Split
 from spikenet_core.engine.general.tables import END_OF_ROW, MAX_TARGET_RANGE
-from spikenet_core.engine.memory import BLOCK, aligned_zeros
-from spikenet_core.engine.simd import LONG_RUN
+from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, n_blocks
+from spikenet_core.engine.jit.simd import LONG_RUN
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.recipe import PIECE, Recipe
 from spikenet_core.network.scope import FINITE
@@ -81,7 +81,7 @@ class Sorter:
         n_pre, n_post = recipe.sizes
         self._range_of_block = np.full(n_post // BLOCK + 1, -1)
         for k, target_range in enumerate(target_ranges):
-            self._range_of_block[target_range["first"] // BLOCK : -(-target_range["stop"] // BLOCK)] = k
+            self._range_of_block[target_range["first"] // BLOCK : n_blocks(target_range["stop"])] = k
         self._firsts = np.array([target_range["first"] for target_range in target_ranges], np.int64)
         self._totals = np.zeros(n_post if factor else 0)
         self._lowest_weight, highest = recipe.span("weight", FINITE)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.rows import NARROW, Row, Table
+from spikenet_core.engine.jit.rows import NARROW, Row, Table
 
 # Kinds of population
 MEMBRANE, POISSON_NEURON, REPLAY = range(3)

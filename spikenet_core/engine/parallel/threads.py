@@ -10,8 +10,9 @@ from llvmlite import ir
 from numba import types
 
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.memory import aligned_zeros
-from spikenet_core.engine.simd import Emitter, primitive
+from spikenet_core.engine.jit.memory import aligned_zeros
+from spikenet_core.engine.jit.simd import Emitter, primitive
+from spikenet_core.engine.jit.values import call_named
 from spikenet_core.machine import available_cores
 
 MIN_NEURONS_PER_THREAD = 8_000
@@ -71,13 +72,13 @@ def _atomic_load(e: Emitter, array: ir.Value, index: ir.Value) -> ir.Value:
 @primitive(lambda: types.none)
 def _pause(e: Emitter) -> None:
     if platform.machine().lower() in ("x86_64", "amd64"):
-        e.call("llvm.x86.sse2.pause", ir.VoidType())
+        call_named(e.builder, "llvm.x86.sse2.pause", ir.VoidType())
 
 
 @primitive(lambda: types.none)
 def _give_way(e: Emitter) -> None:
     if os.name == "posix":
-        e.call("sched_yield", ir.IntType(32))
+        call_named(e.builder, "sched_yield", ir.IntType(32))
 
 
 @inline

@@ -5,10 +5,10 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.memory import BLOCK, aligned_zeros, padded
-from spikenet_core.engine.noise import seed_generators
-from spikenet_core.engine.rows import Table, table
-from spikenet_core.engine.simd import LANES
+from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, padded
+from spikenet_core.engine.jit.noise import seed_generators
+from spikenet_core.engine.jit.rows import Table, table
+from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.tum import tables
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Case, Connection, PairSTDP, PulseLimit, TumNeuron, TumSynapse

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.memory import BLOCK, aligned_zeros
+from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, n_blocks
+from spikenet_core.engine.jit.rows import Table, table, zeros
 from spikenet_core.engine.parallel.threads import run_together
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
-from spikenet_core.engine.rows import Table, table, zeros
 from spikenet_core.engine.tum import flight, tables, wear
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.step import advance
@@ -280,7 +280,7 @@ class TumEngine:
         per_block = self.net.neurons.generators.reshape(len(self.net.blocks), -1)
         own = {"currents": neurons.currents.reshape(-1, self._built.size)[:, span]}
         # Named after the seed, so that a branch with a new seed starts new generators.
-        own[f"generators_{self._seed}"] = per_block[span.start // BLOCK : -(-span.stop // BLOCK)]
+        own[f"generators_{self._seed}"] = per_block[span.start // BLOCK : n_blocks(span.stop)]
         return own | {name: getattr(neurons, name)[span] for name in _NEURON_STATE}
 
     def state(self, step: int) -> State:

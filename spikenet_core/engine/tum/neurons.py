@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from spikenet_core.engine import noise
-from spikenet_core.engine.jit import inline
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import LANES, bits, fabs, load, lowest_bit, put, splat, store, where
+from spikenet_core.engine.jit import inline, noise
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import LANES, bits, fabs, load, lowest_bit, put, splat, store, where
 from spikenet_core.engine.tum.tables import Net, Workspace
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.simd import prefetch
 from spikenet_core.engine.parallel.threads import meet
-from spikenet_core.engine.simd import prefetch
 from spikenet_core.engine.tum import synapses, wear
 from spikenet_core.engine.tum.neurons import integrate
 from spikenet_core.engine.tum.tables import NEVER, Net, Workspace

@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.simd import (
+from spikenet_core.engine.jit.simd import (
     LANES,
     Vec,
     at,
     bits,
+    exp,
     fabs,
     lane_numbers,
     load,
@@ -28,7 +29,6 @@ from spikenet_core.engine.simd import (
 )
 from spikenet_core.engine.tum import wear
 from spikenet_core.engine.tum.tables import NEVER, Net, Share, Synapses, Workspace
-from spikenet_core.engine.vector_math import exp
 
 FIXED_POINT = 2.0**43
 _GRID = 2.0**9  # adding and subtracting it rounds to a multiple of 1 / FIXED_POINT

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.rows import NARROW, Row, Table
+from spikenet_core.engine.jit.rows import NARROW, Row, Table
 
 NEVER = 2**31 - 1
 

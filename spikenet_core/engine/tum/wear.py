@@ -7,7 +7,7 @@ the decay, so a synapse in its last pulse waits for it in a heap.
 import math
 
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.simd import LANES
+from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.tum.tables import NEVER, Net, Share
 
 _SYNAPSE = 2**32 - 1

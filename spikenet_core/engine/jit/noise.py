@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from spikenet_core.engine.jit import inline
-from spikenet_core.engine.memory import BLOCK
-from spikenet_core.engine.simd import LANES, Vec, at, bits, load, put, reinterpret, splat, sqrt, store, where
-from spikenet_core.engine.vector_math import ONE_BITS, exp, log, sin_cos
+from spikenet_core.engine.jit import inline, simd
+from spikenet_core.engine.jit.elementary import ONE_BITS
+from spikenet_core.engine.jit.memory import n_blocks
+from spikenet_core.engine.jit.simd import LANES, Vec, at, bits, load, put, reinterpret, splat, store, where
 from spikenet_core.network.seeds import seed_sequence
 
 WORDS = 4 * LANES
@@ -27,7 +27,7 @@ MAX_DIRECT_MEAN = 250.0
 
 def seed_generators(seed: int, n_neurons: int, *purpose: object) -> np.ndarray:
     """States for `n_neurons`. Their 192 bits come straight from SeedSequence, so they need no warm-up."""
-    blocks = -(-n_neurons // BLOCK)
+    blocks = n_blocks(n_neurons)
     states = np.ones((blocks, 4, LANES), np.uint64)
     words = seed_sequence(seed, "noise", *purpose).generate_state(blocks * 3 * LANES, np.uint64)
     states[:, :3] = words.reshape(blocks, 3, LANES)
@@ -65,9 +65,10 @@ def fill_normal(generators: np.ndarray, first: int, words: np.ndarray, out: np.n
     """Write at least `count` standard normal values (Box and Muller 1958). `words` is scratch space."""
     fill_bits(generators, first, words, count + (-count) % (2 * LANES))
     for i in range(0, count, 2 * LANES):
-        radius = sqrt(log(1.0 - uniform(load(words, i))) * -2.0)
+        radius = simd.sqrt(simd.quick_log(1.0 - uniform(load(words, i))) * -2.0)
         word = load(words, i + LANES)
-        sine, cosine = sin_cos((uniform(word) - 0.5) * (math.pi / 2))
+        angle = (uniform(word) - 0.5) * (math.pi / 2)
+        sine, cosine = simd.quick_sin(angle), simd.quick_cos(angle)
         # Two spare bits carry the angle from that quarter of the circle to any of the four.
         radius = reinterpret(reinterpret(radius) ^ (word << 63))
         swap = (word & 2) == 2
@@ -78,7 +79,7 @@ def fill_normal(generators: np.ndarray, first: int, words: np.ndarray, out: np.n
 @inline
 def poisson_counts(u: Vec, mean: Vec) -> Vec:
     """Invert the Poisson distribution at `u`, lane by lane."""
-    mass = exp(0.0 - mean)
+    mass = simd.exp(0.0 - mean)
     below = mass
     count = splat(0.0)
     k = 0.0

@@ -1,33 +1,26 @@
-"""Compiler options and the cache of compiled kernels, in one place.
+"""The decorators that compile kernels, with the compiler's options in one place.
 
-No kernel uses fastmath, so the order of every sum is the one written, on any processor.
+No kernel uses fastmath, so the order of every sum is the one written.
 Kernels allocate nothing, which lets us switch off numba's reference counting.
 """
 
-import contextlib
 import ctypes
 import functools
-import getpass
-import hashlib
-import os
 import pickle
-import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-import platformdirs
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
-from spikenet_core.engine.bundle import Bundle
-from spikenet_core.engine.simd import Emitter, primitive
+from spikenet_core.engine.jit.bundle import Bundle
+from spikenet_core.engine.jit.cache import cache_folder, locked
+from spikenet_core.engine.jit.simd import Emitter, primitive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -131,7 +124,7 @@ class _Compiled:
         self.is_ready = False
 
     def prepare(self, types: tuple[numba.types.Type, ...]) -> None:
-        with _ONE_THREAD, _lock(self._folder, self._name):
+        with _ONE_THREAD, locked(self._folder, self._name):
             if not self.is_ready:
                 _compile(self.dispatcher, types)
                 # Other argument types are a fault of ours, which would cost users a second compilation.
@@ -164,50 +157,3 @@ def _load(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> bool:
         if (found := load(types, dispatcher.targetctx)) is not None:
             dispatcher.add_overload(found)
     return found is not None
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder named after all that decides the machine code.
-
-    Numba's own check looks only at the file that defines a kernel, so it misses changes to helpers,
-    and its index is not safe when different processors share a folder.
-    """
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    config = numba.config
-    machine = [llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()]
-    options = [config.BOUNDSCHECK, config.CPU_NAME, config.CPU_FEATURES, config.OPT]
-    digest.update(repr([sys.version, numba.__version__, machine, options]).encode())
-    for root in _cache_roots():
-        folder = root / digest.hexdigest()[:16]
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR) / "spikenet-core"
-    yield platformdirs.user_cache_path("spikenet-core")
-    with contextlib.suppress(OSError, KeyError, AttributeError):
-        # Cached code is run, so a folder that somebody else made in a shared place will not do.
-        private = Path(tempfile.gettempdir()) / f"spikenet-core-{getpass.getuser()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        if private.lstat().st_uid == os.getuid():
-            yield private
-
-
-@contextlib.contextmanager
-def _lock(folder: Path | None, name: str) -> Iterator[None]:
-    """Let one process compile while the others wait. Without file locks, each compiles for itself."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            if folder is not None:
-                fcntl.flock(stack.enter_context((folder / f"{name}.lock").open("a")), fcntl.LOCK_EX)
-        yield

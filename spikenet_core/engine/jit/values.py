@@ -1,4 +1,4 @@
-"""Numbers in generated code, with the usual operators. Each is a vector, or else a lone number."""
+"""Floats in LLVM instructions, as vectors or alone. Generated routines and the functions of `simd` both use them."""
 
 from typing import TypeAlias
 
@@ -8,6 +8,7 @@ from numba.core import cgutils
 Operand: TypeAlias = "Value | float"
 FLOAT = ir.DoubleType()
 WORD = ir.IntType(64)
+HALF_WORD = ir.IntType(32)
 
 
 def shaped(element: ir.Type, lanes: int) -> ir.Type:
@@ -16,6 +17,21 @@ def shaped(element: ir.Type, lanes: int) -> ir.Type:
 
 def constant(element: ir.Type, value: float, lanes: int) -> ir.Constant:
     return ir.Constant(shaped(element, lanes), [element(value)] * lanes if lanes > 1 else value)
+
+
+def repeated(builder: ir.IRBuilder, number: ir.Value, lanes: int) -> ir.Value:
+    """A vector with this number in every lane."""
+    if lanes == 1:
+        return number
+    empty = ir.Constant(shaped(number.type, lanes), ir.Undefined)
+    first = builder.insert_element(empty, number, HALF_WORD(0))
+    return builder.shuffle_vector(first, empty, constant(HALF_WORD, 0, lanes))
+
+
+def call_named(builder: ir.IRBuilder, name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
+    """Call a function of LLVM's or of the C library's."""
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 class Value:
@@ -70,16 +86,14 @@ class Value:
         return self._new(self.builder.select(self.raw, self.like(if_true).raw, self.like(if_false).raw))
 
     def times_plus(self, factor: Operand, term: Operand) -> "Value":
-        """With one rounding, on any processor."""
+        """self × factor + term, rounded once. A processor without this instruction calls the C library's fma."""
         return self.call("fma", factor, term)
 
     def call(self, name: str, *others: Operand) -> "Value":
         """One of LLVM's own functions, such as sqrt."""
         full_name = f"llvm.{name}.{f'v{self.lanes}' if self.lanes > 1 else ''}f64"
         arguments = [self.like(each).raw for each in (self, *others)]
-        kind = ir.FunctionType(self.raw.type, [self.raw.type] * len(arguments))
-        function = cgutils.get_or_insert_function(self.builder.module, kind, full_name)
-        return self._new(self.builder.call(function, arguments))
+        return self._new(call_named(self.builder, full_name, self.raw.type, *arguments))
 
     def with_bits(self, *changes: tuple[str, int]) -> "Value":
         """The float whose bits come from these operations on this one's, such as ("shl", 52)."""

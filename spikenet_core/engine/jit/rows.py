@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Protocol, TypeVar, cast, overload
 
 import numpy as np
 
+from spikenet_core.engine.jit.memory import aligned_zeros
+
 _FORMATS = {int: "i8", float: "f8"}
 
 
@@ -56,6 +58,4 @@ def table(kind: type[AnyRow], rows: Iterable[Mapping[str, Any]]) -> Table[AnyRow
 
 def zeros(kind: type[AnyRow], size: int) -> Table[AnyRow]:
     """A table that starts on a cache line."""
-    raw = np.zeros(size * kind.dtype.itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return cast(Table[AnyRow], raw[start : start + size * kind.dtype.itemsize].view((np.record, kind.dtype)))
+    return cast(Table[AnyRow], aligned_zeros(size, np.dtype((np.record, kind.dtype))))

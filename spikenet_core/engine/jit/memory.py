@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spikenet_core.engine.jit import inline
-from spikenet_core.engine.simd import LANES, Vec, at, load
+from spikenet_core.engine.jit.simd import LANES, Vec, at, load
 
 BLOCK = 256
 """Neurons are advanced in blocks of this many, whose intermediate results fit the first-level cache.
@@ -21,6 +21,10 @@ Each block has its own random streams, so saved states depend on this number.
 
 def padded(size: int, unit: int = LANES) -> int:
     return size + -size % unit
+
+
+def n_blocks(size: int) -> int:
+    return -(-size // BLOCK)
 
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> np.ndarray:

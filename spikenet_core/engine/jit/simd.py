@@ -1,7 +1,7 @@
 """Vectors of eight numbers for kernels, with the usual operators.
 
 LLVM maps them onto whatever the processor has (AVX-512, AVX2, NEON). Unlike automatic
-vectorisation this needs no fastmath to sum, so results are the same bits everywhere.
+vectorisation this needs no fastmath to sum, so the width of the processor's vectors changes no bit.
 Indices are never wrapped around, and are checked when NUMBA_BOUNDSCHECK=1.
 """
 
@@ -17,11 +17,13 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from spikenet_core.engine.jit import elementary
+from spikenet_core.engine.jit.values import HALF_WORD, WORD, Value, call_named, repeated
+
 LANES = 8
 LONG_RUN = 4 * LANES
 Vec: TypeAlias = Any
 """A vector in a kernel. Only numba knows its type, which is `Vector`."""
-_INT = ir.IntType(32)
 
 
 class Vector(types.Type):
@@ -75,12 +77,12 @@ class Emitter:
         """Argument `k` as a vector; a lone number is repeated."""
         if isinstance(self.types[k], Vector):
             return value
-        value = self.cast(k, value, dtype)
-        empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
-        return self.shuffle(self.builder.insert_element(empty, value, _INT(0)), empty, [0] * lanes)
+        return repeated(self.builder, self.cast(k, value, dtype), lanes)
 
     def shuffle(self, a: ir.Value, b: ir.Value, order: Sequence[int]) -> ir.Value:
-        return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
+        return self.builder.shuffle_vector(
+            a, b, ir.Constant(ir.VectorType(HALF_WORD, len(order)), list(order))
+        )
 
     def pointer(self, array: ir.Value, index: ir.Value, lanes: int = 0, k: int = 0) -> ir.Value:
         """The address of `array[index]` (arguments `k` and the next), for a scalar or for `lanes` elements."""
@@ -97,10 +99,6 @@ class Emitter:
             return address
         element = self.context.get_data_type(kind.dtype)
         return self.builder.bitcast(address, ir.VectorType(element, lanes).as_pointer())
-
-    def call(self, name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
-        kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
 
 @primitive(lambda array, index: Vector(array.dtype))
@@ -131,13 +129,13 @@ def gather(e: Emitter, array: ir.Value, index: ir.Value, offsets: ir.Value) -> i
     builder = e.builder
     first = e.cast(1, index, types.intp)
     values = ir.Constant(e.context.get_value_type(e.result), ir.Undefined)
-    for lane in map(_INT, range(LANES)):
+    for lane in map(HALF_WORD, range(LANES)):
         place = builder.add(first, builder.zext(builder.extract_element(offsets, lane), first.type))
         values = builder.insert_element(values, builder.load(e.pointer(array, place)), lane)
     return values
 
 
-@primitive(lambda address, size, kind: types.Array(kind.instance_type, 1, "C"))
+@primitive(lambda address, size, kind: types.Array(kind.dtype, 1, "C"))
 def array_at(e: Emitter, address: ir.Value, size: ir.Value, kind: ir.Value) -> ir.Value:
     """An array that Python keeps alive."""
     array = e.context.make_array(e.result)(e.context, e.builder)
@@ -152,7 +150,9 @@ def prefetch(e: Emitter, array: ir.Value, index: ir.Value) -> None:
     """Start fetching `array[index]`, which need not exist."""
     struct = e.context.make_array(e.types[0])(e.context, e.builder, array)
     address = e.builder.bitcast(e.builder.gep(struct.data, [e.cast(1, index, types.intp)]), cgutils.voidptr_t)
-    e.call("llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+    call_named(
+        e.builder, "llvm.prefetch.p0", ir.VoidType(), address, HALF_WORD(0), HALF_WORD(3), HALF_WORD(1)
+    )
 
 
 @primitive(lambda array, index, source, place, a, b: types.none)
@@ -162,7 +162,7 @@ def add_pair(
     """`array[index : index + 2] += source[place : place + 2] * (a, b)`, with one store."""
     address = e.pointer(array, index, 2)
     builder = e.builder
-    factors = builder.insert_element(e.vector(4, a, types.float64, 2), b, _INT(1))
+    factors = builder.insert_element(e.vector(4, a, types.float64, 2), b, HALF_WORD(1))
     pair = builder.fmul(builder.load(e.pointer(source, place, 2, 2), align=8), factors)
     builder.store(builder.fadd(builder.load(address, align=8), pair), address, align=8)
 
@@ -173,7 +173,7 @@ def _run_length_up_to(most: int) -> Any:
         elements = e.builder.load(e.pointer(array, index, most), align=1)
         differ = e.builder.icmp_unsigned("!=", elements, e.vector(2, value, e.types[0].dtype, most))
         length = e.builder.cttz(e.builder.bitcast(differ, ir.IntType(most)), ir.IntType(1)(0))
-        return e.builder.zext(length, ir.IntType(64))
+        return e.builder.zext(length, WORD)
 
     return primitive(lambda array, index, value: types.int64)(run_length)
 
@@ -200,7 +200,7 @@ def splat(e: Emitter, value: ir.Value) -> ir.Value:
 
 @primitive(lambda: Vector(types.int64))
 def lane_numbers(e: Emitter) -> ir.Value:
-    return ir.Constant(ir.VectorType(ir.IntType(64), LANES), list(range(LANES)))
+    return ir.Constant(ir.VectorType(WORD, LANES), list(range(LANES)))
 
 
 @primitive(lambda mask, a, b: a if isinstance(a, Vector) else b)
@@ -211,7 +211,7 @@ def where(e: Emitter, mask: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
 @primitive(lambda mask: types.int64)
 def bits(e: Emitter, mask: ir.Value) -> ir.Value:
     """A mask as an integer whose bit k is lane k."""
-    return e.builder.zext(e.builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+    return e.builder.zext(e.builder.bitcast(mask, ir.IntType(LANES)), WORD)
 
 
 @primitive(lambda number: types.int64)
@@ -231,14 +231,14 @@ def total(e: Emitter, vector: ir.Value) -> ir.Value:
     for half in (4, 2, 1):
         halves = (e.shuffle(vector, vector, range(first, first + half)) for first in (0, half))
         vector = e.builder.fadd(*halves)
-    return e.builder.extract_element(vector, _INT(0))
+    return e.builder.extract_element(vector, HALF_WORD(0))
 
 
 @primitive(lambda vector: Vector(types.float64))
 def to_float(e: Emitter, vector: ir.Value) -> ir.Value:
     """Of counts below 2³¹, for which the signed conversion will do. It is the quicker."""
     if e.types[0].dtype.bitwidth < 32:
-        vector = e.builder.zext(vector, ir.VectorType(_INT, LANES))
+        vector = e.builder.zext(vector, ir.VectorType(HALF_WORD, LANES))
     return e.builder.sitofp(vector, e.context.get_value_type(e.result))
 
 
@@ -253,14 +253,17 @@ def reinterpret(e: Emitter, vector: ir.Value) -> ir.Value:
     return e.builder.bitcast(vector, e.context.get_value_type(e.result))
 
 
-def _llvm_function(name: str) -> Any:
-    def emit(e: Emitter, vector: ir.Value) -> ir.Value:
-        return e.call(f"llvm.{name}.v{LANES}f64", vector.type, vector)
-
-    return primitive(lambda vector: vector)(emit)
+def _for_kernels(function: Callable[[Value], Value]) -> Any:
+    """Let kernels call a function that is written for `Value`."""
+    return primitive(lambda x: x)(lambda e, x: function(Value(e.builder, LANES, x)).raw)
 
 
-sqrt, fabs, floor = (_llvm_function(name) for name in ("sqrt", "fabs", "floor"))
+sqrt = _for_kernels(elementary.FUNCTIONS["sqrt"])
+fabs = _for_kernels(elementary.FUNCTIONS["abs"])
+exp = _for_kernels(elementary.unfused_exp)
+quick_log = _for_kernels(elementary.quick_log)
+quick_sin = _for_kernels(elementary.quick_sin)
+quick_cos = _for_kernels(elementary.quick_cos)
 
 
 def _define_operator(function: Any, for_floats: str, for_integers: str) -> None:

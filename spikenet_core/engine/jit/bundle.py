@@ -14,7 +14,7 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
 
-_WORD = ir.IntType(64)
+from spikenet_core.engine.jit.values import WORD
 
 
 class BundleType(types.Type):
@@ -62,7 +62,7 @@ def _type_of(value: Any) -> types.Type:
 @register_model(BundleType)
 class _BundleModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, kind: BundleType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 @unbox(BundleType)
@@ -70,7 +70,7 @@ def _unbox(kind: BundleType, value: ir.Value, c: Any) -> NativeValue:
     address = c.pyapi.object_getattr_string(value, "address")
     word = c.pyapi.long_as_ulonglong(address)
     c.pyapi.decref(address)
-    return NativeValue(c.builder.inttoptr(word, _WORD.as_pointer()))
+    return NativeValue(c.builder.inttoptr(word, WORD.as_pointer()))
 
 
 @infer_getattr
@@ -86,15 +86,15 @@ def _field(
     context: BaseContext, builder: ir.IRBuilder, kind: BundleType, table: ir.Value, name: str
 ) -> ir.Value:
     own = kind.fields[name]
-    start = builder.gep(table, [_WORD(kind.offset_of(name))], inbounds=True)
+    start = builder.gep(table, [WORD(kind.offset_of(name))], inbounds=True)
     if isinstance(own, BundleType):
         return start
     address, *shape = (
-        builder.load(builder.gep(start, [_WORD(k)], inbounds=True)) for k in range(1 + own.ndim)
+        builder.load(builder.gep(start, [WORD(k)], inbounds=True)) for k in range(1 + own.ndim)
     )
     for word in (address, *shape):  # so that a loop need not read it again after each store
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(own.dtype)))]
+    strides = [WORD(context.get_abi_sizeof(context.get_data_type(own.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(own)(context, builder)

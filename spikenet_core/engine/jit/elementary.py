@@ -1,14 +1,22 @@
-"""The functions that equations may use, from their series. They are right to a few units in the last place.
+"""Elementary functions, from their series. Unlike the C library's, they take vectors, and their bits are ours to keep.
 
-Unlike the C library's, they work on vectors and give the same bits on any processor.
+Equations use the `FUNCTIONS`, which are right to a few units in the last place. There is a second exponential, and a
+second logarithm, sine and cosine. Each rounds differently from its twin, and finished sweeps depend on the bits of
+both, so neither can replace the other.
 """
 
 import math
 from collections.abc import Callable
 
-from spikenet_core.engine.codegen.values import Value
-from spikenet_core.engine.vector_math import EXP_SERIES, LN2, LN2_HIGH, LN2_LOW, MANTISSA, ONE_BITS, WHOLE
+from spikenet_core.engine.jit.values import Value
 
+ONE_BITS = 0x3FF0000000000000
+_MANTISSA = (1 << 52) - 1
+_WHOLE = 1.5 * 2.0**52  # adding this rounds to a whole number, which is left in the low bits
+_LN2 = math.log(2)
+_LN2_HIGH = math.floor(_LN2 * 2**32) / 2**32  # times an exponent, this is still exact
+_LN2_LOW = 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 # Taylor's series to 16 terms, shortened by Chebyshev's method for |x| up to ln 2 / 2.
 _EXPREL_SERIES = (
     2.5110038254077068e-08,
@@ -40,6 +48,16 @@ def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
     return terms[0]
 
 
+def _unfused_polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
+    """The same without fused operations, for an even number of coefficients. Two chains run side by side."""
+    square = x * x
+    odd, even = map(x.like, coefficients[:2])
+    for k in range(2, len(coefficients), 2):
+        odd = odd * square + coefficients[k]
+        even = even * square + coefficients[k + 1]
+    return odd * x + even
+
+
 def _reduced(x: Value, highest: float) -> tuple[Value, Value]:
     """2ⁿ and r, where x = n ln 2 + r.
 
@@ -47,9 +65,9 @@ def _reduced(x: Value, highest: float) -> tuple[Value, Value]:
     """
     x = (x < -300.0).choose(-300.0, x)
     x = (x > highest).choose(highest, x)
-    shifted = x.times_plus(1 / LN2, WHOLE + 1023)  # which leaves the exponent of 2ⁿ in the low bits
-    n = shifted - (WHOLE + 1023)
-    return shifted.with_bits(("shl", 52)), n.times_plus(-LN2_LOW, n.times_plus(-LN2_HIGH, x))
+    shifted = x.times_plus(1 / _LN2, _WHOLE + 1023)  # which leaves the exponent of 2ⁿ in the low bits
+    n = shifted - (_WHOLE + 1023)
+    return shifted.with_bits(("shl", 52)), n.times_plus(-_LN2_LOW, n.times_plus(-_LN2_HIGH, x))
 
 
 def exp(x: Value) -> Value:
@@ -72,37 +90,50 @@ def over_exprel(top: Value, x: Value) -> Value:
 
 
 def unfused_exp(x: Value) -> Value:
-    """The steps of `vector_math.exp`. `ExponentialLIF` and the NMDA block use it, and their bits must not change."""
+    """The exponential of kernels, `ExponentialLIF` and the NMDA block. Below −300 it is exp(−300)."""
     low = (x < -300.0).choose(-300.0, x)
-    shifted = low * (1 / LN2) + WHOLE
-    n = shifted - WHOLE
-    r = low - n * LN2_HIGH - n * LN2_LOW
-    square = r * r
-    odd = x.like(EXP_SERIES[0])
-    even = x.like(EXP_SERIES[1])
-    for k in range(2, len(EXP_SERIES), 2):
-        odd = odd * square + EXP_SERIES[k]
-        even = even * square + EXP_SERIES[k + 1]
-    return (x > 709.0).choose(math.inf, (odd * r + even) * shifted.with_bits(("shl", 52), ("add", ONE_BITS)))
+    shifted = low * (1 / _LN2) + _WHOLE
+    n = shifted - _WHOLE
+    series = _unfused_polynomial(low - n * _LN2_HIGH - n * _LN2_LOW, _EXP_SERIES)
+    return (x > 709.0).choose(math.inf, series * shifted.with_bits(("shl", 52), ("add", ONE_BITS)))
 
 
-def log(x: Value) -> Value:
-    mantissa = x.with_bits(("and_", MANTISSA), ("or_", ONE_BITS))
+def _reduced_for_log(x: Value) -> tuple[Value, Value]:
+    """n and s, where log x = n ln 2 + 2 atanh s."""
+    mantissa = x.with_bits(("and_", _MANTISSA), ("or_", ONE_BITS))
     exponent = x.with_bits(("lshr", 52), ("or_", 0x4330000000000000)) - (2.0**52 + 1023)
     is_large = mantissa > math.sqrt(2)
     mantissa = is_large.choose(mantissa * 0.5, mantissa)
-    exponent = is_large.choose(exponent + 1.0, exponent)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    usual = exponent * LN2_HIGH + (exponent * LN2_LOW + s * _polynomial(s * s, _ATANH_SERIES))
+    return is_large.choose(exponent + 1.0, exponent), (mantissa - 1.0) / (mantissa + 1.0)
+
+
+def log(x: Value) -> Value:
+    n, s = _reduced_for_log(x)
+    usual = n * _LN2_HIGH + (n * _LN2_LOW + s * _polynomial(s * s, _ATANH_SERIES))
     special = x.compare("==", 0.0).choose(-math.inf, (x < 0.0).choose(math.nan, x))
     return ((x > 0.0) & (x < math.inf)).choose(usual, special)
 
 
+def quick_log(x: Value) -> Value:
+    """The logarithm of Gaussian noise. It takes only normal, positive numbers, and is right to 1e-13."""
+    n, s = _reduced_for_log(x)
+    return n * _LN2 + s * _unfused_polynomial(s * s, _ATANH_SERIES[-8:])
+
+
+def quick_sin(x: Value) -> Value:
+    """The sine of Gaussian noise. Like `quick_cos`, it takes only angles within ±π/4, and is right to 1e-14."""
+    return x * _unfused_polynomial(x * x, _SIN_SERIES[-8:])
+
+
+def quick_cos(x: Value) -> Value:
+    return _unfused_polynomial(x * x, _COS_SERIES[-8:])
+
+
 def _sine(x: Value, quarter_turns: float) -> Value:
-    """Of x and that many quarter turns more."""
+    """sin(x + quarter_turns × π/2)"""
     n = (x * (2 / math.pi) + 0.5).call("floor")
-    for part in _QUARTER_TURN:
-        x = x - n * part
+    for piece in _QUARTER_TURN:
+        x = x - n * piece
     n += quarter_turns
     size = _is_odd(n).choose(_polynomial(x * x, _COS_SERIES), x * _polynomial(x * x, _SIN_SERIES))
     return _is_odd((n * 0.5).call("floor")).choose(-size, size)
@@ -136,7 +167,7 @@ def power(x: Value, y: Value) -> Value:
 
 
 def fixed_power(x: Value, y: float) -> Value:
-    """With an exponent that is written as a number."""
+    """x to the power of an exponent that is written as a number."""
     if y == 0.5:
         return x.call("sqrt")
     if not (y.is_integer() and abs(y) <= 64):
