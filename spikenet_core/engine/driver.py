@@ -224,6 +224,6 @@ def _make_engine(
         from spikenet_core.engine.tum import TumEngine
 
         return TumEngine(case, start, bool(retimed), threads)
-    from spikenet_core.engine.general import ConductanceEngine
+    from spikenet_core.engine.general import GeneralEngine
 
-    return ConductanceEngine(case, start, retimed, threads, delivery == "stepwise")
+    return GeneralEngine(case, start, retimed, threads, delivery == "stepwise")

@@ -118,13 +118,13 @@ def test_an_error_in_one_rank_ends_all(rank):
     script = f"""
 import spikenet_core as sn
 from spikenet_core.engine.parallel import mpi
-from spikenet_core.engine.general import part
+from spikenet_core.engine.general.shares import share
 
 def begin_chunk(self):
     if self.number == {rank}:
         raise MemoryError("no room")
 
-part.Part.begin_chunk = begin_chunk
+share.Share.begin_chunk = begin_chunk
 with mpi.leading() as ranks:
     sn.Simulation(sn.models.balanced(), ranks=ranks).run()
 """

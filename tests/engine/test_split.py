@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_same
 
 import spikenet_core as sn
-from spikenet_core.engine.general.split import Split, _Load, _share_out
+from spikenet_core.engine.general.shares.split import Split, _Load, _share_out
 from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.engine.parallel import threads
 
@@ -20,32 +20,34 @@ def one_large_and_four_small(**synapses):
     return case
 
 
-def blocks_by_part(case, local):
+def blocks_by_share(case, local):
     split = Split(case, 2, local)
     return (sum(np.diff(split.bounds(name)) for name in ("large", *"abcd")) / BLOCK).tolist()
 
 
 def test_a_thread_with_fewer_populations_to_visit_takes_more_neurons_and_a_rank_does_not():
     case = one_large_and_four_small(synapse=sn.Jump("V"), delay_ms=sn.Uniform(0.1, 3))
-    first, second = blocks_by_part(case, range(2))
+    first, second = blocks_by_share(case, range(2))
     assert first >= 20 and first + second == 32
-    assert blocks_by_part(case, range(1)) == blocks_by_part(case, range(1, 2)) == [16, 16]
+    assert blocks_by_share(case, range(1)) == blocks_by_share(case, range(1, 2)) == [16, 16]
 
 
 def test_threads_take_equal_shares_where_visits_cost_little():
     with_one_delay = one_large_and_four_small(synapse=sn.Jump("V"), delay_ms=1)
     with_conductances = one_large_and_four_small(delay_ms=sn.Uniform(0.1, 3))
-    assert blocks_by_part(with_one_delay, range(2)) == blocks_by_part(with_conductances, range(2)) == [16, 16]
+    assert (
+        blocks_by_share(with_one_delay, range(2)) == blocks_by_share(with_conductances, range(2)) == [16, 16]
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_no_other_cuts_give_the_busiest_of_three_parts_less_work(seed):
+def test_no_other_cuts_give_the_busiest_of_three_shares_less_work(seed):
     rng = np.random.default_rng(seed)
     count = rng.integers(1, 7)
     shared, repeated = rng.random((2, count, 1)) * (rng.random((count, 1)) < 0.8)
 
-    def busiest(shares):
-        own = np.diff(shares)
+    def busiest(fractions):
+        own = np.diff(fractions)
         return (own * shared + (own > 0) * repeated).sum(axis=-2).max(axis=-1)
 
     found = _share_out([_Load(*load) for load in np.hstack([shared, repeated])], 3)

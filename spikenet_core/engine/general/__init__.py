@@ -1,9 +1,8 @@
-"""The conductance-based engine: SpikeNet's model.
+"""The general engine: SpikeNet's and MiniNet's models, and equations.
 
-`tables` describes the memory, `build_*` fill it from a case, `step` is the kernel, and
-`engine` runs it for the driver, on each `part` that `split` gives this process.
+`tables` describes the memory, `build` fills it from a case, `step` is the kernel, and `engine` runs it for the driver.
 """
 
-from spikenet_core.engine.general.engine import ConductanceEngine
+from spikenet_core.engine.general.engine import GeneralEngine
 
-__all__ = ["ConductanceEngine"]
+__all__ = ["GeneralEngine"]

@@ -3,40 +3,36 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from spikenet_core.engine.general.build_connections import ConnectionBuilder
-from spikenet_core.engine.general.build_inputs import (
+from spikenet_core.engine.general.delivery import WAYS
+from spikenet_core.engine.general.layout import Fields, Layout
+from spikenet_core.engine.general.neurons.inputs import (
     add_adaptation,
     add_frame_input,
     add_gaussian_input,
     add_poisson_input,
 )
-from spikenet_core.engine.general.build_interventions import add_interventions
-from spikenet_core.engine.general.build_membrane import Membrane
-from spikenet_core.engine.general.build_neurons import population_row
-from spikenet_core.engine.general.build_probes import add_recordings
-from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.general.split import Split
+from spikenet_core.engine.general.neurons.interventions import add_interventions
+from spikenet_core.engine.general.neurons.membrane import Membrane
+from spikenet_core.engine.general.neurons.populations import population_row
+from spikenet_core.engine.general.probes.build import add_recordings
+from spikenet_core.engine.general.shares.split import Split
+from spikenet_core.engine.general.synapses.way import Plan, Way
 from spikenet_core.engine.general.tables import LONGEST_WINDOW
-from spikenet_core.engine.jit.memory import padded
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name
 from spikenet_core.network.equations.agreement import dynamics_of
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.limits import require_memory, require_room_to_simulate
-from spikenet_core.network.synapses import ConductanceSynapse
 
 
 class Built(NamedTuple):
     layout: Layout
-    connections: ConnectionBuilder
+    ways: dict[str, Way]
+    """How each connection delivers its spikes."""
     membranes: dict[str, Membrane]
-    names: list[str]
-    """The populations' names, in the order of their rows."""
     window: int
-    """The most steps that the parts run between two exchanges of spikes."""
+    """The most steps that the shares run between two exchanges of spikes."""
 
 
 def lay_out(
@@ -50,43 +46,32 @@ def lay_out(
         for name, population in case.populations.items()
         if (dynamics := dynamics_of(population, case.connections.values(), case.dt_ms)) is not None
     }
-    connections = ConnectionBuilder(layout, case, membranes, ranks)
     saved = {} if start is None else start.state
+    ways: dict[str, Way] = {}
     for population in case.populations.values():
         row = population_row(layout, population, None if start is None else start.recording)
-        pathways: dict[str, Pathway] = {}
-        for name, connection in case.connections.items():
-            if connection.post != population.name:
-                continue
-            if not isinstance(connection.synapse, ConductanceSynapse):
-                connections.add_events(connection)
-                continue
-            # What is queued cannot be turned back into pulses, so a stepwise connection stays so.
-            queue_steps = len(saved.get(name, {}).get("queue", ())) // padded(population.size)
-            if name in retimed and len(delays := saved[name].get("flight_delay", ())):
-                queue_steps = int(np.max(delays)) + 1  # the spikes in flight keep their delays, in a queue
-            connections.add_conductances(connection, stepwise or queue_steps > 0, queue_steps)
-            pathways[name] = connection
+        incoming = {name: c for name, c in case.connections.items() if c.post == population.name}
+        for name, connection in incoming.items():
+            plan = Plan(connection, layout, membranes, ranks, saved.get(name, {}), name in retimed, stepwise)
+            ways[name] = next(way for way in WAYS if way.suits(plan))(plan)
         if population.name in membranes:
-            row |= _membrane_fields(layout, membranes[population.name], pathways)
+            row |= _membrane_fields(layout, membranes[population.name], dict(incoming))
         layout.populations.append(row)
     require_memory(8 * layout.state.size, "The state of the neurons, with what is queued for them,")
-    least = [synapses.min_delay for synapses in connections.synapses.values()]
-    window = min([LONGEST_WINDOW - 1, *least]) + 1 if split.n_parts > 1 else 1
-    _add_room(layout, connections, [membranes.get(name) for name in case.populations], window)
-    return Built(layout, connections, membranes, list(case.populations), window)
+    least = [way.synapses.min_delay for way in ways.values()]
+    window = min([LONGEST_WINDOW - 1, *least]) + 1 if split.n_shares > 1 else 1
+    _add_room(layout, [membranes.get(name) for name in case.populations], window)
+    return Built(layout, ways, membranes, window)
 
 
-def _add_room(
-    layout: Layout, connections: ConnectionBuilder, membranes: list[Membrane | None], window: int
-) -> None:
-    """How many spikes and pulses a window can have."""
+def _add_room(layout: Layout, membranes: list[Membrane | None], window: int) -> None:
+    """Work out how many spikes and pulses can begin in a window."""
     for row, cells in zip(layout.populations, membranes, strict=True):
         interval = 1 if cells is None else max(1, int(cells.refractory_steps.min()))
         row["most_spikes"] = row["size"] * math.ceil(window / interval)
-    for row in connections.rows:
-        pre, steps = layout.populations[row["pre"]], row["pulse_steps"]
-        row["most_pulses"] = pre["size"] * math.ceil(window / steps) if steps else pre["most_spikes"]
+    for ring in layout.rings:
+        pre, steps = layout.populations[ring["pre"]], ring["pulse_steps"]
+        ring["most_new"] = pre["size"] * math.ceil(window / steps) if steps else pre["most_spikes"]
 
 
 def _membrane_fields(layout: Layout, cells: Membrane, pathways: dict[str, Pathway]) -> Fields:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet_core.engine.general.build import lay_out
-from spikenet_core.engine.general.build_membrane import state_name
-from spikenet_core.engine.general.part import Part, make_parts
+from spikenet_core.engine.general.neurons.membrane import state_name
 from spikenet_core.engine.general.saving import Saving
+from spikenet_core.engine.general.shares.share import Share, make_shares
 from spikenet_core.engine.general.starting import initial_checkpoint
 from spikenet_core.engine.general.step import advance
+from spikenet_core.engine.general.tables import FIRST_FREE_ROW
 from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.engine.parallel.threads import run_together
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
@@ -22,7 +23,7 @@ from spikenet_core.network.clock import to_ms
 
 
 class Report(NamedTuple):
-    """What one part has to say about one chunk."""
+    """What one share has to say about one chunk."""
 
     stop: int
     error: SimulationError | None
@@ -31,7 +32,7 @@ class Report(NamedTuple):
     refractory: np.ndarray
 
 
-class ConductanceEngine:
+class GeneralEngine:
     """With several ranks, all make one and call its methods. What those return is only for the lead."""
 
     def __init__(
@@ -47,44 +48,46 @@ class ConductanceEngine:
             start = initial_checkpoint(case)
         built = lay_out(case, start, retimed, threads, stepwise, ranks)
         self._layout = built.layout
-        self._names = built.names
+        self._ways = built.ways
         self._ranks = ranks
-        self._learning = built.connections.learning
         self.described = built.layout.described
         self._variables = {name: list(cells.variables) for name, cells in built.membranes.items()}
         self._histories = {
             name: copy.deepcopy(c.weight_history) for name, c in case.connections.items() if c.weight_history
         }
-        self._parts = make_parts(built)
-        net = self._parts[0].net
+        n_rows = max((cells.n_rows for cells in built.membranes.values()), default=FIRST_FREE_ROW)
+        self._shares = make_shares(built.layout, built.window, n_rows)
+        net = self._shares[0].net
         sides = net.message_words.reshape(2, -1)
         self._exchanger = ranks.exchanger(lambda: sides[int(net.status[0].side > 0)], net.messages["first"])
         net.status["exchanger"] = 0 if self._exchanger is None else id(self._exchanger)
-        self._saving = Saving(self._parts, built, ranks)
+        self._saving = Saving(self._shares, built, ranks)
         if start is not None:
-            self._saving.restore(case, start, retimed)
+            self._saving.restore(start)
 
     def advance(self, first: int, stop: int) -> Chunk:
-        drive = self._parts[0].net.drive
-        stop = self._saving.deliver_late(first, min(stop, first + len(drive)))
+        drive = self._shares[0].net.drive
+        stop = min(stop, first + len(drive))
+        if stop > first:
+            stop = min([stop, *(way.begin_chunk(self._shares, first) for way in self._ways.values())])
         snapshots, stop = self._snapshots(first, stop)
         for columns, schedule in self._layout.schedules:
             drive[: stop - first, columns] = schedule(first, stop)
-        for part in self._parts:
-            part.begin_chunk()
+        for share in self._shares:
+            share.begin_chunk()
         stops = run_together(
-            len(self._parts),
-            lambda k, team: advance(self._parts[k].net, self._parts[k].work, first, stop, team),
+            len(self._shares),
+            lambda k, team: advance(self._shares[k].net, self._shares[k].work, first, stop, team),
         )
         reports = self._ranks.gather(
-            [self._report(*each, first) for each in zip(self._parts, stops, strict=True)]
+            [self._report(*each, first) for each in zip(self._shares, stops, strict=True)]
         )
         for report in sorted(reports, key=lambda report: report.stop):
             if report.error is not None:
                 raise report.error
-        stop = stops[0]  # which is the same in all parts, unless one has failed
+        stop = stops[0]  # which is the same in all shares, unless one has failed
         rows = self._rows(reports, first, stop) | snapshots if reports else {}
-        return Chunk(stop, bool(self._parts[0].net.status[0].is_killed), rows)
+        return Chunk(stop, bool(self._shares[0].net.status[0].is_killed), rows)
 
     def _snapshots(self, first: int, stop: int) -> tuple[Outputs, int]:
         """Weights are read between chunks. So this gives those before step `first`, and where the chunk must end."""
@@ -94,7 +97,7 @@ class ConductanceEngine:
             synapses = np.asarray(history.synapses)
             due = [step for step in steps if step == first]
             stop = min([stop, *steps[len(due) :]])
-            learned = [self._saving.learned(name) for _ in due]
+            learned = [self._ways[name].learned() for _ in due]
             rows[name, "snapshot_step"] = np.array(due, np.int32)
             if not self._ranks.rank:
                 rows[name, "weight_history"] = np.reshape(
@@ -102,14 +105,14 @@ class ConductanceEngine:
                 )
         return rows, stop
 
-    def _report(self, part: Part, stop: int, first: int) -> Report:
-        series = part.net.series[: stop - first]
-        if self._layout.split.n_parts > 1:
-            series = series[:, self._layout.series_owners == part.number]
-        return Report(stop, self._not_finite(part, stop - 1), series, part.net.refractory[: stop - first])
+    def _report(self, share: Share, stop: int, first: int) -> Report:
+        series = share.net.series[: stop - first]
+        if self._layout.split.n_shares > 1:
+            series = series[:, self._layout.series_owners == share.number]
+        return Report(stop, self._not_finite(share, stop - 1), series, share.net.refractory[: stop - first])
 
     def _rows(self, reports: list[Report], first: int, stop: int) -> Outputs:
-        net = self._parts[0].net
+        net = self._shares[0].net
         rows = Outputs()
         series = net.series[: stop - first]
         refractory = functools.reduce(np.add, (r.refractory for r in reports))
@@ -118,7 +121,7 @@ class ConductanceEngine:
                 [r.series for r in reports]
             )
         spikes = net.spikes[: net.status[0].n_spikes]
-        for p, name in enumerate(self._names):
+        for name, p in self._layout.numbers.items():
             own = spikes["population"] == p
             rows[name, "spike_step"] = spikes["step"][own]
             rows[name, "spike_neuron"] = spikes["neuron"][own]
@@ -127,13 +130,13 @@ class ConductanceEngine:
             rows |= read(first, net.drive[: stop - first], series)
         return rows
 
-    def _not_finite(self, part: Part, step: int) -> SimulationError | None:
-        net, dt_ms = part.net, self._layout.dt_ms
+    def _not_finite(self, share: Share, step: int) -> SimulationError | None:
+        net, dt_ms = share.net, self._layout.dt_ms
         for name, variables in self._variables.items():
-            population = net.populations[self._names.index(name)]
+            population = net.populations[self._layout.numbers[name]]
             own = slice(population.first_neuron, population.stop_neuron)
             for variable in variables:
-                view = part.views[name, state_name(variable)]
+                view = share.views[name, state_name(variable)]
                 if np.isfinite(view[own]).all():
                     continue
                 values = np.zeros_like(view)
@@ -155,7 +158,7 @@ class ConductanceEngine:
     def summary(self, step: int) -> Outputs:
         if self._layout.summaries:
             self._saving.collect()
-        learned = {name: self._saving.learned(name) for name in self._learning}
+        learned = {name: way.learned() for name, way in self._ways.items() if way.learning}
         outputs: Outputs = {}
         if self._ranks.rank:
             return outputs
@@ -164,9 +167,9 @@ class ConductanceEngine:
         outputs |= {
             (name, "sampled_synapse"): np.array(history.synapses) for name, history in self._histories.items()
         }
-        for name, ends in self._learning.items():
-            outputs[name, "source"], outputs[name, "target"] = ends
-            weights = outputs[name, "weight"] = learned[name]["weight"]
+        for name, arrays in learned.items():
+            outputs[name, "source"], outputs[name, "target"] = self._ways[name].wiring
+            weights = outputs[name, "weight"] = arrays["weight"]
             if not np.isfinite(weights).all():
                 k = np.isfinite(weights).argmin()
                 raise SimulationError(

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet_core.engine.general.routines import Routines
-from spikenet_core.engine.general.split import Split
+from spikenet_core.engine.general.shares.split import Split
+from spikenet_core.engine.general.tasks import Tasks
 from spikenet_core.engine.jit.memory import PackedArrays
 from spikenet_core.engine.jit.noise import WORDS, seed_generators
 from spikenet_core.engine.protocol import Outputs
@@ -47,13 +48,13 @@ class Layout:
     seed: int
     split: Split
     decay_before_current: bool
+    numbers: dict[str, int]
+    """Each population's row."""
     constants: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
     indices: PackedArrays = field(default_factory=lambda: PackedArrays(np.int64))
     state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
-    synapse_state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
     outer_state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
     """What is kept between chunks, and that no kernel sees."""
-    sites: PackedArrays = field(default_factory=lambda: PackedArrays(np.int32))
     counters: PackedArrays = field(default_factory=lambda: PackedArrays(np.int32))
     generators: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint64))
     poisson_tables: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint32))
@@ -62,23 +63,30 @@ class Layout:
     draws: list[Fields] = field(default_factory=list)
     statistics: list[Fields] = field(default_factory=list)
     probes: list[Fields] = field(default_factory=list)
+    rings: list[Fields] = field(default_factory=list)
+    in_flight: list[np.ndarray] = field(default_factory=list)
+    """The pulses that each ring starts with."""
     schedules: list[tuple[slice, Schedule]] = field(default_factory=list)
     drive_columns: int = 1  # column 0 is always 1
     series_owners: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
-    """The part that writes each column of `Net.series`."""
+    """The share that writes each column of `Net.series`."""
     series_readers: list[Callable[[int, np.ndarray, np.ndarray], Outputs]] = field(default_factory=list)
     """From (first step, drive, series) of a chunk to new rows of the recording."""
     summaries: list[Callable[[int], Outputs]] = field(default_factory=list)
     """From the number of steps done to the variables that do not grow."""
     described: dict[str, dict[str, Variable]] = field(default_factory=dict)
     routines: Routines = field(init=False)
+    tasks: dict[int, Tasks] = field(init=False)
+    """The tasks of each share that this process runs."""
 
     def __post_init__(self) -> None:
         self.routines = Routines(self.constants)
+        self.tasks = {share: Tasks() for share in self.split.local}
 
     @classmethod
     def of(cls, case: Case, first_step: int, split: Split) -> "Layout":
-        return cls(case.dt_ms, case.n_steps, first_step, case.seed, split, case.decay_before_current)
+        numbers = {name: number for number, name in enumerate(case.populations)}
+        return cls(case.dt_ms, case.n_steps, first_step, case.seed, split, case.decay_before_current, numbers)
 
     def add_schedule(self, schedule: Schedule, columns: int = 1) -> int:
         first = self.drive_columns
@@ -107,14 +115,14 @@ class Layout:
     ) -> int:
         """State with a value for each neuron. Several `rows` of it are each padded to whole vectors."""
         owners = self.split.owners(population)
-        size = int(self.split.bounds(population)[-1]) if rows is None else rows * owners.size
+        size = self.split.size(population) if rows is None else rows * owners.size
         return self.state.add(size, initial, name, owners=owners)
 
     def add_generators(self, owner: str, population: str, seed: int | None) -> int:
         """Generators are named after their seed, so that a branch with a new seed starts new ones."""
         seed = self.seed if seed is None else seed
         owners = self.split.block_owners(population)
-        words = seed_generators(seed, int(self.split.bounds(population)[-1]), owner)
+        words = seed_generators(seed, self.split.size(population), owner)
         return self.generators.add(
             words.size, words, (owner, f"generators_{seed}"), owners=owners.repeat(WORDS)
         )

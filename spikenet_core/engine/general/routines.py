@@ -1,7 +1,5 @@
 """The generated routines of a case: laying them out, and calling them."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from spikenet_core.engine.codegen.code import address_of, call
@@ -18,8 +16,9 @@ class Routines:
         self._rows: list[tuple[int, int]] = []
         self._entries: list[Entry] = []
         self._kept: dict[int, tuple[np.ndarray, int]] = {}
-        self.held: list[np.ndarray] = []
-        """Memory that only the routines know of."""
+        self.memories: dict[str, np.ndarray] = {}
+        """Arrays outside the `Net` that a `Place` may name."""
+        self._held: list[np.ndarray] = []
 
     def _keep(self, index: Index, values: np.ndarray) -> tuple[Place, bool]:
         if id(values) not in self._kept:
@@ -44,8 +43,10 @@ class Routines:
         self._entries += entries
         return len(self._rows) - 1
 
-    def allocate(self, memories: Mapping[str, np.ndarray]) -> Table[Routine]:
-        starts = {name: (array.ctypes.data, array.itemsize) for name, array in memories.items()}
+    def allocate(self, memories: dict[str, np.ndarray]) -> Table[Routine]:
+        starts = {
+            name: (array.ctypes.data, array.itemsize) for name, array in (self.memories | memories).items()
+        }
 
         def resolved(entry: Entry) -> int:
             if not isinstance(entry, Place):
@@ -54,7 +55,7 @@ class Routines:
             return start + size * entry.offset
 
         entries = np.array(list(map(resolved, self._entries)), np.int64)
-        self.held = [*self.held, entries, *memories.values()]
+        self._held.append(entries)  # the table has only their address
         self._kept = {}
         return table(
             Routine, [{"code": code, "table": entries.ctypes.data + 8 * k} for code, k in self._rows]

@@ -6,7 +6,7 @@ for each of the first steps, of what reaches each target then. `sums` are a doub
 
 import numpy as np
 
-from spikenet_core.engine.general.kinetics import Kinetics
+from spikenet_core.engine.general.synapses.kinetics import Kinetics
 from spikenet_core.engine.jit.memory import padded
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Case, Checkpoint, DoubleExponential, Kinetic, Recording

@@ -7,17 +7,9 @@ of all. That may lag behind by the least delay, and catches up when the spikes a
 
 import numpy as np
 
-from spikenet_core.engine.general import (
-    arrivals,
-    draws,
-    events,
-    exchange,
-    lattices,
-    membrane,
-    pulses,
-    release,
-    spikes,
-)
+from spikenet_core.engine.general import tasks
+from spikenet_core.engine.general.neurons import blocks, draws, spikes
+from spikenet_core.engine.general.shares import exchange
 from spikenet_core.engine.general.tables import FLUSH_PERIOD, PERIOD, Net, Workspace
 from spikenet_core.engine.jit import inline, kernel
 from spikenet_core.engine.jit.simd import LANES, bits, fabs, load, reinterpret, store, where
@@ -28,10 +20,8 @@ def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) 
     """Simulate from `first` and return the first step not done, which is before `stop` if a buffer
     is full, the run is killed, or a potential is not finite."""
     for block in net.blocks:
-        membrane.find_crossings(net, work, block, first)
-    for target_range in net.target_ranges:
-        if net.connections[target_range.connection].has_ring:
-            arrivals.seek(net, target_range, first)
+        blocks.find_crossings(net, work, block, first)
+    net.status[0].first_step = first
     begun = last = first - 1  # the first and the last step of the present window
     for t in range(first, stop):
         if t > last:
@@ -45,87 +35,65 @@ def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) 
             if not exchange.swap_messages(net, team, has_failed):
                 return t
             for step in range(begun, t + 1):
-                _follow_sources(net, step, step - first)
+                _follow_sources(net, work, step)
         _deliver_and_advance(net, work, t, t - first)
     return stop
 
 
 @inline
 def _has_room(net: Net) -> bool:
-    """Whether the buffers would last for a window if every neuron spiked. All parts find the same."""
+    """Whether the buffers would last for a window if every neuron spiked. All shares find the same."""
     free = net.spikes.size - net.status[0].n_spikes
     for population in net.populations:
         free -= population.most_spikes
-    for connection in net.connections:
-        if (
-            connection.has_ring
-            and connection.tail - connection.head + connection.most_pulses > connection.pulse_mask + 1
-        ):
+    for ring in net.rings:
+        if ring.tail - ring.head + ring.most_new > ring.mask + 1:
             return False
     return free >= 0
 
 
 @inline
 def _fire(net: Net, work: Workspace, t: int, chunk_step: int) -> bool:
-    """Find this part's spikes of step `t`. Returns False if a potential is not finite."""
+    """Find this share's spikes of step `t`. Returns False if a potential is not finite."""
     for p in range(net.populations.size):
         if not spikes.fire(net, work, p, t, chunk_step):
             return False
         if net.populations[p].shuffle_order >= 0:
-            membrane.shuffle(net, work, net.populations[p], t, chunk_step)
+            blocks.shuffle(net, work, net.populations[p], t, chunk_step)
     if t % PERIOD == 0:
-        for target_range in net.target_ranges:
-            if net.connections[target_range.connection].sums >= 0:
-                pulses.rescale(net, target_range)
+        tasks.run(net, work, tasks.PERIOD_START, t)
     return True
 
 
 @inline
-def _follow_sources(net: Net, t: int, chunk_step: int) -> None:
-    """Take the spikes of all parts in step `t`, and advance what belongs to the sources of each connection."""
+def _follow_sources(net: Net, work: Workspace, t: int) -> None:
+    """Take the spikes of all shares in step `t`, and advance what belongs to the sources of each connection."""
     for p in range(net.populations.size):
         spikes.settle(net, p, t)
-    for connection in net.connections:
-        if connection.has_ring:
-            pulses.start(net, connection, t)
-        if connection.s >= 0:
-            release.update(net, connection, t, chunk_step)
+    tasks.run(net, work, tasks.SOURCES, t)
     if t % FLUSH_PERIOD == 0:
         _flush_tiny(net.state)
-    for target_range in net.target_ranges:
-        if not net.connections[target_range.connection].has_ring:
-            release.deliver(net, target_range, t)
+    tasks.run(net, work, tasks.RELEASE, t)
 
 
 @inline
 def _deliver_and_advance(net: Net, work: Workspace, t: int, chunk_step: int) -> None:
-    """Deliver what arrives in step `t`, and advance this part's neurons."""
+    """Deliver what arrives in step `t`, and advance this share's neurons."""
     for population in net.populations:
         if population.g_K >= 0:
             spikes.adapt(net, population, t)
     draws.update_tables(net, chunk_step)
-    for target_range in net.target_ranges:
-        connection = net.connections[target_range.connection]
-        if connection.has_ring:
-            pulses.find_due(net, connection, t)
-            if connection.is_event:
-                events.deliver(net, work, target_range, t)
-            elif target_range.sites >= 0:
-                lattices.deliver(net, target_range, t)
-            else:
-                arrivals.deliver(net, target_range, t)
-    for target_range in net.target_ranges:
-        if net.connections[target_range.connection].on_post >= 0:
-            events.follow_targets(net, work, target_range, t)
+    tasks.run(net, work, tasks.ARRIVAL, t)
+    tasks.run(net, work, tasks.AFTER_ARRIVAL, t)
     for block in net.blocks:
-        membrane.advance(net, work, block, t, chunk_step)
+        blocks.advance(net, work, block, t, chunk_step)
 
 
 @inline
 def _flush_tiny(state: np.ndarray) -> None:
     """Decaying values would otherwise become denormal, and slow a silent network many times over.
 
-    Zeros are not written again, so that what belongs to other parts takes no memory.
+    Zeros are not written again, so that what belongs to other shares takes no memory.
     """
     for i in range(0, state.size, LANES):
         values = load(state, i)

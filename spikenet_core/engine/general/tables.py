@@ -1,7 +1,8 @@
 """The memory that the kernel works on.
 
 Integer fields are counts, numbers of rows in other tables, offsets into an array of `Net`, or parameter
-codes (see `PackedArrays.parameter`). −1 means that the mechanism is off.
+codes (see `PackedArrays.parameter`). In a population or a draw, −1 means that a mechanism is off.
+Each way of delivering spikes declares its own rows, in `delivery`.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ POISSON, GAUSSIAN, NORMAL, FRAMES = range(4)
 SCRATCH_ROW, MARK_ROW, FIRST_FREE_ROW = range(3)
 
 PERIOD = 64
-"""Pulse sums are rescaled once in this many steps; see `pulses`."""
+"""The tasks of the phase `PERIOD_START` run once in this many steps."""
 FLUSH_PERIOD = 4 * PERIOD
 """Values that have decayed to next to nothing are set to 0 once in this many steps."""
 LONGEST_WINDOW = 16
@@ -26,13 +27,9 @@ LONGEST_WINDOW = 16
 END_OF_ROW = 65_535
 """The delay of the dummy synapse that ends each source's synapses."""
 BATCH = 512
-"""The fast delivery collects about this many synapses before it adds them."""
-SYNAPSES_PER_ENTRY = 32
-"""The arrival log has an entry of 18 bytes for this many synapses. With pulses of 1 ms it lasts up to 30 Hz."""
+"""A delivery collects about this many synapses or spikes before it works on them."""
 CACHED_SYNAPSES = 1 << 18
-"""A connection with no more stays in the processor's caches."""
-LEAST_ENTRIES = 1 << 14
-"""The arrival log of a small connection has at least this many entries, or one for each synapse."""
+"""A connection with at most this many synapses stays in the processor's caches."""
 MAX_TARGET_RANGE = 65_536
 """Targets are counted from the first of their range, in 16 bits."""
 NEVER = 2**31 - 1
@@ -49,13 +46,13 @@ class Population(Row):
     kind: int
     size: int
     most_spikes: int  # in a window
-    first_part: int  # those that have some of its neurons
-    stop_part: int
-    first_neuron: int  # this part's
+    first_share: int  # those that have some of its neurons
+    stop_share: int
+    first_neuron: int  # this share's
     stop_neuron: int
     first_word: int  # their spikes of this step, in `Net.message_words`
     stop_word: int
-    first_spike: int  # those of all parts, in the step that the sources have come to, in `Net.spikes`
+    first_spike: int  # those of all shares, in the step that the sources have come to, in `Net.spikes`
     stop_spike: int
     # With a membrane
     first_block: int
@@ -110,7 +107,7 @@ class Block(Row):
     index: int  # within its population
     first: int
     count: int
-    part: int
+    share: int
     crossed: int  # the neurons that spike in the coming step, in `Net.indices`
     n_crossed: int
     n_frozen: int
@@ -135,108 +132,53 @@ class Draw(Row):
     is_held: int
 
 
-class Connection(Row):
-    pre: int
-    post: int
-    min_delay: int
-    max_delay: int
-    # The addresses and the lengths of the arrays that `synapses.Synapses` describes
+class Task(Row):
+    """The addresses of a compiled function, and of the row that it is called with; see `tasks`."""
+
+    code: int
+    row: int
+
+
+class TargetRange(Row):
+    """The synapses of one connection onto a range of one share's targets. Ways of delivering extend this row."""
+
+    first: int
+    stop: int
+    rows: int  # where each source's synapses begin, in `Net.indices`
+    # The rest describes the connection's `Synapses`. An array has an address and a length.
     targets: int
     n_targets: int
     weights: int
     n_weights: int
-    has_weights: int
     delays: int
     n_delays: int
-    # A ring of the spikes in flight, for the fast delivery and for events
-    has_ring: int
-    most_pulses: int  # that can begin in a window
-    first_pulse: int
-    pulse_mask: int
+    has_weights: int
+    min_delay: int
+    max_delay: int
+
+
+class Ring(Row):
+    """A connection's spikes in flight. Spike k, from `head` until before `tail`, is at `first + (k & mask)`."""
+
+    pre: int
+    pulse_steps: int  # how long a spike goes on acting after it has arrived
+    max_delay: int
+    most_new: int  # in a window
+    first: int  # in `Net.pulses`
+    mask: int
     head: int
     tail: int
-    first_ending: int
-    stop_ending: int
-    first_arriving: int
-    stop_arriving: int
-    # Events
-    is_event: int
-    jumped: int
-    is_held: int
-    least_counted: int  # from this many spikes in a step on, arrivals are counted and not added one by one
-    on_pre: int  # routines
-    on_post: int
-    # Kinetics
-    pulse_steps: int
-    decay: float
-    decay_rate: float
-    q: float
-    # The fast delivery
-    sums: int
-    n_waiting: int
-    pulse_end: int
-    waiting: int
-    s_end: int
-    inverse_powers: int
-    a: float
-    s_limit: float
-    r_n: float
-    a_period: float
-    b_period: float
-    b_pulse: float
-    # The step-by-step delivery
-    queue: int
-    queue_steps: int
-    stride: int
-    s: int
-    steps_left: int
-    release: int
-    active_sources: int
-    active_amounts: int
-    n_active: int
-    s_moments: int
-    s_column: int  # where s goes in `Net.series`
-    # Its plasticity
-    depression_start: int
-    resource: int
-    depressed: int
-    depression_fraction: float
-    depression_decay: float
-    facilitation_start: int
-    u: int
-    x: int
-    U: float
-    u_rate: float
-    x_rate: float
-    stdp_start: int
-    pre_trace: int
-    post_trace: int
-    eta: float
-    alpha: float
-    trace_decay: float
-    min_weight: float
 
 
-class TargetRange(Row):
-    """The synapses of one connection onto a range of one part's targets."""
+class Reader(TargetRange):
+    """A target range that takes its spikes from a ring. It has a cursor for each place in the ring."""
 
-    connection: int
-    part: int
-    first: int
-    stop: int
-    rows: int  # where each source's synapses begin, in `Net.indices`
-    incoming: int  # the same for each target's pairs of (synapse, source)
-    cursors: int
-    seen: int
-    first_page: int  # where its pages begin; see `arrivals`
-    page_size: int
-    page_lengths: int
-    next_late: int
-    stop_late: int
-    # On a lattice; see `lattices`
-    sites: int
-    origins: int
-    offsets: int
+    ring: int
+    cursors: int = 0  # in `Net.cursors`
+    mask: int = 0
+    seen: int = 0  # the first spike whose cursor is not set
+    first_arriving: int = 0  # the spikes that may reach a synapse in this step
+    stop_arriving: int = 0
 
 
 class Probe(Row):
@@ -260,30 +202,22 @@ class Statistic(Row):
 
 
 class Pulse(Row, formats=NARROW):
+    """A spike in flight."""
+
     source: int
     start: int
-    s: float
+    s: float  # the source's open fraction at the start, if the synapses have one
 
 
 class Cursor(Row):
-    """How far a pulse has come among a target range's synapses."""
+    """How far a spike in flight has come in its source's row of synapses."""
 
-    arriving: int
-    ending: int  # for events, the first of those that are due
-    stop: int  # the end of its row
-    start: int
-    due: int  # for events, no synapse acts before this step
-    b: float
-
-
-class Late(Row):
-    """An event that keeps the delay which it had before a branch."""
-
-    step: int
-    source: int
-    target: int
-    synapse: int
-    weight: float
+    arriving: int  # the first synapse that the spike has yet to reach
+    behind: int  # a second place in the row, for a way that comes back to synapses
+    stop: int  # the end of the row
+    start: int  # the spike's step
+    due: int  # no synapse is reached before this step
+    factor: float  # for a way that scales the spike's weights
 
 
 class Spike(Row, formats=NARROW):
@@ -293,7 +227,7 @@ class Spike(Row, formats=NARROW):
 
 
 class Message(Row):
-    """Where a part's message is on each side of `Net.message_words`, and how far it has been read."""
+    """Where a share's message is on each side of `Net.message_words`, and how far it has been read."""
 
     first: int
     next_word: int
@@ -301,24 +235,23 @@ class Message(Row):
 
 
 class Status(Row):
-    part: int
-    n_spikes: int
-    is_killed: int
+    share: int
     window: int  # in steps, at most
-    side: int  # of `Net.message_words`: 0 or `side_size`
     side_size: int
-    next_word: int  # of this part's message
-    exchanger: int  # the `id` of what exchanges the messages between ranks, or 0
+    side: int = 0  # of `Net.message_words`: 0 or `side_size`
+    next_word: int = 0  # of this share's message
+    first_step: int = 0  # of the chunk
+    n_spikes: int = 0
+    is_killed: int = 0
+    exchanger: int = 0  # the `id` of what exchanges the messages between ranks, or 0
 
 
 class Net(NamedTuple):
-    """Of one part. Threads share what is constant, and those arrays in which each has places of its own."""
+    """One share's memory. Threads have in common the constants, and arrays in which each has places of its own."""
 
     populations: Table[Population]
-    blocks: Table[Block]  # this part's
+    blocks: Table[Block]  # this share's
     draws: Table[Draw]
-    connections: Table[Connection]
-    target_ranges: Table[TargetRange]  # this part's
     probes: Table[Probe]
     statistics: Table[Statistic]
     routines: Table[Routine]
@@ -328,12 +261,11 @@ class Net(NamedTuple):
     counters: np.ndarray  # int32 state
     generators: np.ndarray  # uint64 state
     poisson_tables: np.ndarray  # uint32
-    sites: np.ndarray  # int32: the maps and the offsets of lattices
-    pulses: Table[Pulse]  # for each connection, a ring of those in flight
-    cursors: Table[Cursor]  # for each target range, the same ring
-    late: Table[Late]  # for each target range, in order of step
-    arrival_log_targets: np.ndarray  # uint16: for each target range, a page for each step of a pulse
-    arrival_log_amounts: np.ndarray  # float64: their pairs of additions to A and B
+    tasks: Table[Task]  # in order of phase
+    phases: np.ndarray  # int64: where each phase's tasks begin, and where the last one's end
+    rings: Table[Ring]
+    pulses: Table[Pulse]
+    cursors: Table[Cursor]
     drive: np.ndarray  # float64 (step of the chunk, column): inputs that vary in time
     series: np.ndarray  # float64 (step of the chunk, column): recordings
     refractory: np.ndarray  # int32 (step of the chunk, population)

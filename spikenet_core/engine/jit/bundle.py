@@ -49,14 +49,14 @@ class Bundle:
 
 
 def _flattened(value: Any) -> list[np.ndarray]:
-    return [array for part in value for array in _flattened(part)] if isinstance(value, tuple) else [value]
+    return [array for each in value for array in _flattened(each)] if isinstance(value, tuple) else [value]
 
 
 def _type_of(value: Any) -> types.Type:
     if not isinstance(value, tuple):
         return numba.typeof(value)
     named: Any = value
-    return BundleType(type(value).__name__, {name: _type_of(part) for name, part in named._asdict().items()})
+    return BundleType(type(value).__name__, {name: _type_of(each) for name, each in named._asdict().items()})
 
 
 @register_model(BundleType)

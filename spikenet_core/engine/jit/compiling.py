@@ -8,7 +8,7 @@ import ctypes
 import functools
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
@@ -21,11 +21,14 @@ from numba.core.dispatcher import Dispatcher
 from spikenet_core.engine.jit.bundle import Bundle
 from spikenet_core.engine.jit.cache import cache_folder, locked
 from spikenet_core.engine.jit.simd import Emitter, primitive
+from spikenet_core.engine.jit.values import WORD
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Kinds = tuple[numba.types.Type, ...]
+"""The types of a function's arguments."""
 
 _ONE_THREAD = threading.Lock()
-_ON_DEMAND: dict[str, tuple["_Compiled", ctypes.c_void_p]] = {}
+_ON_DEMAND: dict[str, tuple["Compiled", ctypes.c_void_p]] = {}
 _QUICK_LOADING = {(0, 68)}
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -37,7 +40,7 @@ def inline(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL, and is compiled once per machine type."""
-    compiled = _Compiled(function, nogil=True)
+    compiled = Compiled(function, nogil=True)
 
     @functools.wraps(function)
     def call(*given: Any) -> Any:
@@ -58,31 +61,35 @@ def on_demand(function: Function) -> Function:
     """
     name = f"{function.__module__}.{function.__name__}"
     word = ctypes.c_void_p()
-    _ON_DEMAND[name] = _Compiled(function, no_cpython_wrapper=True), word
+    _ON_DEMAND[name] = Compiled(function, no_cpython_wrapper=True), word
     llvmlite.binding.add_symbol(name, ctypes.addressof(word))
 
     def call(e: Emitter, *values: ir.Value) -> None:
         kinds = tuple(map(numba.types.unliteral, e.types))
         builder = e.builder
-        convention = e.context.call_conv
-        pointer = convention.get_function_type(numba.types.none, kinds).as_pointer()
-        code = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, pointer, name)
+        code = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, WORD, name)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(code))):
             fill = functools.partial(_fill, name, kinds)
             _call_with_gil(e, lambda python: python.unserialize(python.serialize_object(fill)))
-        status, _ = convention.call_function(builder, builder.load(code), numba.types.none, kinds, values)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
+        call_compiled(e, builder.load(code), kinds, values)
 
     # Numba matches a call's arguments to the parameters of what gives its type.
     return cast(Function, primitive(functools.wraps(function)(lambda *kinds: numba.types.none))(call))
 
 
-def _fill(name: str, kinds: tuple[numba.types.Type, ...]) -> None:
+def _fill(name: str, kinds: Kinds) -> None:
     compiled, word = _ON_DEMAND[name]
     compiled.prepare(kinds)
-    found = compiled.dispatcher.overloads[kinds]
-    word.value = found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
+    word.value = compiled.address
+
+
+def call_compiled(e: Emitter, address: ir.Value, kinds: Kinds, values: Sequence[ir.Value]) -> None:
+    """Call the function at a `Compiled.address`, which returns nothing. What it raises ends the kernel."""
+    convention, none = e.context.call_conv, numba.types.none
+    code = e.builder.inttoptr(address, convention.get_function_type(none, kinds).as_pointer())
+    status, _ = convention.call_function(e.builder, code, none, kinds, values)
+    with cgutils.if_unlikely(e.builder, status.is_error):
+        convention.return_status_propagate(e.builder, status)
 
 
 @primitive(lambda address: numba.types.none)
@@ -109,7 +116,7 @@ def _call_with_gil(e: Emitter, get: Callable[[Any], Any]) -> None:
         e.context.call_conv.return_exc(e.builder)
 
 
-class _Compiled:
+class Compiled:
     """A function that is compiled for one set of argument types, or taken from the cache."""
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
@@ -123,7 +130,7 @@ class _Compiled:
             numba.config.CACHE_DIR = usual
         self.is_ready = False
 
-    def prepare(self, types: tuple[numba.types.Type, ...]) -> None:
+    def prepare(self, types: Kinds) -> None:
         with _ONE_THREAD, locked(self._folder, self._name):
             if not self.is_ready:
                 _compile(self.dispatcher, types)
@@ -131,8 +138,14 @@ class _Compiled:
                 self.dispatcher.disable_compile()
                 self.is_ready = True
 
+    @functools.cached_property
+    def address(self) -> int:
+        """The address of the machine code, once the function is ready."""
+        (found,) = self.dispatcher.overloads.values()
+        return found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
 
-def _compile(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> None:
+
+def _compile(dispatcher: Dispatcher, types: Kinds) -> None:
     try:
         if not _load(dispatcher, types):
             dispatcher.compile(types)
@@ -144,7 +157,7 @@ def _compile(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> Non
             raise
 
 
-def _load(dispatcher: Dispatcher, types: tuple[numba.types.Type, ...]) -> bool:
+def _load(dispatcher: Dispatcher, types: Kinds) -> bool:
     """Take a kernel from the cache without importing the compiler, which saves 0.5 s and 50 MB a process.
 
     Our kernels call nothing in numba's runtime, so they can do without. This goes past numba's public

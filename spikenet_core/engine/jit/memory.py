@@ -34,6 +34,12 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     return raw[-raw.ctypes.data % 64 :][:n_bytes].view(dtype)
 
 
+def concatenated_ranges(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each member of the ranges from `first[k]` until before `stop[k]`: its k, and the member."""
+    which = np.repeat(np.arange(len(first)), stop - first)
+    return which, np.arange(which.size) + (stop - np.cumsum(stop - first))[which]
+
+
 Views = dict[tuple[str, str], np.ndarray]
 """By (population or connection, array)."""
 
@@ -45,7 +51,7 @@ class PackedArrays:
         self.views: Views = {}
         """In the first copy."""
         self.owners: Views = {}
-        """For arrays that threads or ranks share out: the part that has each element. It repeats for each row."""
+        """For arrays that threads or ranks share out: the share that has each element. It repeats for each row."""
         self._named: dict[tuple[str, str], slice] = {}
         self._pieces: list[tuple[int, int, ArrayLike | None, ArrayLike]] = []
 
@@ -72,7 +78,7 @@ class PackedArrays:
         return self.add(flat.size, flat)
 
     def parameter(self, values: ArrayLike) -> int:
-        """Store one number or one per neuron, and return the code that `parameter` reads it by."""
+        """Store one number or one per neuron. Returns their code: twice their offset, plus 1 if they differ."""
         array = np.ravel(values)
         if (array == array[0]).all():
             return 2 * self.add(LANES, array[0])

@@ -11,12 +11,15 @@ _FORMATS = {int: "i8", float: "f8"}
 
 
 class Row:
-    """It is never instantiated: a kernel gets numpy's records, with these fields."""
+    """A row class is never instantiated: a kernel gets numpy's records, with its fields and those of its base."""
 
-    dtype: ClassVar[np.dtype]
+    dtype: ClassVar[np.dtype] = np.dtype([])
 
     def __init_subclass__(cls, formats: Mapping[type, str] = _FORMATS) -> None:
-        cls.dtype = np.dtype([(name, formats[kind]) for name, kind in cls.__annotations__.items()])
+        inherited = [(name, cls.dtype[name]) for name in cls.dtype.names or ()]
+        cls.dtype = np.dtype(
+            inherited + [(name, formats[kind]) for name, kind in cls.__annotations__.items()]
+        )
 
 
 AnyRow = TypeVar("AnyRow", bound=Row, covariant=True)
@@ -59,3 +62,12 @@ def table(kind: type[AnyRow], rows: Iterable[Mapping[str, Any]]) -> Table[AnyRow
 def zeros(kind: type[AnyRow], size: int) -> Table[AnyRow]:
     """A table that starts on a cache line."""
     return cast(Table[AnyRow], aligned_zeros(size, np.dtype((np.record, kind.dtype))))
+
+
+def one_row(kind: type[AnyRow], fields: Mapping[str, Any]) -> Table[AnyRow]:
+    """A table of one row, on cache lines of its own. Only a field with a default in `kind` may be left out."""
+    rows = zeros(kind, 1)
+    rows[0] = tuple(
+        fields[name] if name in fields else getattr(kind, name) for name in kind.dtype.names or ()
+    )
+    return rows

@@ -137,7 +137,7 @@ def gather(e: Emitter, array: ir.Value, index: ir.Value, offsets: ir.Value) -> i
 
 @primitive(lambda address, size, kind: types.Array(kind.dtype, 1, "C"))
 def array_at(e: Emitter, address: ir.Value, size: ir.Value, kind: ir.Value) -> ir.Value:
-    """An array that Python keeps alive."""
+    """The array at this address, which Python must keep alive. `kind` is a number type or a dtype."""
     array = e.context.make_array(e.result)(e.context, e.builder)
     width = size.type(e.context.get_abi_sizeof(array.data.type.pointee))
     data = e.builder.inttoptr(address, array.data.type)

@@ -56,7 +56,7 @@ class MpiRanks(Ranks):
         _wait(self._world.Ibarrier())
         return [value for own in self._world.gather(values) or () for value in own]
 
-    def share(self, values: list[Value]) -> list[Value]:
+    def gather_for_all(self, values: list[Value]) -> list[Value]:
         _wait(self._world.Ibarrier())
         return [value for own in self._world.allgather(values) for value in own]
 

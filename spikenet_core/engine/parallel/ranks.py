@@ -21,8 +21,8 @@ class Ranks:
         """For the lead, those of all ranks in their order. The others get none."""
         return values
 
-    def share(self, values: list[Value]) -> list[Value]:
-        """`gather`, for all of them."""
+    def gather_for_all(self, values: list[Value]) -> list[Value]:
+        """Like `gather`, but every rank gets the values."""
         return values
 
     def from_lead(self, make: Callable[[], Value]) -> Value:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.general import ConductanceEngine
+from spikenet_core.engine.general import GeneralEngine
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.engine.protocol import Chunk, Outputs
 from spikenet_core.errors import CaseError
@@ -30,7 +30,7 @@ class SpreadEngine:
         file = io.BytesIO()
         _Packer(file).dump((case, start and _without_recordings(start, case), retimed))
         with ranks.ordering("begin", file.getvalue(), stepwise):
-            self._engine = ConductanceEngine(case, start, retimed, 1, stepwise, ranks)
+            self._engine = GeneralEngine(case, start, retimed, 1, stepwise, ranks)
         self.described = self._engine.described
 
     def advance(self, first: int, stop: int) -> Chunk:
@@ -49,7 +49,7 @@ class SpreadEngine:
 class Follower:
     def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
-        self._engine: ConductanceEngine | None = None
+        self._engine: GeneralEngine | None = None
 
     def carry_out(self, method: str, *arguments: Any) -> None:
         if method != "begin":
@@ -61,7 +61,7 @@ class Follower:
         for connection in case.connections.values():
             if connection.recipe is not None:
                 connection.recipe.ranks = self._ranks
-        self._engine = ConductanceEngine(case, start, retimed, 1, stepwise, self._ranks)
+        self._engine = GeneralEngine(case, start, retimed, 1, stepwise, self._ranks)
 
 
 class _Relayed(Recipe):

@@ -105,15 +105,15 @@ class Builder:
         ends = np.cumsum([0, *(connection.size for connection in case.connections.values())])
         keys = np.empty(ends[-1], np.int64)
         for connection, own in zip(case.connections.values(), np.split(keys, ends[1:-1]), strict=False):
-            for part in row_slices(own, 1 << 20):
+            for piece in row_slices(own, 1 << 20):
                 thread = self.blocks["thread"][
-                    (connection.target[part] + self.spans[connection.post].start) // BLOCK
+                    (connection.target[piece] + self.spans[connection.post].start) // BLOCK
                 ]
                 steps = np.maximum(
-                    countdown_steps(as_array(connection.delay_ms, connection.size)[part], case.dt_ms), 1
+                    countdown_steps(as_array(connection.delay_ms, connection.size)[piece], case.dt_ms), 1
                 )
-                own[part] = (
-                    thread * (self.size + 1) + connection.source[part] + self.spans[connection.pre].start
+                own[piece] = (
+                    thread * (self.size + 1) + connection.source[piece] + self.spans[connection.pre].start
                 ) << 16 | steps
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
@@ -163,8 +163,8 @@ class Builder:
         synapses.pulse_end[:] = tables.NEVER
         synapses.heap_place[:] = -1
         for name, connection in case.connections.items():
-            for part in row_slices(self.places[name], 1 << 18):
-                self._fill(synapses, connection, part, case.dt_ms)
+            for piece in row_slices(self.places[name], 1 << 18):
+                self._fill(synapses, connection, piece, case.dt_ms)
         if stdp:
             real = np.concatenate([np.empty(0, np.int32), *self.places.values()])
             target = synapses.current_index[real] % self.size
@@ -174,19 +174,19 @@ class Builder:
             )
         return synapses
 
-    def _fill(self, synapses: tables.Synapses, connection: Connection, part: slice, dt_ms: float) -> None:
+    def _fill(self, synapses: tables.Synapses, connection: Connection, piece: slice, dt_ms: float) -> None:
         def values(of: Values) -> np.ndarray:
-            return as_array(of, connection.size)[part]
+            return as_array(of, connection.size)[piece]
 
         def log_step(tau: np.ndarray) -> np.ndarray:
             return np.log(np.maximum(1 - dt_ms / np.where(tau > 0, tau, np.inf), 1e-300))
 
-        place = self.places[connection.name][part]
+        place = self.places[connection.name][piece]
         model = _synapse(connection)
         synapses.current_index[place] = (
             np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
             + self.spans[connection.post].start
-            + connection.target[part]
+            + connection.target[piece]
         )
         synapses.A[place] = values(connection.weight)
         synapses.y[place] = model.y_init
@@ -198,7 +198,7 @@ class Builder:
         if self.tau_I.size > 1:
             synapses.log_active[place] = log_step(values(model.tau_I))
         if synapses.source.size:
-            synapses.source[place] = connection.source[part] + self.spans[connection.pre].start
+            synapses.source[place] = connection.source[piece] + self.spans[connection.pre].start
         if synapses.delay_ms.size:
             synapses.delay_ms[place] = values(connection.delay_ms)
 
@@ -213,8 +213,8 @@ class Builder:
     def add_initial_currents(self, name: str) -> None:
         """Of one connection, in the case's order, which is the same for any number of threads."""
         synapses, neurons = self.synapses, self.neurons
-        for part in row_slices(self.places[name], 1 << 18):
-            place = self.places[name][part]
+        for piece in row_slices(self.places[name], 1 << 18):
+            place = self.places[name][piece]
             w = synapses.w[place] if synapses.w.size else 0.5
             np.add.at(
                 neurons.currents,

@@ -6,6 +6,7 @@ minus one minus that synapse, and its step is such that the synapse's new delay 
 
 import numpy as np
 
+from spikenet_core.engine.jit.memory import concatenated_ranges
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.tables import MARK, NEURON, STEP, Net
 from spikenet_core.network.checkpoint import State
@@ -23,8 +24,8 @@ def describe_arrivals(net: Net, built: Builder, in_flight: np.ndarray, step: int
     starts = []
     for share in net.shares:
         first, stop = (synapses.rows[share.rows + spikes[:, NEURON] + k] for k in (0, 1))
-        spike = np.repeat(np.arange(len(spikes)), stop - first)
-        places.append(np.arange(spike.size) + (stop - np.cumsum(stop - first))[spike])
+        spike, place = concatenated_ranges(first, stop)
+        places.append(place)
         starts.append(spikes[spike, STEP])
     kinds = {
         "arrivals": (np.concatenate(places), np.concatenate(starts)),

@@ -50,13 +50,15 @@ def _integrate(net: Net, work: Workspace, block_number: int, t: int, general: np
         current = splat(0.0)
         for c in range(neurons.decays.size if general else 1):
             place = c * overall.stride + i if general else i
-            part = load(neurons.currents, place)
-            current += part
+            of_class = load(neurons.currents, place)
+            current += of_class
             # Decaying currents would become denormal, and slow a silent network many times over.
             store(
                 neurons.currents,
                 place,
-                where(fabs(part) < 1e-100, 0.0, part * neurons.decays[c]) if general else part * decay,
+                where(fabs(of_class) < 1e-100, 0.0, of_class * neurons.decays[c])
+                if general
+                else of_class * decay,
             )
         drive = load(work.drive, k) if general and overall.noise_std else load(neurons.I_bg, i) * M
         old = load(neurons.V, i)

@@ -3,15 +3,17 @@
 import functools
 import itertools
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from spikenet_core.engine.general import sorting
 from spikenet_core.engine.general.layout import Fields
-from spikenet_core.engine.general.split import Split
-from spikenet_core.engine.general.tables import END_OF_ROW, MAX_TARGET_RANGE
-from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, n_blocks
-from spikenet_core.engine.jit.simd import LONG_RUN
+from spikenet_core.engine.general.shares.split import Split
+from spikenet_core.engine.general.synapses import sorting
+from spikenet_core.engine.general.tables import END_OF_ROW, MAX_TARGET_RANGE, TargetRange
+from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit.memory import BLOCK, PackedArrays, aligned_zeros, n_blocks
+from spikenet_core.engine.jit.simd import LONG_RUN, array_at
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.recipe import PIECE, Recipe
 from spikenet_core.network.scope import FINITE
@@ -24,9 +26,9 @@ _NONE = np.empty(0, np.int64)
 def target_ranges_onto(population: str, split: Split) -> list[Fields]:
     bounds = split.bounds(population).tolist()
     return [
-        {"part": part, "first": first, "stop": min(first + MAX_TARGET_RANGE, bounds[part + 1])}
-        for part in split.local
-        for first in range(bounds[part], bounds[part + 1], MAX_TARGET_RANGE)
+        {"share": share, "first": first, "stop": min(first + MAX_TARGET_RANGE, bounds[share + 1])}
+        for share in split.local
+        for first in range(bounds[share], bounds[share + 1], MAX_TARGET_RANGE)
     ]
 
 
@@ -50,8 +52,9 @@ class Synapses:
     numbers: np.ndarray = field(default_factory=_NONE.copy)
     """Those that the case gives them."""
 
+    @functools.cached_property
     def fields(self) -> Fields:
-        """Of the connection's row."""
+        """The fields by which a `TargetRange` describes these arrays."""
         row = {name: getattr(self, name) for name in ("has_weights", "min_delay", "max_delay")}
         for name in ("targets", "weights", "delays"):
             row |= {name: getattr(self, name).ctypes.data, f"n_{name}": getattr(self, name).size}
@@ -61,11 +64,26 @@ class Synapses:
         return self.weights[positions if self.has_weights else targets]
 
     def delays_at(self, positions: np.ndarray) -> np.ndarray:
-        return (
-            self.delays[positions].astype(np.int64)
-            if self.delays.size
-            else np.full(positions.size, self.min_delay)
-        )
+        if not self.delays.size:
+            return np.full(positions.size, self.min_delay)
+        return self.delays[positions].astype(np.int64)
+
+
+class Arrays(NamedTuple):
+    """The arrays of `Synapses`, as a kernel sees them."""
+
+    targets: np.ndarray
+    weights: np.ndarray
+    delays: np.ndarray
+
+
+@inline
+def arrays_of(own: TargetRange) -> Arrays:
+    return Arrays(
+        array_at(own.targets, own.n_targets, np.uint16),
+        array_at(own.weights, own.n_weights, np.float64),
+        array_at(own.delays, own.n_delays, np.uint16),
+    )
 
 
 class Sorter:
@@ -172,12 +190,16 @@ class Sorter:
                 weights -= totals
         return columns.weights
 
-    def ends_of(self, synapses: Synapses, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The sources and the targets."""
-        target_range, source = np.divmod(
-            np.searchsorted(self.rows, positions, side="right") - 1, self._recipe.sizes[0]
-        )
-        return source, self._firsts[target_range] + synapses.targets[positions]
+    def add_incoming(self, synapses: Synapses, indices: PackedArrays) -> int:
+        """Store pairs of (position, source) in order of target. Returns the offset of where each target's begin."""
+        n_pre, n_post = self._recipe.sizes
+        target_range, source = np.divmod(np.searchsorted(self.rows, synapses.positions, "right") - 1, n_pre)
+        target = self._firsts[target_range] + synapses.targets[synapses.positions]
+        del target_range  # sorting is the peak of a plastic connection's memory
+        order = np.argsort(target, kind="stable")
+        pairs = indices.array(np.column_stack([synapses.positions[order], source[order]]))
+        counts = np.bincount(target, minlength=n_post)
+        return indices.array(pairs + 2 * np.concatenate([[0], np.cumsum(counts)]))
 
     def most_onto_one(self, synapses: Synapses) -> int:
         """The highest number of synapses onto one of this process's neurons."""

@@ -1,6 +1,6 @@
-"""Which thread or rank has which neurons. Such a part also has all synapses onto its neurons.
+"""Which thread or rank has which neurons. Such a share also has all synapses onto its neurons.
 
-The neurons of all populations stand in one line, which is cut into stretches of equal work. So a part has few
+The neurons of all populations stand in one line, which is cut into stretches of equal work. So a share has few
 populations, and visits only the spikes that are on their way to those.
 """
 
@@ -22,36 +22,39 @@ _SYNAPSES_PER_VISIT = 25
 
 
 class Split:
-    def __init__(self, case: Case, n_parts: int, local: range) -> None:
-        self.n_parts = n_parts
+    def __init__(self, case: Case, n_shares: int, local: range) -> None:
+        self.n_shares = n_shares
         self.local = local
-        """The parts of this process."""
+        """The shares of this process."""
         self._owners: dict[str, np.ndarray] = {}
         self._bounds = {name: np.array([0, p.size]) for name, p in case.populations.items()}
-        if n_parts > 1:
+        if n_shares > 1:
             self._cut(case)
 
     def _cut(self, case: Case) -> None:
         # A cluster gives all ranks the same memory, so ranks go by their neurons and synapses alone.
-        counts_visits = len(self.local) == self.n_parts
+        counts_visits = len(self.local) == self.n_shares
         loads = [_load(case, population, counts_visits) for population in case.populations.values()]
-        for population, shares in zip(
-            case.populations.values(), _share_out(loads, self.n_parts), strict=True
+        for population, fractions in zip(
+            case.populations.values(), _share_out(loads, self.n_shares), strict=True
         ):
-            bounds = np.rint(shares * population.size / BLOCK).astype(np.int64) * BLOCK
-            bounds[shares == 1] = population.size
+            bounds = np.rint(fractions * population.size / BLOCK).astype(np.int64) * BLOCK
+            bounds[fractions == 1] = population.size
             self._bounds[population.name] = np.minimum(bounds, population.size)
 
     def bounds(self, population: str) -> np.ndarray:
-        """Each part's first neuron of it, and then its size. They lie between blocks."""
+        """Each share's first neuron of it, and then its size. They lie between blocks."""
         return self._bounds[population]
 
+    def size(self, population: str) -> int:
+        return int(self._bounds[population][-1])
+
     def owners(self, population: str) -> np.ndarray:
-        """The part of each neuron, and of the lanes that fill the last vector."""
+        """The share of each neuron, and of the lanes that fill the last vector."""
         if population not in self._owners:
             bounds = self._bounds[population]
             ends = np.where(bounds == bounds[-1], padded(bounds[-1]), bounds)
-            self._owners[population] = np.repeat(np.arange(self.n_parts, dtype=np.int32), np.diff(ends))
+            self._owners[population] = np.repeat(np.arange(self.n_shares, dtype=np.int32), np.diff(ends))
         return self._owners[population]
 
     def block_owners(self, population: str) -> np.ndarray:
@@ -62,9 +65,9 @@ class _Load(NamedTuple):
     """A population's work, where one neuron's equations count as 1."""
 
     shared: float
-    """The parts divide this as they divide its neurons."""
+    """The shares divide this as they divide its neurons."""
     repeated: float
-    """Each part that has any of its neurons does all of this."""
+    """Each share that has any of its neurons does all of this."""
 
 
 def _load(case: Case, population: Population, counts_visits: bool) -> _Load:
@@ -89,29 +92,29 @@ def _slow_visits(case: Case, connection: Connection) -> float:
     return min(n_pre * (longest_ms - shortest_ms) / case.dt_ms, connection.expected_size)
 
 
-def _share_out(loads: list[_Load], n_parts: int) -> np.ndarray:
-    """`_fill` with the least work for each part that leaves nothing over, which is found by halving."""
+def _share_out(loads: list[_Load], n_shares: int) -> np.ndarray:
+    """`_fill` with the least work for each share that leaves nothing over, which is found by halving."""
     too_little, enough = 0.0, 2 * sum(load.shared + load.repeated for load in loads)
     for _ in range(40):
         middle = (too_little + enough) / 2
-        if (_fill(loads, n_parts, middle)[:, -1] == 1).all():
+        if (_fill(loads, n_shares, middle)[:, -1] == 1).all():
             enough = middle
         else:
             too_little = middle
-    return _fill(loads, n_parts, enough)
+    return _fill(loads, n_shares, enough)
 
 
-def _fill(loads: list[_Load], n_parts: int, most: float) -> np.ndarray:
-    """Give one part after another up to `most` work. A population's row has its share in the first 0, 1, ... parts."""
-    shares = np.zeros((len(loads), n_parts + 1))
-    part, room = 0, most
-    for row, load in zip(shares, loads, strict=True):
-        while part < n_parts:
-            rest = load.repeated + (1 - row[part]) * load.shared
+def _fill(loads: list[_Load], n_shares: int, most: float) -> np.ndarray:
+    """Give each share in turn up to `most` work. Returns each population's fraction in the first 0, 1, ... shares."""
+    fractions = np.zeros((len(loads), n_shares + 1))
+    share, room = 0, most
+    for row, load in zip(fractions, loads, strict=True):
+        while share < n_shares:
+            rest = load.repeated + (1 - row[share]) * load.shared
             if rest <= room:
-                row[part + 1 :] = 1
+                row[share + 1 :] = 1
                 room -= rest
                 break
-            row[part + 1 :] = row[part] + max(room - load.repeated, 0) / load.shared
-            part, room = part + 1, most
-    return shares
+            row[share + 1 :] = row[share] + max(room - load.repeated, 0) / load.shared
+            share, room = share + 1, most
+    return fractions

@@ -1,6 +1,7 @@
 """One step of a block of neurons. The arithmetic is in its population's routines; see `build_membrane`."""
 
-from spikenet_core.engine.general import draws, observe
+from spikenet_core.engine.general.neurons import draws
+from spikenet_core.engine.general.probes import observe
 from spikenet_core.engine.general.routines import run
 from spikenet_core.engine.general.tables import Block, Net, Population, Workspace
 from spikenet_core.engine.jit import inline, on_demand

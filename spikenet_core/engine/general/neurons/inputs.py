@@ -6,9 +6,9 @@ import numpy as np
 
 from spikenet_core.engine.codegen.routine import Place, load
 from spikenet_core.engine.general import tables
-from spikenet_core.engine.general.build_membrane import Membrane
 from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.general.terms import Term, V, gain_of, synaptic_term
+from spikenet_core.engine.general.neurons.membrane import Membrane
+from spikenet_core.engine.general.neurons.terms import Term, V, gain_of, synaptic_term
 from spikenet_core.engine.jit import noise
 from spikenet_core.engine.jit.memory import padded
 from spikenet_core.network import LIF, Adaptation, ConductanceInput, FrameInput, Jump, PoissonInput

@@ -7,7 +7,7 @@ import numpy as np
 from spikenet_core.engine.codegen.routine import ROWS, Place, has_come, load
 from spikenet_core.engine.general import tables
 from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.general.terms import Term, in_order_of_lif
+from spikenet_core.engine.general.neurons.terms import Term, in_order_of_lif
 from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.network import LIF, Population, RandomV
 from spikenet_core.network.clock import to_step_array

@@ -7,9 +7,9 @@ import numpy as np
 
 from spikenet_core.engine.codegen.routine import Place, load
 from spikenet_core.engine.general import tables
-from spikenet_core.engine.general.build_membrane import Membrane
 from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.general.terms import V
+from spikenet_core.engine.general.neurons.membrane import Membrane
+from spikenet_core.engine.general.neurons.terms import V
 from spikenet_core.network import LIF
 from spikenet_core.network.equations.expression import parameter, substituted, where
 from spikenet_core.network.interventions import SpikeNoise

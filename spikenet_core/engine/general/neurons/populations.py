@@ -1,4 +1,4 @@
-"""The part of a population's row that needs no generated code: its blocks, given spikes, and control."""
+"""The fields of a population's row that needs no generated code: its blocks, given spikes, and control."""
 
 import numpy as np
 
@@ -36,11 +36,11 @@ def _add_blocks(layout: Layout, population: Population) -> None:
             "index": index,
             "first": index * BLOCK,
             "count": min(BLOCK, population.size - index * BLOCK),
-            "part": part,
+            "share": share,
             "crossed": layout.indices.add(BLOCK),
         }
-        for index, part in enumerate(layout.split.block_owners(population.name).tolist())
-        if part in layout.split.local
+        for index, share in enumerate(layout.split.block_owners(population.name).tolist())
+        if share in layout.split.local
     ]
 
 

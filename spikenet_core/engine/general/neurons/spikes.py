@@ -2,7 +2,7 @@
 
 import math
 
-from spikenet_core.engine.general import exchange
+from spikenet_core.engine.general.shares import exchange
 from spikenet_core.engine.general.tables import (
     MEMBRANE,
     NEVER,
@@ -18,7 +18,7 @@ from spikenet_core.engine.jit.simd import LANES, bits, load, lowest_bit
 
 @inline
 def fire(net: Net, work: Workspace, p: int, t: int, chunk_step: int) -> bool:
-    """Write down this part's spikes of population `p`. False if one of its potentials is not finite."""
+    """Write down this share's spikes of population `p`. False if one of its potentials is not finite."""
     population = net.populations[p]
     population.first_word = net.status[0].next_word
     net.refractory[chunk_step, p] = 0
@@ -34,7 +34,7 @@ def fire(net: Net, work: Workspace, p: int, t: int, chunk_step: int) -> bool:
 
 @inline
 def settle(net: Net, p: int, t: int) -> None:
-    """Take the spikes of all parts. The perturbation drops the last one."""
+    """Take the spikes of all shares. The perturbation drops the last one."""
     population = net.populations[p]
     exchange.read(net, t, p)
     any_spike = population.stop_spike > population.first_spike

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from spikenet_core.engine.codegen.routine import Place, load
-from spikenet_core.engine.general.build_membrane import Membrane, Stores
-from spikenet_core.engine.general.covariance import add_covariance
 from spikenet_core.engine.general.layout import Fields, Layout, Samples
-from spikenet_core.engine.general.terms import V, sum_of
+from spikenet_core.engine.general.neurons.membrane import Membrane, Stores
+from spikenet_core.engine.general.neurons.terms import V, sum_of
+from spikenet_core.engine.general.probes.covariance import add_covariance
 from spikenet_core.engine.jit.memory import BLOCK, n_blocks, padded
 from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.protocol import Outputs
@@ -70,12 +70,12 @@ def _add_statistic(
     """Its moments over time, by Welford's update, and over the neurons."""
     means = Place("state", moments)
     squares = Place("state", moments + padded(cells.size))
-    share = 1.0 / (STEP + 1.0 - load(Place("state", moments + 2 * padded(cells.size), "fixed")))
+    fraction = 1.0 / (STEP + 1.0 - load(Place("state", moments + 2 * padded(cells.size), "fixed")))
     mean = load(means)
     deviation = value - mean
     cells.observed += [
-        (means, mean + deviation * share),
-        (squares, load(squares) + deviation * deviation * (1.0 - share)),
+        (means, mean + deviation * fraction),
+        (squares, load(squares) + deviation * deviation * (1.0 - fraction)),
     ]
     row = -1 if name == "V" else _stored_in_row(cells, cells.observed, value)
     column = _moments_over_neurons(layout, owner, cells, name)
@@ -142,9 +142,9 @@ def _add_centre(layout: Layout, cells: Membrane, centre: Centre) -> None:
     layout.series_readers.append(read)
 
 
-def _in_order(parts: np.ndarray) -> np.ndarray:
+def _in_order(by_block: np.ndarray) -> np.ndarray:
     """The sum over axis 0, from first to last whatever the length of the chunk."""
-    return functools.reduce(np.add, parts)
+    return functools.reduce(np.add, by_block)
 
 
 def _moments_over_neurons(layout: Layout, owner: str, cells: Membrane, variable: str) -> int:
@@ -176,7 +176,7 @@ def moments_over_time(
 ) -> int:
     """For each variable: the means, the summed squared deviations, and the step that they count from.
 
-    Without `owners`, every part works out all of them.
+    Without `owners`, every share works out all of them.
     """
     stride = padded(size)
     key = (owner, f"moments_{variables[0]}")
@@ -227,8 +227,8 @@ def _local_field(layout: Layout, owner: str, weights: np.ndarray) -> Fields:
     column = layout.add_series(layout.split.block_owners(owner).repeat(count))
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
-        parts = series[:, column : column + width].reshape(-1, n_blocks(size), count)
-        return {(owner, "lfp"): _in_order(parts.swapaxes(0, 1))}
+        by_block = series[:, column : column + width].reshape(-1, n_blocks(size), count)
+        return {(owner, "lfp"): _in_order(by_block.swapaxes(0, 1))}
 
     layout.series_readers.append(read)
     rows = layout.constants.array(np.pad(weights, [(0, 0), (0, padded(size) - size)]))

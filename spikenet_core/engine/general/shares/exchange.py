@@ -1,6 +1,6 @@
 """Passing spikes between the threads or ranks of one network. Nothing else passes between them.
 
-A spike does nothing to other neurons before the least delay is over. So each part runs a window of steps
+A spike does nothing to other neurons before the least delay is over. So each share runs a window of steps
 by itself, and then sends the spikes of that window in one message: a count of words, and three words for each spike.
 Threads read each other's messages where they are. They write on alternate sides, so they wait once for each window.
 """
@@ -20,7 +20,7 @@ GIVEN_UP = -1
 
 @inline
 def last_of_window(net: Net, first: int, stop: int) -> int:
-    """It ends early where a step needs the spikes of all parts."""
+    """It ends early where a step needs the spikes of all shares."""
     if net.status[0].window == 1:
         return first
     last = min(first + net.status[0].window, stop) - 1
@@ -39,7 +39,7 @@ def last_of_window(net: Net, first: int, stop: int) -> int:
 def begin_message(net: Net) -> None:
     status = net.status[0]
     status.side = status.side_size - status.side
-    status.next_word = status.side + net.messages[status.part].first + 1
+    status.next_word = status.side + net.messages[status.share].first + 1
 
 
 @inline
@@ -58,9 +58,9 @@ def neuron_at(net: Net, word: int) -> int:
 
 @inline
 def swap_messages(net: Net, team: np.ndarray, has_failed: bool) -> bool:
-    """False if any part has failed."""
+    """False if any share has failed."""
     status = net.status[0]
-    own = status.side + net.messages[status.part].first
+    own = status.side + net.messages[status.share].first
     net.message_words[own] = GIVEN_UP if has_failed else status.next_word - own - 1
     if status.exchanger:
         call_python(status.exchanger)
@@ -77,11 +77,11 @@ def swap_messages(net: Net, team: np.ndarray, has_failed: bool) -> bool:
 
 @inline
 def read(net: Net, t: int, p: int) -> None:
-    """Add the spikes of population `p` in step `t` to `Net.spikes`. The parts' order is that of their neurons."""
+    """Add the spikes of population `p` in step `t` to `Net.spikes`. The shares' order is that of their neurons."""
     population, n_spikes = net.populations[p], net.status[0].n_spikes
     population.first_spike = n_spikes
-    for part in range(population.first_part, population.stop_part):
-        message = net.messages[np.uint64(part)]
+    for share in range(population.first_share, population.stop_share):
+        message = net.messages[np.uint64(share)]
         word = message.next_word
         while (
             word < message.stop_word

@@ -1,0 +1,1 @@
+"""Recordings other than spikes. `observe` belongs to the kernel."""
