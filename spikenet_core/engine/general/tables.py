@@ -166,7 +166,7 @@ class Ring(Row):
     most_new: int  # in a window
     first: int  # in `Net.pulses`
     mask: int
-    head: int
+    head: int = 0
     tail: int
 
 

@@ -11,19 +11,20 @@ The tasks of a phase run in the order in which they were added:
 - AFTER_ARRIVAL: when every connection has delivered what arrives in the step.
 """
 
+import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 
-from spikenet_core.engine.general.tables import Net, Reader, Task, Workspace
+from spikenet_core.engine.general.tables import Net, Task, Workspace
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.jit.bundle import Bundle
 from spikenet_core.engine.jit.compiling import Compiled, call_compiled
-from spikenet_core.engine.jit.rows import Row, Table, one_row, table
+from spikenet_core.engine.jit.rows import Row, Table, table
 from spikenet_core.engine.jit.simd import Emitter, at, primitive
 
 # The phases, in their order. They are numpy's integers, since numba would compile `run` once for each plain one.
@@ -34,36 +35,40 @@ PERIOD_START, SOURCES, RELEASE, ARRIVAL, AFTER_ARRIVAL = np.arange(_N_PHASES)
 class TaskCode(NamedTuple):
     compiled: Compiled
     row: type[Row]
+    given: list[str]
+    """The fields of the row that have no default."""
 
 
 def task(function: Callable[[Net, Workspace, Any, int], None]) -> TaskCode:
-    return TaskCode(Compiled(function, no_cpython_wrapper=True), function.__annotations__["own"])
+    row = function.__annotations__["own"]
+    given = [name for name in row.dtype.names if not hasattr(row, name)]
+    return TaskCode(Compiled(function, no_cpython_wrapper=True), row, given)
 
 
 class Tasks:
-    """One share's tasks. This object keeps their rows alive."""
+    """One share's tasks."""
 
     def __init__(self) -> None:
-        self._phases: list[list[tuple[Compiled, Table]]] = [[] for _ in range(_N_PHASES)]
-        self.readers: list[Reader] = []
-        """The rows that need cursors."""
+        self._rows: dict[type[Row], list[dict[str, Any]]] = {}
+        self._phases: list[list[tuple[TaskCode, int]]] = [[] for _ in range(_N_PHASES)]
 
-    def add(self, phase: np.int64, code: TaskCode, fields: dict[str, Any]) -> Any:
-        """Returns the task's row, which takes from `fields` those that it declares."""
-        rows = one_row(code.row, fields)
-        self._phases[phase].append((code.compiled, rows))
-        if issubclass(code.row, Reader):
-            self.readers.append(cast(Reader, rows[0]))
-        return rows[0]
+    def add(self, phase: np.int64, code: TaskCode, fields: dict[str, Any]) -> None:
+        """The task's row takes those of the `fields` that it declares."""
+        rows = self._rows.setdefault(code.row, [])
+        self._phases[phase].append((code, len(rows)))
+        rows.append({name: fields[name] for name in code.given})
 
-    def linked(self, net: Net, work: Workspace) -> Net:
-        """`net` with the table of tasks. They are compiled now, unless the cache has them."""
+    def link(self, net: Net, work: Workspace) -> tuple[Net, dict[type[Row], Table]]:
+        """Compile the tasks. Returns `net` with them, and the tables of their rows, which must outlive it."""
+        tables = {kind: table(kind, rows) for kind, rows in self._rows.items()}
+        starts = {kind: np.asarray(rows).ctypes.data for kind, rows in tables.items()}
         entries = []
-        for compiled, rows in (each for phase in self._phases for each in phase):
+        for (compiled, kind, _), k in itertools.chain(*self._phases):
             if not compiled.is_ready:
-                compiled.prepare(tuple(map(numba.typeof, (Bundle(net), Bundle(work), rows[0], 0))))
-            entries.append({"code": compiled.address, "row": np.asarray(rows).ctypes.data})
-        return net._replace(tasks=table(Task, entries), phases=np.cumsum([0, *map(len, self._phases)]))
+                compiled.prepare(tuple(map(numba.typeof, (Bundle(net), Bundle(work), tables[kind][k], 0))))
+            entries.append({"code": compiled.address, "row": starts[kind] + k * kind.dtype.itemsize})
+        phases = np.array([0, *itertools.accumulate(map(len, self._phases))])
+        return net._replace(tasks=table(Task, entries), phases=phases), tables
 
 
 @inline

@@ -1,6 +1,6 @@
 """Tables for kernels. A class declares the fields of a row, which gives both their layout and their types."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Protocol, TypeVar, cast, overload
 
 import numpy as np
@@ -16,9 +16,9 @@ class Row:
     dtype: ClassVar[np.dtype] = np.dtype([])
 
     def __init_subclass__(cls, formats: Mapping[type, str] = _FORMATS) -> None:
-        inherited = [(name, cls.dtype[name]) for name in cls.dtype.names or ()]
+        own = [(name, formats[kind]) for name, kind in cls.__annotations__.items()]
         cls.dtype = np.dtype(
-            inherited + [(name, formats[kind]) for name, kind in cls.__annotations__.items()]
+            (np.record, [*((name, cls.dtype[name]) for name in cls.dtype.names or ()), *own])
         )
 
 
@@ -49,25 +49,14 @@ class Table(Protocol[AnyRow]):
     def __setitem__(self, where: Any, values: Any, /) -> None: ...
 
 
-def table(kind: type[AnyRow], rows: Iterable[Mapping[str, Any]]) -> Table[AnyRow]:
-    """From dictionaries. A field that a row leaves out is −1."""
-    rows = list(rows)
-    names = kind.dtype.names or ()
-    unknown = {key for row in rows for key in row} - set(names)
-    assert not unknown, unknown
-    values = np.array([tuple(row.get(name, -1) for name in names) for row in rows], kind.dtype)
-    return cast(Table[AnyRow], values.view(np.dtype((np.record, kind.dtype))))
+def table(kind: type[AnyRow], rows: Sequence[dict[str, Any]]) -> Table[AnyRow]:
+    """A table from dictionaries. A field that a row leaves out has its default in `kind`, or else −1."""
+    defaults = {name: getattr(kind, name, -1) for name in kind.dtype.names or ()}
+    values = zeros(kind, len(rows))
+    values[:] = [tuple((defaults | row).values()) for row in rows]  # an unknown field makes this fail
+    return values
 
 
 def zeros(kind: type[AnyRow], size: int) -> Table[AnyRow]:
-    """A table that starts on a cache line."""
-    return cast(Table[AnyRow], aligned_zeros(size, np.dtype((np.record, kind.dtype))))
-
-
-def one_row(kind: type[AnyRow], fields: Mapping[str, Any]) -> Table[AnyRow]:
-    """A table of one row, on cache lines of its own. Only a field with a default in `kind` may be left out."""
-    rows = zeros(kind, 1)
-    rows[0] = tuple(
-        fields[name] if name in fields else getattr(kind, name) for name in kind.dtype.names or ()
-    )
-    return rows
+    """A table that starts on a cache line, so that threads do not write to the same line."""
+    return cast(Table[AnyRow], aligned_zeros(size, kind.dtype))

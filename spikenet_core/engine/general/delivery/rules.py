@@ -12,10 +12,11 @@ from spikenet_core.engine.general.synapses.way import Plan, Saved
 from spikenet_core.engine.general.tables import Net, Reader, Workspace
 from spikenet_core.engine.general.tasks import AFTER_ARRIVAL, task
 from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit.memory import PackedArrays
 from spikenet_core.engine.jit.rows import Row
 from spikenet_core.engine.jit.simd import at
 from spikenet_core.network import SynapseEquations
-from spikenet_core.network.component import as_array
+from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.equations.expression import Expression, rewritten
 from spikenet_core.network.equations.names import Names
 from spikenet_core.network.equations.synapse import LAST_STEP
@@ -60,10 +61,7 @@ class RuleWay(events.EventWay):
         initial = dict(rule.initial)
         if LAST_STEP in rule.on_pre or LAST_STEP in rule.on_post:
             initial[LAST_STEP] = float(layout.first_step)
-        self._variables = {"weight": self._add_variable("weight", self.synapses.weights)}
-        for name, start in initial.items():
-            values = self._in_order(as_array(start, self.synapses.size))
-            self._variables[name] = self._add_variable(f"synapse_{name}", values)
+        self._add_variables(initial)
         self.add_ring(plan)
         if rule.on_pre:
             on_pre = self._routine(rule.on_pre)
@@ -79,10 +77,16 @@ class RuleWay(events.EventWay):
         super().save(share, saved, step)
         saved["has_rule"] = np.ones(1, int)
 
-    def _add_variable(self, saved_name: str, values: np.ndarray) -> Place:
-        memory = f"{saved_name} of {self.name}"
-        self.learning[saved_name] = self.layout.routines.memories[memory] = values
-        return Place(memory, 0, "synapse")
+    def _add_variables(self, initial: dict[str, Values]) -> None:
+        arrays, memories = PackedArrays(np.float64), self.layout.routines.memories
+        self._variables = {"weight": Place(f"weights of {self.name}", 0, "synapse")}
+        for name, start in initial.items():
+            values = self._in_order(as_array(start, self.synapses.size))
+            offset = arrays.add(values.size, values, (self.name, f"synapse_{name}"))
+            self._variables[name] = Place(f"variables of {self.name}", offset, "synapse")
+        memories[f"weights of {self.name}"] = self.synapses.weights
+        memories[f"variables of {self.name}"] = arrays.allocate()[0]
+        self.learning |= {name: view for (_, name), view in arrays.views.items()}
 
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         """Values that are in the case's order of synapses, moved to the synapses' positions."""

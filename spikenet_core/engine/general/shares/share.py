@@ -5,9 +5,8 @@ import numpy as np
 from spikenet_core.engine.general import tables
 from spikenet_core.engine.general.layout import Fields, Layout
 from spikenet_core.engine.general.shares import exchange
-from spikenet_core.engine.general.tasks import Tasks
 from spikenet_core.engine.jit.memory import BLOCK, Views, aligned_zeros, padded
-from spikenet_core.engine.jit.rows import one_row, table, zeros
+from spikenet_core.engine.jit.rows import table, zeros
 
 BUFFER_BYTES = 1 << 21
 _COPIED = ("state", "counters", "generators", "poisson_tables")
@@ -15,25 +14,25 @@ _COPIED = ("state", "counters", "generators", "poisson_tables")
 
 
 class Share:
-    def __init__(self, net: tables.Net, work: tables.Workspace, views: Views, tasks: Tasks) -> None:
-        self.net = tasks.linked(net, work)
+    def __init__(self, net: tables.Net, work: tables.Workspace, views: Views, layout: Layout) -> None:
+        self.number = int(net.status["share"][0])
+        self.net, self._task_rows = layout.tasks.pop(self.number).link(net, work)
         self.work = work
         self.views = views
-        self.number = int(net.status[0].share)
-        self._tasks = tasks
+        self._place_pulses(layout.in_flight)
 
     def begin_chunk(self) -> None:
         self.net.status["n_spikes"] = 0
         rings = self.net.rings
         if (rings["tail"] - rings["head"] + rings["most_new"] > rings["mask"] + 1).any():
-            self.place_pulses([self.in_flight(ring) for ring in range(len(rings))])
+            self._place_pulses([self.in_flight(ring) for ring in range(len(rings))])
 
     def in_flight(self, number: int) -> np.ndarray:
         """The pulses in this ring, the oldest first."""
         ring = self.net.rings[number]
         return np.asarray(self.net.pulses)[ring.first + (np.arange(ring.head, ring.tail) & ring.mask)]
 
-    def place_pulses(self, in_flight: list[np.ndarray]) -> None:
+    def _place_pulses(self, in_flight: list[np.ndarray]) -> None:
         """Give each ring room for these pulses, and for all that a window can add. The pulses keep their numbers."""
         rings = self.net.rings
         counts = np.array([len(pulses) for pulses in in_flight], np.int64)
@@ -46,10 +45,12 @@ class Share:
             ring = rings[k]
             pulses[ring.first + (np.arange(ring.head, ring.tail) & ring.mask)] = in_flight[k]
         n_cursors = 0
-        for reader in self._tasks.readers:
-            ring = rings[reader.ring]
-            reader.cursors, reader.mask, reader.seen = n_cursors, ring.mask, ring.head
-            n_cursors += ring.mask + 1
+        for readers in (rows for kind, rows in self._task_rows.items() if issubclass(kind, tables.Reader)):
+            own = sizes[readers["ring"]]
+            readers["cursors"] = n_cursors + np.cumsum(own) - own
+            readers["mask"] = own - 1
+            readers["seen"] = rings["head"][readers["ring"]]
+            n_cursors += own.sum()
         self.net = self.net._replace(pulses=pulses, cursors=zeros(tables.Cursor, n_cursors))
 
 
@@ -80,26 +81,25 @@ def make_shares(layout: Layout, window: int, n_rows: int) -> list[Share]:
         own = {name: arrays[k] for name, arrays in copies.items()}
         net = tables.Net(
             populations=table(tables.Population, _populations_of(number, layout)),
-            blocks=table(tables.Block, (row for row in layout.blocks if row["share"] == number)),
+            blocks=table(tables.Block, [row for row in layout.blocks if row["share"] == number]),
             draws=table(tables.Draw, layout.draws),
             routines=layout.routines.allocate(own | {"constants": common["constants"]}),
             tasks=zeros(tables.Task, 0),
             phases=np.empty(0, np.int64),
-            rings=table(tables.Ring, (ring | {"head": 0} for ring in layout.rings)),
+            rings=table(tables.Ring, layout.rings),
             pulses=zeros(tables.Pulse, 0),
             cursors=zeros(tables.Cursor, 0),
             series=np.zeros((steps, layout.series_owners.size)),
             refractory=np.zeros((steps, len(layout.populations)), np.int32),
-            messages=table(tables.Message, ({"first": first} for first in ends[:-1])),
+            messages=table(tables.Message, [{"first": first} for first in ends[:-1]]),
             spikes=zeros(tables.Spike, 2 * most_spikes + min(BUFFER_BYTES // 12, steps * n_neurons)),
-            status=one_row(tables.Status, {"share": number, "window": window, "side_size": ends[-1]}),
+            status=table(tables.Status, [{"share": number, "window": window, "side_size": ends[-1]}]),
             **own,
             **common,
         )
         views = {key: view for name in own for key, view in getattr(layout, name).views_in(own[name]).items()}
         work = _workspace(n_rows, padded(min(n_neurons, tables.MAX_TARGET_RANGE)))
-        shares.append(Share(net, work, views, layout.tasks[number]))
-        shares[-1].place_pulses(layout.in_flight)
+        shares.append(Share(net, work, views, layout))
     return shares
 
 

@@ -37,11 +37,11 @@ class Sources(Row):
     ring: int
     pulse_end: int  # in `Net.counters`: the step at which each source's last pulse ends,
     waiting: int  # and how many of its spikes wait for that
+    n_waiting: int  # the sum of those
     s_end: int  # in `Net.state`: each source's open fraction at that step
     decay_rate: float
     s_limit: float
     r_n: float  # r to the power of the pulse's steps
-    n_waiting: int = 0
 
 
 class Rescaling(Row):
@@ -64,11 +64,12 @@ class SumWay(ConductanceWay):
         self._ring = rings.add_ring(self, kinetics.steps, {} if self.keeps_old_delays else plan.saved)
         self._late: np.ndarray | None = None
         """Rows of (step, target, weight), for arrivals that keep the delay which they had before a branch."""
-        self._sources: list[Sources] = self.add_source_task(
+        self.add_source_task(
             _begin_pulses,
             ring=self._ring,
             pulse_end=layout.counters.add(self.n_pre, name=(name, "pulse_end_step")),
             waiting=layout.counters.add(self.n_pre, name=(name, "pulses_waiting")),
+            n_waiting=plan.saved["pulses_waiting"].sum() if "pulses_waiting" in plan.saved else 0,
             s_end=layout.state.add(self.n_pre, name=(name, "s_at_pulse_end")),
             decay_rate=layout.dt_ms / self.model.tau_decay,
             s_limit=kinetics.s_limit,
@@ -136,8 +137,6 @@ class SumWay(ConductanceWay):
 
     def restore(self, share: Share, saved: Saved, step: int) -> None:
         super().restore(share, saved, step)
-        for sources in self._sources:
-            sources.n_waiting = share.views[self.name, "pulses_waiting"].sum()
         sums = share.views[self.name, "sums"].reshape(-1, 2)
         if self.kinetics.steps:
             self._rebuild(sums, self.saved_flight(share, saved, step), step)

@@ -116,9 +116,10 @@ class Way(ABC):
             target_range["rows"] = first_row + k * self.n_pre
         return sorter
 
-    def add_source_task(self, code: TaskCode, **fields: Any) -> list[Any]:
-        """Add a task to every share, since each follows all sources for itself. Returns its rows."""
-        return [tasks.add(SOURCES, code, fields) for tasks in self.layout.tasks.values()]
+    def add_source_task(self, code: TaskCode, **fields: Any) -> None:
+        """Add a task to every share, since each follows all sources for itself."""
+        for tasks in self.layout.tasks.values():
+            tasks.add(SOURCES, code, fields)
 
     def add_target_task(self, phase: np.int64, code: TaskCode, target_range: Fields, **fields: Any) -> None:
         """Add a task to a target range's share. Its row may declare any field of a `TargetRange` too."""
