@@ -28,7 +28,7 @@ class Simulation:
     `threads` is an upper limit; it never changes the result. `delivery="stepwise"` uses the
     plain, slow way of delivering spikes, as a check on the fast one. Large recordings wait
     in nameless files in `scratch`, by default the system's temporary folder. With `ranks`, from
-    `mpi.leading`, each has one thread.
+    `mpi.leading`, each rank has one thread.
     """
 
     def __init__(
@@ -160,7 +160,7 @@ class Simulation:
 
 
 def _is_recorded_alike(old: Group, new: Group, dim: str) -> bool:
-    """Whether the variables along `dim` can go on where they were. They share their times, so all can or none."""
+    """Whether the variables along `dim` can go on where they were. They have the same times, so all can or none."""
     if dim == "sample":
         wanted = {name for name in new if new.variable(name).dims[0] == "sample"}
         has_same_neurons = np.array_equal(old.get("sampled_neuron", ()), new.get("sampled_neuron", ()))
@@ -189,7 +189,7 @@ def _require_same_network(case: Case, start: Checkpoint) -> None:
 
 
 def obstacle_to_splitting(case: Case) -> str | None:
-    """What needs more of other neurons than their spikes, and so needs all of them in one thread."""
+    """What keeps the case on one thread, if anything: a use of other neurons' variables, not just their spikes."""
     for name, connection in case.connections.items():
         if getattr(connection.synapse, "uses_sources", False):
             return f"connection {name!r} uses variables of its source neurons"

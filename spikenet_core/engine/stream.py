@@ -10,7 +10,7 @@ IN_MEMORY_BYTES = 1 << 20
 
 
 class Stream:
-    """Its file has no name, so it vanishes with the process however that ends."""
+    """The stream's file has no name, so it vanishes with the process however that ends."""
 
     def __init__(self, like: np.ndarray, folder: Path | None) -> None:
         self.dtype = like.dtype

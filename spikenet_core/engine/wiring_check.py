@@ -30,37 +30,28 @@ def _checksums(*arrays: np.ndarray) -> np.ndarray:
 
 
 def _of_pieces(pieces: Iterable[Sequence[np.ndarray]], count: int) -> np.ndarray:
-    """Of `count` arrays, of which each piece has the next part."""
+    """The checksums of `count` arrays. Each piece has the next stretch of every array."""
     totals = np.zeros(count, np.uint64)
     done = np.zeros(count, np.int64)
     for arrays in pieces:
         views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
         for view in views:
             view.flags.writeable = False  # numba would compile again for the other kind
-        totals += np.array(
-            [_mixed(view, int(first)) for view, first in zip(views, done, strict=True)], np.uint64
-        )
+        mixed = [_mixed(view, int(first)) for view, first in zip(views, done, strict=True)]
+        totals += np.array(mixed, np.uint64)
         done += [view.size for view in views]
     return totals
 
 
 def describe_wiring(case: Case) -> Callable[[], State]:
     """Arrays are read now, since they may change. A recipe cannot, and is drawn only if its checksums are asked for."""
-    known = {
-        name: _described(connection)
-        for name, connection in case.connections.items()
-        if connection.recipe is None
-    }
-    recipes = {
-        name: connection.recipe
-        for name, connection in case.connections.items()
-        if connection.recipe is not None
-    }
+    known = {name: _described(c) for name, c in case.connections.items() if c.recipe is None}
+    recipes = {name: c.recipe for name, c in case.connections.items() if c.recipe is not None}
     return functools.cache(lambda: known | {name: _of_recipe(recipe) for name, recipe in recipes.items()})
 
 
 def _of_recipe(recipe: Recipe) -> dict[str, np.ndarray]:
-    """The same as if it were listed."""
+    """The checksums that the recipe's synapses would have if they were listed."""
     wiring = _of_pieces(recipe.wiring(), 2)
     shared = recipe.shared("delay_ms")
     delays = recipe.values("delay_ms") if shared is None else [as_array(shared)]
@@ -84,7 +75,7 @@ def _described(connection: Connection) -> dict[str, np.ndarray]:
 
 
 def describe_starts(case: Case) -> State:
-    """Of the parameters that a statement assigns to."""
+    """The checksums of the parameters that a statement assigns to, which are only starting values."""
     starts: State = {}
     for name, population in case.populations.items():
         if isinstance(neuron := population.neuron, Equations):
@@ -116,7 +107,7 @@ def warn_of_changed_starts(now: State, saved: State) -> None:
 
 
 def changed_delays(now: State, saved: State) -> set[str]:
-    """The connections whose delays a branch has changed. One whose wiring it has changed is an error."""
+    """The connections whose delays a branch has changed. A change of the wiring is an error."""
 
     def differs(name: str, key: str) -> bool:
         is_known = key in now[name] and key in saved.get(name, {})

@@ -2,7 +2,7 @@
 
 Every routine is `void(table, rows, neuron, second, source, step)`. A loop works on the block that starts at
 `neuron`, from its place `source` until before `second`, a vector at a time. Any other routine works on
-one neuron, or on the synapse `second` from `source` onto it.
+one neuron, or on the synapse `second` from `source` onto `neuron`.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ def emit(module: ir.Module, name: str, listing: Listing) -> None:
 
 
 class _PlainStore(ir.StoreInstr):
-    """Volatile. LLVM would make a masked store of one that keeps some old values, which is very slow on AMD's."""
+    """A volatile store. LLVM would mask a store that keeps some old values, and AMD's masked stores are slow."""
 
     def descr(self, text: list[str]) -> None:
         value, pointer = self.operands
@@ -62,11 +62,8 @@ class _Emitter:
             self.parameters[k] = self._entry(entry), self._entry(entry + 1)
         for k, (kind, arguments, detail) in enumerate(steps):
             is_fixed = kind in ("number", "step") or (kind == "load" and detail.per == "fixed")
-            if (
-                is_fixed
-                or k in self.listing.shared
-                or (arguments and all(j in self.values for j in arguments))
-            ):
+            is_of_fixed = arguments and all(j in self.values for j in arguments)
+            if is_fixed or is_of_fixed or k in self.listing.shared:
                 self.values[k] = self._value(k)  # before the loops, since it is the same for all neurons
         alike = self.values
         stages = split_into_stages(self.listing, set(alike))
@@ -109,23 +106,23 @@ class _Emitter:
 
     def _get(self, k: int) -> Any:
         """A value of an earlier stage is read back. A leaf or a condition is worked out again."""
-        if k not in self.values:
-            is_kept = k in self.kept
-            self.values[k] = (
-                self._wrap(self.builder.load(self._in_room(self.kept[k]), align=8))
-                if is_kept
-                else self._value(k)
-            )
+        if k not in self.values and k in self.kept:
+            self.values[k] = self._wrap(self.builder.load(self._in_room(self.kept[k]), align=8))
+        elif k not in self.values:
+            self.values[k] = self._value(k)
         return self.values[k]
 
     def _pointer(self, start: ir.Value, index: ir.Value, size: int, kind: ir.Type) -> ir.Value:
-        """To a `kind`, `index` times `size` bytes from the address `start`."""
+        """A pointer to a `kind`, `index` times `size` bytes from the address `start`."""
         first = self.builder.inttoptr(start, BYTE.as_pointer())
         moved = self.builder.gep(first, [self.builder.mul(index, WORD(size))], inbounds=True)
         return self.builder.bitcast(moved, kind.as_pointer())
 
     def _read(self, start: ir.Value, index: ir.Value, size: int, kind: ir.Type) -> ir.Value:
         return self.builder.load(self._pointer(start, index, size, kind), align=min(size, 8))
+
+    def _read_for_all(self, start: ir.Value) -> ir.Value:
+        return repeated(self.builder, self._read(start, WORD(0), 8, FLOAT), self.lanes)
 
     def _entry(self, number: int) -> ir.Value:
         return self._read(self.table, WORD(number), 8, WORD)
@@ -144,14 +141,11 @@ class _Emitter:
     def _index(self, access: Access) -> ir.Value:
         return self.in_block if access.is_row else self.indices[access.per]
 
-    def _spread(self, raw: ir.Value) -> ir.Value:
-        return repeated(self.builder, raw, self.lanes)
-
     def _load(self, access: Access) -> ir.Value:
         start = self.starts[access]
         floats = shaped(FLOAT, self.lanes)
         if access.per == "fixed":
-            return self._spread(self._read(start, WORD(0), 8, FLOAT))
+            return self._read_for_all(start)
         if access.form == "float":
             return self._read(start, self._index(access), 8, floats)
         if access.form in ("even", "odd"):
@@ -197,22 +191,22 @@ class _Emitter:
         if kind == "number":
             return self._wrap(constant(FLOAT, float.fromhex(detail), self.lanes))
         if kind == "step":
-            return self._wrap(self._spread(builder.sitofp(self.step, FLOAT)))
+            return self._wrap(repeated(builder, builder.sitofp(self.step, FLOAT), self.lanes))
         if kind == "load":
             return self._wrap(self._load(detail))
         if kind == "has_come":
             access, steps_ahead = detail
-            limit = self._spread(builder.trunc(builder.add(self.step, WORD(steps_ahead)), HALF_WORD))
+            last = builder.trunc(builder.add(self.step, WORD(steps_ahead)), HALF_WORD)
+            limit = repeated(builder, last, self.lanes)
             return self._wrap(builder.icmp_signed("<=", self._load(access), limit))
         assert kind == "parameter", kind
         start, mask = self.parameters[k]
         _, index, is_condition = detail
         if k in self.listing.shared:
-            value = self._wrap(self._spread(self._read(start, WORD(0), 8, FLOAT)))
+            value = self._wrap(self._read_for_all(start))
         else:
-            value = self._wrap(
-                self._read(start, builder.and_(self.indices[index], mask), 8, shaped(FLOAT, self.lanes))
-            )
+            place = builder.and_(self.indices[index], mask)
+            value = self._wrap(self._read(start, place, 8, shaped(FLOAT, self.lanes)))
         return value.compare("!=", 0.0) if is_condition else value
 
     def _repeat(self, arguments: list[Value], pairs: tuple[tuple[int, int], ...]) -> list[Value]:

@@ -38,7 +38,7 @@ def has_come(place: Place, steps_ahead: int) -> Expression:
 
 
 def parameter_of(index: Index, values: np.ndarray) -> Expression:
-    """For a routine whose parameters are not all those of its neuron."""
+    """A parameter with a value for each synapse, source or neuron."""
     return Expression("indexed_parameter", value=(index, values))
 
 
@@ -46,13 +46,13 @@ class Access(NamedTuple):
     """A place, without anything that may change while the code stays the same."""
 
     entry: int
-    """Its entry in the routine's table; in `ROWS`, its offset."""
+    """The place's entry in the routine's table. For a place in `ROWS`, this is its offset."""
     is_row: bool
     per: Index
     form: Form
     moves: bool
     period: int | None
-    """Of a fixed place that moves. It never changes, and the code is spared a division."""
+    """The period of a fixed place that moves. It is the same in all cases, and as a constant it saves a division."""
 
 
 class Step(NamedTuple):
@@ -72,7 +72,7 @@ class Listing(NamedTuple):
     steps: tuple[Step, ...]
     stores: tuple[tuple[Access, int], ...]
     shared: frozenset[int] = frozenset()
-    """The parameters that the code takes to be the same for all. It tests the others as it runs."""
+    """The parameters that the code takes to be the same for all neurons. The code tests the others as it runs."""
 
     @property
     def parameters(self) -> frozenset[int]:
@@ -80,7 +80,7 @@ class Listing(NamedTuple):
 
 
 Entry = Place | int
-"""Of the table that a routine is called with: the address of a place, or a number."""
+"""An entry of the table that a routine is called with: the address of a place, or a number."""
 Keeper = Callable[[Index, np.ndarray], tuple[Place, bool]]
 """Finds room for a parameter's values, and says whether they differ."""
 

@@ -1,6 +1,6 @@
-"""A loop with many exponentials is split into several, with one each.
+"""A loop with many exponentials is split into several loops, with one exponential each.
 
-In one long loop their constants do not fit the registers, and each waits for the one before it.
+In one long loop the exponentials' constants do not fit the registers, and each exponential waits for the last.
 """
 
 import itertools

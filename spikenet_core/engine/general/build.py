@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 from spikenet_core.engine.general.delivery import WAYS
 from spikenet_core.engine.general.layout import Fields, Layout
-from spikenet_core.engine.general.neurons.inputs import (
-    add_adaptation,
-    add_frame_input,
-    add_gaussian_input,
-    add_poisson_input,
-)
+from spikenet_core.engine.general.neurons import inputs
 from spikenet_core.engine.general.neurons.interventions import add_interventions
 from spikenet_core.engine.general.neurons.membrane import Membrane
 from spikenet_core.engine.general.neurons.populations import population_row
@@ -40,7 +35,7 @@ def lay_out(
 ) -> Built:
     require_room_to_simulate(case.n_listed_synapses + case.n_deferred_synapses, ranks.size)
     split = Split(case, ranks.size * threads, range(ranks.rank * threads, (ranks.rank + 1) * threads))
-    layout = Layout.of(case, 0 if start is None else start.step, split)
+    layout = Layout(case, 0 if start is None else start.step, split)
     membranes = {
         name: Membrane(layout, population, dynamics)
         for name, population in case.populations.items()
@@ -80,14 +75,14 @@ def _membrane_fields(layout: Layout, cells: Membrane, pathways: dict[str, Pathwa
     for name, source in population.inputs.items():
         owner = input_name(population, name)
         if isinstance(source, PoissonInput):
-            add_poisson_input(layout, owner, cells, source)
+            inputs.add_poisson_input(layout, owner, cells, source)
             pathways[owner] = source
         elif isinstance(source, FrameInput):
-            add_frame_input(layout, owner, cells, source)
+            inputs.add_frame_input(layout, owner, cells, source)
         else:
-            add_gaussian_input(layout, owner, cells, source)
+            inputs.add_gaussian_input(layout, owner, cells, source)
     if population.adaptation is not None:
-        row |= add_adaptation(layout, cells, population.adaptation)
+        row |= inputs.add_adaptation(layout, cells, population.adaptation)
     row |= add_interventions(layout, cells)
     row |= add_recordings(layout, cells, pathways)
     return row | cells.fields() | {"stop_draw": len(layout.draws)}

@@ -28,12 +28,12 @@ class Report(NamedTuple):
     stop: int
     error: SimulationError | None
     series: np.ndarray
-    """Its own columns."""
+    """The columns of `Net.series` that the share writes."""
     refractory: np.ndarray
 
 
 class GeneralEngine:
-    """With several ranks, all make one and call its methods. What those return is only for the lead."""
+    """With several ranks, each makes an engine and calls its methods. Only the lead gets their results."""
 
     def __init__(
         self,
@@ -79,18 +79,17 @@ class GeneralEngine:
             len(self._shares),
             lambda k, team: advance(self._shares[k].net, self._shares[k].work, first, stop, team),
         )
-        reports = self._ranks.gather(
-            [self._report(*each, first) for each in zip(self._shares, stops, strict=True)]
-        )
+        own = [self._report(*each, first) for each in zip(self._shares, stops, strict=True)]
+        reports = self._ranks.gather(own)
         for report in sorted(reports, key=lambda report: report.stop):
             if report.error is not None:
                 raise report.error
-        stop = stops[0]  # which is the same in all shares, unless one has failed
+        stop = stops[0]  # all shares stop at the same step, unless one has failed
         rows = self._rows(reports, first, stop) | snapshots if reports else {}
         return Chunk(stop, bool(self._shares[0].net.status[0].is_killed), rows)
 
     def _snapshots(self, first: int, stop: int) -> tuple[Outputs, int]:
-        """Weights are read between chunks. So this gives those before step `first`, and where the chunk must end."""
+        """The weights before step `first`, and where the chunk must end, since weights are read between chunks."""
         rows: Outputs = {}
         for name, history in self._histories.items():
             steps = list(history.steps_between(first, stop, self._layout.dt_ms)[:2])
@@ -100,9 +99,8 @@ class GeneralEngine:
             learned = [self._ways[name].learned() for _ in due]
             rows[name, "snapshot_step"] = np.array(due, np.int32)
             if not self._ranks.rank:
-                rows[name, "weight_history"] = np.reshape(
-                    [each["weight"][synapses] for each in learned], (len(due), synapses.size)
-                )
+                weights = [each["weight"][synapses] for each in learned]
+                rows[name, "weight_history"] = np.reshape(weights, (len(due), synapses.size))
         return rows, stop
 
     def _report(self, share: Share, stop: int, first: int) -> Report:
@@ -117,9 +115,8 @@ class GeneralEngine:
         series = net.series[: stop - first]
         refractory = functools.reduce(np.add, (r.refractory for r in reports))
         if len(reports) > 1:
-            series[:, np.argsort(self._layout.series_owners, kind="stable")] = np.hstack(
-                [r.series for r in reports]
-            )
+            by_share = np.argsort(self._layout.series_owners, kind="stable")
+            series[:, by_share] = np.hstack([r.series for r in reports])
         spikes = net.spikes[: net.status[0].n_spikes]
         for name, p in self._layout.numbers.items():
             own = spikes["population"] == p

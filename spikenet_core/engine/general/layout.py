@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from spikenet_core.network.variables import Variable
 
 Fields = dict[str, Any]
 Schedule = Callable[[int, int], ArrayLike]
-"""From (first step, stop) to the values of some columns of `Net.drive`."""
+"""A function of (first step, stop) that gives the values of some columns of `Net.drive`."""
 
 
 class Samples(NamedTuple):
@@ -38,55 +37,39 @@ class Samples(NamedTuple):
         return series[np.flatnonzero(drive[:, self.flag_column]), first : first + self.size]
 
 
-@dataclass
 class Layout:
     """Rows for the tables, and the packed arrays that they point into."""
 
-    dt_ms: float
-    n_steps: int
-    first_step: int
-    seed: int
-    split: Split
-    decay_before_current: bool
-    numbers: dict[str, int]
-    """Each population's row."""
-    constants: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
-    indices: PackedArrays = field(default_factory=lambda: PackedArrays(np.int64))
-    state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
-    outer_state: PackedArrays = field(default_factory=lambda: PackedArrays(np.float64))
-    """What is kept between chunks, and that no kernel sees."""
-    counters: PackedArrays = field(default_factory=lambda: PackedArrays(np.int32))
-    generators: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint64))
-    poisson_tables: PackedArrays = field(default_factory=lambda: PackedArrays(np.uint32))
-    populations: list[Fields] = field(default_factory=list)
-    blocks: list[Fields] = field(default_factory=list)
-    draws: list[Fields] = field(default_factory=list)
-    statistics: list[Fields] = field(default_factory=list)
-    probes: list[Fields] = field(default_factory=list)
-    rings: list[Fields] = field(default_factory=list)
-    in_flight: list[np.ndarray] = field(default_factory=list)
-    """The pulses that each ring starts with."""
-    schedules: list[tuple[slice, Schedule]] = field(default_factory=list)
-    drive_columns: int = 1  # column 0 is always 1
-    series_owners: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
-    """The share that writes each column of `Net.series`."""
-    series_readers: list[Callable[[int, np.ndarray, np.ndarray], Outputs]] = field(default_factory=list)
-    """From (first step, drive, series) of a chunk to new rows of the recording."""
-    summaries: list[Callable[[int], Outputs]] = field(default_factory=list)
-    """From the number of steps done to the variables that do not grow."""
-    described: dict[str, dict[str, Variable]] = field(default_factory=dict)
-    routines: Routines = field(init=False)
-    tasks: dict[int, Tasks] = field(init=False)
-    """The tasks of each share that this process runs."""
-
-    def __post_init__(self) -> None:
+    def __init__(self, case: Case, first_step: int, split: Split) -> None:
+        self.dt_ms, self.n_steps, self.seed = case.dt_ms, case.n_steps, case.seed
+        self.decay_before_current = case.decay_before_current
+        self.first_step = first_step
+        self.split = split
+        self.numbers = {name: number for number, name in enumerate(case.populations)}
+        self.constants = PackedArrays(np.float64)
+        self.indices = PackedArrays(np.int64)
+        self.state = PackedArrays(np.float64)
+        self.outer_state = PackedArrays(np.float64)  # kept between chunks, and seen by no kernel
+        self.counters = PackedArrays(np.int32)
+        self.generators = PackedArrays(np.uint64)
+        self.poisson_tables = PackedArrays(np.uint32)
         self.routines = Routines(self.constants)
-        self.tasks = {share: Tasks() for share in self.split.local}
-
-    @classmethod
-    def of(cls, case: Case, first_step: int, split: Split) -> "Layout":
-        numbers = {name: number for number, name in enumerate(case.populations)}
-        return cls(case.dt_ms, case.n_steps, first_step, case.seed, split, case.decay_before_current, numbers)
+        self.tasks = {share: Tasks() for share in split.local}
+        self.populations: list[Fields] = []
+        self.blocks: list[Fields] = []
+        self.draws: list[Fields] = []
+        self.statistics: list[Fields] = []
+        self.probes: list[Fields] = []
+        self.rings: list[Fields] = []
+        self.in_flight: list[np.ndarray] = []  # the pulses that each ring starts with
+        self.schedules: list[tuple[slice, Schedule]] = []
+        self.drive_columns = 1  # column 0 is always 1
+        self.series_owners = np.empty(0, np.int32)  # the share that writes each column of `Net.series`
+        self.series_readers: list[Callable[[int, np.ndarray, np.ndarray], Outputs]] = []
+        """Each turns a chunk's first step, drive and series into new rows of the recording."""
+        self.summaries: list[Callable[[int], Outputs]] = []
+        """Each takes the number of steps done, and gives variables that do not grow."""
+        self.described: dict[str, dict[str, Variable]] = {}
 
     def add_schedule(self, schedule: Schedule, columns: int = 1) -> int:
         first = self.drive_columns
@@ -95,7 +78,7 @@ class Layout:
         return first
 
     def add_flags(self, times: Times) -> int:
-        """A drive column that is 1 in these steps."""
+        """Add a drive column that is 1 in the steps of these times."""
         times = copy.deepcopy(times)
         return self.add_schedule(lambda first, stop: times.flags(first, stop, self.dt_ms)[:, None])
 
@@ -113,7 +96,7 @@ class Layout:
         initial: ArrayLike | None = None,
         rows: int | None = None,
     ) -> int:
-        """State with a value for each neuron. Several `rows` of it are each padded to whole vectors."""
+        """Add state with a value for each neuron. If it has several `rows`, each is padded to whole vectors."""
         owners = self.split.owners(population)
         size = self.split.size(population) if rows is None else rows * owners.size
         return self.state.add(size, initial, name, owners=owners)
@@ -123,11 +106,10 @@ class Layout:
         seed = self.seed if seed is None else seed
         owners = self.split.block_owners(population)
         words = seed_generators(seed, self.split.size(population), owner)
-        return self.generators.add(
-            words.size, words, (owner, f"generators_{seed}"), owners=owners.repeat(WORDS)
-        )
+        name = owner, f"generators_{seed}"
+        return self.generators.add(words.size, words, name, owners=owners.repeat(WORDS))
 
     def add_series(self, owners: np.ndarray) -> int:
-        """The first of as many columns."""
+        """Add a column of `Net.series` for each of the shares in `owners`. Returns the first column."""
         self.series_owners = np.append(self.series_owners, owners)
         return self.series_owners.size - owners.size

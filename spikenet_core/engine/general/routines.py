@@ -28,7 +28,7 @@ class Routines:
         return Place("constants", offset), bool(varies)
 
     def add(self, stores: Stores, *, is_loop: bool = False, is_tailored: bool = False) -> int:
-        """The routine's number. Tailored code suits just this choice of parameters that differ between neurons.
+        """Returns the routine's number. Tailored code is compiled anew if other parameters differ between neurons.
 
         Other code suits any values. A loop then has a quicker twin, for when no parameter differs.
         """
@@ -57,9 +57,8 @@ class Routines:
         entries = np.array(list(map(resolved, self._entries)), np.int64)
         self._held.append(entries)  # the table has only their address
         self._kept = {}
-        return table(
-            Routine, [{"code": code, "table": entries.ctypes.data + 8 * k} for code, k in self._rows]
-        )
+        first = entries.ctypes.data
+        return table(Routine, [{"code": code, "table": first + 8 * k} for code, k in self._rows])
 
 
 @inline

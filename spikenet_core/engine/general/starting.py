@@ -1,7 +1,7 @@
 """A case's `initial_state`, as a checkpoint at step 0.
 
-Its arrays have a checkpoint's names, with two exceptions that spare it the engine's layout. `arriving` has a row
-for each of the first steps, of what reaches each target then. `sums` are a double exponential's, a step earlier.
+The arrays are named as in a checkpoint, but two do not follow the engine's layout. `arriving` has a row for each of
+the first steps, with what reaches each target then. A double exponential's `sums` are as they were a step earlier.
 """
 
 import numpy as np
@@ -22,14 +22,12 @@ def initial_checkpoint(case: Case) -> Checkpoint:
         size = case.populations[connection.post].size
         if (arriving := saved.pop("arriving", np.zeros((1, size)))).shape[1:] != (size,):
             raise CaseError(f"connection {name!r}: its initial state is not that of {size} targets.")
-        saved["ends"] = np.array(
-            [list(case.populations).index(end) for end in (connection.pre, connection.post)]
-        )
+        names = list(case.populations)
+        saved["ends"] = np.array([names.index(connection.pre), names.index(connection.post)])
         if isinstance(connection.synapse, Kinetic):
             saved["queue"] = np.pad(arriving, [(0, 0), (0, padded(size) - size)]).ravel()
         elif isinstance(connection.synapse, DoubleExponential):
             saved["sums_scale"] = Kinetics.of(connection.synapse, case.dt_ms).powers(1)
             saved["late_arrivals"] = np.column_stack([*np.nonzero(arriving), arriving[arriving != 0]])
-    return Checkpoint(
-        state, Recording(dt_ms=case.dt_ms, n_steps=0, planned_steps=case.n_steps, populations={})
-    )
+    nothing = Recording(dt_ms=case.dt_ms, n_steps=0, planned_steps=case.n_steps, populations={})
+    return Checkpoint(state, nothing)

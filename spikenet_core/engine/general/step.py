@@ -1,8 +1,8 @@
 """The kernel: the order of things within a step.
 
-Each thread or rank runs this on a `Net` of its own. It fires and advances its own neurons, and delivers to them.
-What happens on the side of the sources, such as pulses and plasticity, each works out for itself from the spikes
-of all. That may lag behind by the least delay, and catches up when the spikes are exchanged.
+Each share runs the kernel on a `Net` of its own, in which it fires and advances its own neurons, and delivers to them.
+Every share also works out the state of all sources, such as pulses and plasticity, from the spikes of all shares.
+The sources may lag behind by the least delay, and catch up when the spikes are exchanged.
 """
 
 import numpy as np
@@ -42,7 +42,7 @@ def advance(net: Net, work: Workspace, first: int, stop: int, team: np.ndarray) 
 
 @inline
 def _has_room(net: Net) -> bool:
-    """Whether the buffers would last for a window if every neuron spiked. All shares find the same."""
+    """Whether the buffers would last for a window if every neuron spiked. All shares get the same answer."""
     free = net.spikes.size - net.status[0].n_spikes
     for population in net.populations:
         free -= population.most_spikes

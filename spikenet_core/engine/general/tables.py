@@ -15,8 +15,8 @@ from spikenet_core.engine.jit.rows import NARROW, Row, Table
 MEMBRANE, POISSON_NEURON, REPLAY = range(3)
 # Kinds of draw
 POISSON, GAUSSIAN, NORMAL, FRAMES = range(4)
-# Rows of a thread's workspace. The first is for intermediate results. Each population numbers further ones.
-SCRATCH_ROW, MARK_ROW, FIRST_FREE_ROW = range(3)
+# Rows of a thread's workspace. Row 0 is for intermediate results. Each population numbers further ones.
+MARK_ROW, FIRST_FREE_ROW = 1, 2
 
 PERIOD = 64
 """The tasks of the phase `PERIOD_START` run once in this many steps."""
@@ -32,7 +32,6 @@ CACHED_SYNAPSES = 1 << 18
 """A connection with at most this many synapses stays in the processor's caches."""
 MAX_TARGET_RANGE = 65_536
 """Targets are counted from the first of their range, in 16 bits."""
-NEVER = 2**31 - 1
 
 
 class Routine(Row):
@@ -46,13 +45,13 @@ class Population(Row):
     kind: int
     size: int
     most_spikes: int  # in a window
-    first_share: int  # those that have some of its neurons
+    first_share: int  # the shares that have some of its neurons
     stop_share: int
-    first_neuron: int  # this share's
+    first_neuron: int  # this share's neurons
     stop_neuron: int
     first_word: int  # their spikes of this step, in `Net.message_words`
     stop_word: int
-    first_spike: int  # those of all shares, in the step that the sources have come to, in `Net.spikes`
+    first_spike: int  # the spikes of all shares, in the step that the sources have come to, in `Net.spikes`
     stop_spike: int
     # With a membrane
     first_block: int
@@ -72,7 +71,7 @@ class Population(Row):
     window_dg_K: int
     window_start: int
     window_stop: int
-    # Without one
+    # Without a membrane
     chance: int
     rate_column: int
     generators: int
@@ -182,7 +181,7 @@ class Reader(TargetRange):
 
 
 class Probe(Row):
-    """Samples of some neurons. `bounds` says where each block's are among `neurons`."""
+    """Samples of some neurons. `bounds` says where each block's neurons are among `neurons`."""
 
     flag_column: int
     column: int

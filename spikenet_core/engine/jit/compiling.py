@@ -57,7 +57,7 @@ def on_demand(function: Function) -> Function:
     """A helper for kernels that returns nothing, and is compiled when one first calls it.
 
     So a case pays only for the mechanisms that it uses. Kernels find its code through a word of memory, which has a
-    name that the linker knows. While that is 0, they call Python to fill it.
+    name that the linker knows. While the word is 0, a kernel first calls Python to compile the helper.
     """
     name = f"{function.__module__}.{function.__name__}"
     word = ctypes.c_void_p()

@@ -17,6 +17,8 @@ BLOCK = 256
 
 Each block has its own random streams, so saved states depend on this number.
 """
+NEVER = 2**31 - 1
+"""A step that never comes. Steps are stored in 32 bits."""
 
 
 def padded(size: int, unit: int = LANES) -> int:
@@ -41,7 +43,7 @@ def concatenated_ranges(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray
 
 
 Views = dict[tuple[str, str], np.ndarray]
-"""By (population or connection, array)."""
+"""Arrays by (population or connection, name)."""
 
 
 class PackedArrays:
@@ -49,9 +51,9 @@ class PackedArrays:
         self.dtype = np.dtype(dtype)
         self.size = 0
         self.views: Views = {}
-        """In the first copy."""
+        """The named arrays in the first copy of the memory."""
         self.owners: Views = {}
-        """For arrays that threads or ranks share out: the share that has each element. It repeats for each row."""
+        """The share that has each element of an array, if the shares divide it. The pattern repeats for each row."""
         self._named: dict[tuple[str, str], slice] = {}
         self._pieces: list[tuple[int, int, ArrayLike | None, ArrayLike]] = []
 
@@ -80,7 +82,7 @@ class PackedArrays:
     def parameter(self, values: ArrayLike) -> int:
         """Store one number or one per neuron. Returns their code: twice their offset, plus 1 if they differ."""
         array = np.ravel(values)
-        if (array == array[0]).all():
+        if array.size == 1 or (array == array[0]).all():
             return 2 * self.add(LANES, array[0])
         return 2 * self.add(array.size, array, pad=array[0]) + 1
 
@@ -100,7 +102,7 @@ class PackedArrays:
 
 @inline
 def parameter(constants: np.ndarray, code: int, i: int) -> Vec:
-    """A parameter of neurons i ... i + 7. One that all share stays in the cache."""
+    """A parameter of neurons i ... i + 7. A value that all neurons have is stored once, and stays in the cache."""
     return load(constants, (code >> 1) + (i & -(code & 1)))
 
 

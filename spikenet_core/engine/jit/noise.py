@@ -26,7 +26,7 @@ MAX_DIRECT_MEAN = 250.0
 
 
 def seed_generators(seed: int, n_neurons: int, *purpose: object) -> np.ndarray:
-    """States for `n_neurons`. Their 192 bits come straight from SeedSequence, so they need no warm-up."""
+    """Generators for `n_neurons`. Their 192 bits come straight from SeedSequence, so they need no warm-up."""
     blocks = n_blocks(n_neurons)
     states = np.ones((blocks, 4, LANES), np.uint64)
     words = seed_sequence(seed, "noise", *purpose).generate_state(blocks * 3 * LANES, np.uint64)

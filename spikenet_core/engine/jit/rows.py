@@ -17,14 +17,13 @@ class Row:
 
     def __init_subclass__(cls, formats: Mapping[type, str] = _FORMATS) -> None:
         own = [(name, formats[kind]) for name, kind in cls.__annotations__.items()]
-        cls.dtype = np.dtype(
-            (np.record, [*((name, cls.dtype[name]) for name in cls.dtype.names or ()), *own])
-        )
+        inherited = [(name, cls.dtype[name]) for name in cls.dtype.names or ()]
+        cls.dtype = np.dtype((np.record, inherited + own))
 
 
 AnyRow = TypeVar("AnyRow", bound=Row, covariant=True)
 NARROW = _FORMATS | {int: "i4"}
-"""For the `formats` of a table that has many rows."""
+"""The `formats` of a table that has many rows, whose integers take 32 bits."""
 
 
 class Table(Protocol[AnyRow]):

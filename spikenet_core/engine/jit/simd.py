@@ -80,9 +80,8 @@ class Emitter:
         return repeated(self.builder, self.cast(k, value, dtype), lanes)
 
     def shuffle(self, a: ir.Value, b: ir.Value, order: Sequence[int]) -> ir.Value:
-        return self.builder.shuffle_vector(
-            a, b, ir.Constant(ir.VectorType(HALF_WORD, len(order)), list(order))
-        )
+        picked = ir.Constant(ir.VectorType(HALF_WORD, len(order)), list(order))
+        return self.builder.shuffle_vector(a, b, picked)
 
     def pointer(self, array: ir.Value, index: ir.Value, lanes: int = 0, k: int = 0) -> ir.Value:
         """The address of `array[index]` (arguments `k` and the next), for a scalar or for `lanes` elements."""
@@ -150,9 +149,8 @@ def prefetch(e: Emitter, array: ir.Value, index: ir.Value) -> None:
     """Start fetching `array[index]`, which need not exist."""
     struct = e.context.make_array(e.types[0])(e.context, e.builder, array)
     address = e.builder.bitcast(e.builder.gep(struct.data, [e.cast(1, index, types.intp)]), cgutils.voidptr_t)
-    call_named(
-        e.builder, "llvm.prefetch.p0", ir.VoidType(), address, HALF_WORD(0), HALF_WORD(3), HALF_WORD(1)
-    )
+    hints = map(HALF_WORD, (0, 3, 1))  # for reading, into all caches, of data
+    call_named(e.builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
 
 @primitive(lambda array, index, source, place, a, b: types.none)
@@ -169,7 +167,7 @@ def add_pair(
 
 def _run_length_up_to(most: int) -> Any:
     def run_length(e: Emitter, array: ir.Value, index: ir.Value, value: ir.Value) -> ir.Value:
-        """How many elements from `index` on equal `value`, up to `most`. That many must exist."""
+        """How many elements from `index` on equal `value`, up to `most`. `most` elements must exist."""
         elements = e.builder.load(e.pointer(array, index, most), align=1)
         differ = e.builder.icmp_unsigned("!=", elements, e.vector(2, value, e.types[0].dtype, most))
         length = e.builder.cttz(e.builder.bitcast(differ, ir.IntType(most)), ir.IntType(1)(0))
@@ -236,7 +234,7 @@ def total(e: Emitter, vector: ir.Value) -> ir.Value:
 
 @primitive(lambda vector: Vector(types.float64))
 def to_float(e: Emitter, vector: ir.Value) -> ir.Value:
-    """Of counts below 2³¹, for which the signed conversion will do. It is the quicker."""
+    """Convert counts below 2³¹. For those the signed conversion will do, which is the quicker one."""
     if e.types[0].dtype.bitwidth < 32:
         vector = e.builder.zext(vector, ir.VectorType(HALF_WORD, LANES))
     return e.builder.sitofp(vector, e.context.get_value_type(e.result))

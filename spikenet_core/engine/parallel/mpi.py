@@ -26,7 +26,7 @@ def is_one_of_several() -> bool:
 
 
 def require_mpi() -> None:
-    """Without starting it."""
+    """Check that MPI is installed, without starting it."""
     if importlib.util.find_spec("mpi4py") is None:
         raise ConfigError(f"Running over MPI needs mpi4py: {_INSTALL}")
 
@@ -45,7 +45,7 @@ class MpiRanks(Ranks):
         self._world = pkl5.Intracomm(MPI.COMM_WORLD)
         self.rank, self.size = self._world.rank, self._world.size
         self.is_in_step = True
-        """False while the others work on an order, and so for good if the lead fails in one."""
+        """False while the other ranks carry out an order. It stays False if the lead fails meanwhile."""
         if self.size == 1 and is_one_of_several():
             raise ConfigError(
                 "The ranks cannot find each other, since mpiexec belongs to another MPI than the one that mpi4py uses "
@@ -66,7 +66,7 @@ class MpiRanks(Ranks):
         return self._world.bcast(value)
 
     def exchanger(self, message_words: Callable[[], np.ndarray], starts: np.ndarray) -> Callable[[], None]:
-        """No rank knows how long the others' messages are. So each sends more than is usual, and seldom again."""
+        """No rank knows how long the others' messages are. So each sends a generous length, and again if too short."""
         places = starts.copy()
         rooms = np.diff(places, append=message_words().size)
         counts = np.ones_like(places)
@@ -100,7 +100,7 @@ class MpiRanks(Ranks):
         self.from_lead(lambda: order)
         try:
             yield
-        except SimulationError:  # which the engine raises only when all have reported
+        except SimulationError:  # the engine raises this only when all ranks have reported
             self.is_in_step = True
             raise
         self.is_in_step = True
@@ -119,7 +119,7 @@ def _wait(request: Any) -> None:
 
 @contextlib.contextmanager
 def leading(ignored: Sequence[signal.Signals] = (signal.SIGINT,)) -> Iterator[Ranks]:
-    """Only the lead gets inside. The others serve it until it leaves, and then exit. They leave these signals to it."""
+    """Only the lead runs the `with` block. The other ranks ignore these signals, serve the lead, and then exit."""
     ranks = MpiRanks()
     if ranks.rank:
         for number in ignored:

@@ -1,4 +1,4 @@
-"""The processes that run one network together. `mpi` has more than one."""
+"""The processes that run one network together. `mpi` has the class for more than one."""
 
 import contextlib
 from collections.abc import Callable
@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 
 class Ranks:
-    """This one is alone. Rank 0 leads: it has the recording and writes the files.
+    """A process that runs alone. Of several, rank 0 leads: it has the recording and writes the files.
 
     All ranks must call the methods below in the same order.
     """
@@ -18,7 +18,7 @@ class Ranks:
     rank, size = 0, 1
 
     def gather(self, values: list[Value]) -> list[Value]:
-        """For the lead, those of all ranks in their order. The others get none."""
+        """The lead gets the values of all ranks, in the ranks' order. The other ranks get an empty list."""
         return values
 
     def gather_for_all(self, values: list[Value]) -> list[Value]:
@@ -26,17 +26,17 @@ class Ranks:
         return values
 
     def from_lead(self, make: Callable[[], Value]) -> Value:
-        """What the lead gets by calling this."""
+        """The lead calls `make`, and every rank gets the result."""
         return make()
 
     def ordering(self, *order: Any) -> contextlib.AbstractContextManager[None]:
-        """For the lead. The others carry this out, while it does its own share inside."""
+        """The other ranks carry out the lead's order, while the lead does its own share in the `with` block."""
         return contextlib.nullcontext()
 
     def exchanger(
         self, message_words: Callable[[], np.ndarray], starts: np.ndarray
     ) -> Callable[[], None] | None:
-        """What brings each rank's message, a count and then so many words, to the same place in the others' memory."""
+        """A function that copies each rank's message, a count and that many words, to the same place in all ranks."""
         return None
 
 

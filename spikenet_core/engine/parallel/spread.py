@@ -20,7 +20,7 @@ from spikenet_core.network.scope import Bounds
 
 
 class SpreadEngine:
-    """The lead's. It orders the others to call the same method of their engines."""
+    """The lead's engine. Each method orders the other ranks to call the same method of their engines."""
 
     def __init__(
         self, case: Case, start: Checkpoint | None, retimed: set[str], stepwise: bool, ranks: Ranks
@@ -55,7 +55,7 @@ class Follower:
         if method != "begin":
             getattr(self._engine, method)(*arguments)
             return
-        self._engine = None  # which frees the last network before the next is built
+        self._engine = None  # this frees the last network before the next is built
         packed, stepwise = arguments
         case, start, retimed = pickle.loads(packed)
         for connection in case.connections.values():
@@ -65,7 +65,7 @@ class Follower:
 
 
 class _Relayed(Recipe):
-    """The lead draws or reads each piece, and sends it to all. So all must make the same calls, in the same order."""
+    """The lead draws or reads each piece, and sends it on. So all ranks must make the same calls in turn."""
 
     def __init__(self, original: Recipe, ranks: Ranks) -> None:
         self._original = original
@@ -110,12 +110,8 @@ def _relaying(case: Case, ranks: Ranks) -> Case:
     none = np.empty(0, np.int32)
     for name, connection in connections.items():
         if connection.lattice is None:
-            recipe = _Relayed(
-                connection.as_recipe(
-                    case.populations[connection.pre].size, case.populations[connection.post].size
-                ),
-                ranks,
-            )
+            sizes = case.populations[connection.pre].size, case.populations[connection.post].size
+            recipe = _Relayed(connection.as_recipe(*sizes), ranks)
             connections[name] = replace(
                 connection, source=none, target=none, weight=0.0, delay_ms=0.0, recipe=recipe
             )
@@ -143,7 +139,7 @@ def _without_recordings(start: Checkpoint, case: Case) -> Checkpoint:
 
 
 class _Packer(pickle.Pickler):
-    """The other ranks do not have a user's classes, so each goes as the one of ours that it extends."""
+    """The other ranks do not have a user's classes, so a component is sent as the built-in class that it extends."""
 
     def reducer_override(self, value: Any) -> Any:
         if not isinstance(value, Component) or type(value) is value.kind():

@@ -16,7 +16,7 @@ from spikenet_core.engine.jit.values import call_named
 from spikenet_core.machine import available_cores
 
 MIN_NEURONS_PER_THREAD = 8_000
-"""With fewer, waiting at the barriers costs more than the second thread gains."""
+"""With fewer neurons, waiting at the barriers costs more than the second thread gains."""
 
 # The words of a team's array. The first is written often, and so has a cache line to itself.
 _ARRIVED = 0
@@ -31,7 +31,7 @@ def useful_threads(requested: int, n_neurons: int) -> int:
 
 
 def run_together(count: int, work: Callable[[int, np.ndarray], int]) -> list[int]:
-    """Call `work(thread, team)` on `count` threads, and return what they do."""
+    """Call `work(thread, team)` on `count` threads, and return their results."""
     team = aligned_zeros(32, np.int64)
     team[_SIZE] = count
     errors: list[BaseException] = []
@@ -83,7 +83,7 @@ def _give_way(e: Emitter) -> None:
 
 @inline
 def meet(team: np.ndarray) -> bool:
-    """Wait for all threads of the team. False if one has failed, and the others must return."""
+    """Wait for all threads of the team. Returns False if one has failed, and the others must then stop."""
     if team[_SIZE] == 1:
         return True
     now = _atomic_load(team, _ROUND)

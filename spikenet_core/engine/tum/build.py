@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, padded
+from spikenet_core.engine.jit.memory import BLOCK, NEVER, aligned_zeros, padded
 from spikenet_core.engine.jit.noise import seed_generators
 from spikenet_core.engine.jit.rows import Table, table
 from spikenet_core.engine.jit.simd import LANES
@@ -44,7 +44,7 @@ class Builder:
             if connection.size
         ]
         self.tau_I = np.unique(np.concatenate(values)) if values else np.array([np.inf])
-        if self.tau_I.size > MAX_TAU_I_VALUES or self.tau_I.size * self.size > tables.NEVER:
+        if self.tau_I.size > MAX_TAU_I_VALUES or self.tau_I.size * self.size > NEVER:
             raise CaseError(
                 f"The synapses have {self.tau_I.size:,} different tau_I; the limit is {MAX_TAU_I_VALUES}."
             )
@@ -59,7 +59,7 @@ class Builder:
                 "count": min(BLOCK, span.stop - first),
                 "thread": (first - span.start) * threads // (span.stop - span.start),
                 "perfect": model.perfect,
-                "refractory_steps": countdown_steps(min(model.TAU_REF, tables.NEVER * dt_ms), dt_ms),
+                "refractory_steps": countdown_steps(min(model.TAU_REF, NEVER * dt_ms), dt_ms),
                 "spontaneous": as_array(model.p_sp).any(),
                 "gain": dt_ms / model.TAU_M,
                 **{
@@ -86,7 +86,7 @@ class Builder:
             decays=np.maximum(1 - case.dt_ms / self.tau_I, 1e-300),
             generators=np.concatenate(words),
         )
-        neurons.ready[:] = tables.NEVER
+        neurons.ready[:] = NEVER
         neurons.held_at[:] = np.nan
         neurons.last_ms[:] = -100
         neurons.before_ms[:] = -100
@@ -106,15 +106,11 @@ class Builder:
         keys = np.empty(ends[-1], np.int64)
         for connection, own in zip(case.connections.values(), np.split(keys, ends[1:-1]), strict=False):
             for piece in row_slices(own, 1 << 20):
-                thread = self.blocks["thread"][
-                    (connection.target[piece] + self.spans[connection.post].start) // BLOCK
-                ]
-                steps = np.maximum(
-                    countdown_steps(as_array(connection.delay_ms, connection.size)[piece], case.dt_ms), 1
-                )
-                own[piece] = (
-                    thread * (self.size + 1) + connection.source[piece] + self.spans[connection.pre].start
-                ) << 16 | steps
+                target = connection.target[piece] + self.spans[connection.post].start
+                source = connection.source[piece] + self.spans[connection.pre].start
+                row = self.blocks["thread"][target // BLOCK] * (self.size + 1) + source
+                steps = countdown_steps(as_array(connection.delay_ms, connection.size)[piece], case.dt_ms)
+                own[piece] = row << 16 | np.maximum(steps, 1)
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         rows = np.searchsorted(keys, np.arange(threads * (self.size + 1)) << 16).reshape(threads, -1)
@@ -128,9 +124,7 @@ class Builder:
             places[order[row[0] : row[-1]]] = np.arange(first, stop, dtype=np.int32)
             delays[first:stop] = keys[row[0] : row[-1]]  # their low 16 bits
             row += LANES * k
-            shares.append(
-                {"rows": k * (self.size + 1), "first": first, "stop": stop, "heap_size": 0, "n_deaths": 0}
-            )
+            shares.append({"rows": k * (self.size + 1), "first": first, "stop": stop})
         self.shares = table(tables.Share, shares)
         self.places = dict(zip(case.connections, np.split(places, ends[1:-1]), strict=False))
         return rows.ravel(), delays
@@ -160,7 +154,7 @@ class Builder:
             synapses = synapses._replace(log_active=np.full(LANES, np.log(self.neurons.decays[0])))
         synapses.touched[:] = -1
         synapses.w[:] = stdp.w_initial if stdp else 0.5
-        synapses.pulse_end[:] = tables.NEVER
+        synapses.pulse_end[:] = NEVER
         synapses.heap_place[:] = -1
         for name, connection in case.connections.items():
             for piece in row_slices(self.places[name], 1 << 18):
@@ -169,9 +163,8 @@ class Builder:
             real = np.concatenate([np.empty(0, np.int32), *self.places.values()])
             target = synapses.current_index[real] % self.size
             order = np.argsort(target, kind="stable")
-            synapses = synapses._replace(
-                incoming=real[order], incoming_rows=np.searchsorted(target[order], np.arange(self.size + 1))
-            )
+            incoming_rows = np.searchsorted(target[order], np.arange(self.size + 1))
+            synapses = synapses._replace(incoming=real[order], incoming_rows=incoming_rows)
         return synapses
 
     def _fill(self, synapses: tables.Synapses, connection: Connection, piece: slice, dt_ms: float) -> None:
@@ -183,11 +176,9 @@ class Builder:
 
         place = self.places[connection.name][piece]
         model = _synapse(connection)
-        synapses.current_index[place] = (
-            np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
-            + self.spans[connection.post].start
-            + connection.target[piece]
-        )
+        first_of_class = np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
+        target = self.spans[connection.post].start + connection.target[piece]
+        synapses.current_index[place] = first_of_class + target
         synapses.A[place] = values(connection.weight)
         synapses.y[place] = model.y_init
         synapses.z[place] = model.z_init
@@ -211,17 +202,11 @@ class Builder:
         return numbers
 
     def add_initial_currents(self, name: str) -> None:
-        """Of one connection, in the case's order, which is the same for any number of threads."""
+        """Add one connection's initial currents in the case's order, which is the same for any number of threads."""
         synapses, neurons = self.synapses, self.neurons
         for piece in row_slices(self.places[name], 1 << 18):
             place = self.places[name][piece]
             w = synapses.w[place] if synapses.w.size else 0.5
-            np.add.at(
-                neurons.currents,
-                synapses.current_index[place],
-                2
-                * w
-                * synapses.A[place]
-                * synapses.y[place]
-                * neurons.decays[synapses.current_index[place] // self.size],
-            )
+            index = synapses.current_index[place]
+            current = 2 * w * synapses.A[place] * synapses.y[place] * neurons.decays[index // self.size]
+            np.add.at(neurons.currents, index, current)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.jit.memory import BLOCK, aligned_zeros, n_blocks
+from spikenet_core.engine.jit.memory import BLOCK, NEVER, aligned_zeros, n_blocks
 from spikenet_core.engine.jit.rows import Table, table, zeros
 from spikenet_core.engine.parallel.threads import run_together
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
@@ -91,8 +91,8 @@ class TumEngine:
             "dt": case.dt_ms,
             "M": homeostasis.M_max if homeostasis else 1.0,
             "noise_std": noise.std if noise else 0.0,
-            "spike_limit": math.ceil(min(spike_limit.limit, tables.NEVER)) if spike_limit else -1,
-            "pulse_limit": math.ceil(min(pulse_limit.limit, tables.NEVER)) if pulse_limit else -1,
+            "spike_limit": math.ceil(min(spike_limit.limit, NEVER)) if spike_limit else -1,
+            "pulse_limit": math.ceil(min(pulse_limit.limit, NEVER)) if pulse_limit else -1,
             "threshold": pulse_limit.threshold if pulse_limit else 0.0,
         }
         if homeostasis:
@@ -119,7 +119,7 @@ class TumEngine:
         if stdp and stdp.output_period_ms:
             self._snapshots = Periodic.counted_down(stdp.first_output_ms, stdp.output_period_ms, dt)
         self._silenced_from = (
-            running_steps(np.nextafter(min(silence.after_ms, end), np.inf), dt) if silence else tables.NEVER
+            running_steps(np.nextafter(min(silence.after_ms, end), np.inf), dt) if silence else NEVER
         )
         self._watch = off and StimulationWatch(
             copy.copy(off), dt, case.n_steps, case.n_neurons, start.recording if start else None
@@ -139,19 +139,12 @@ class TumEngine:
         done = run_together(
             len(self._workspaces), lambda k, team: advance(net, self._workspaces[k], first, stop, k, team)
         )[0]
-        if overall.failed:
-            name, span = next(
-                (name, span)
-                for name, span in self._built.spans.items()
-                if not np.isfinite(net.neurons.V[span]).all()
-            )
-            raise not_finite(name, net.neurons.V[span], done - 1, self._dt_ms)
+        for name, span in self._built.spans.items():
+            if overall.failed and not np.isfinite(net.neurons.V[span]).all():
+                raise not_finite(name, net.neurons.V[span], done - 1, self._dt_ms)
         spikes = self._spike_columns()[before : overall.n_spikes]
-        rows = (
-            self._spike_rows(spikes)
-            | self._periodic_rows(done if done > first else None)
-            | self._death_rows()
-        )
+        periodic = self._periodic_rows(done if done > first else None)
+        rows = self._spike_rows(spikes) | periodic | self._death_rows()
         if watch and done > first:
             watch.count(spikes[:, STEP])
             if watch.is_met(done):
@@ -176,22 +169,19 @@ class TumEngine:
         self.net.globals["n_spikes"] = len(in_flight)
 
     def _apply_limits(self, done: int, fresh: bool) -> None:
-        """Who is stimulated, held or limited from here on. Without stimulation nobody is a pacemaker."""
+        """Set which neurons are stimulated, held or limited from here on. Without stimulation none is a pacemaker."""
         neurons = self.net.neurons
         spike_limit, pulse_limit = self._spike_limit, self._pulse_limit
+        limits = (neurons.spike_limited, spike_limit), (neurons.pulse_limited, pulse_limit)
         if self._stimulation_off_step >= 0:
             neurons.I_bg[:] = neurons.p_sp[:] = 0
         for name, span in self._built.spans.items():
             model = self._built.models[name]
             ordinary = neurons.I_bg[span] < model.pacemaker_current
-            for limited, limit in (
-                (neurons.spike_limited, spike_limit),
-                (neurons.pulse_limited, pulse_limit),
-            ):
+            for limited, limit in limits:
                 limited[span] = limit is not None and ordinary | (not limit.spare_pacemakers)
-            neurons.held_at[span] = (
-                model.V_REST if model.inhibitory and done >= self._silenced_from else np.nan
-            )
+            is_silenced = model.inhibitory and done >= self._silenced_from
+            neurons.held_at[span] = model.V_REST if is_silenced else np.nan
         spent = neurons.spike_limited & (neurons.n_spikes >= self.net.globals[0].spike_limit)
         neurons.held_at[spent] = neurons.V_rest[spent]
         self.net.globals["holds"] = spike_limit is not None or done >= self._silenced_from
@@ -219,16 +209,9 @@ class TumEngine:
                 sum_resources(self.net.synapses, int(step), sums)
             scale = FIXED_POINT * self._n_synapses or np.nan
             y, z, u = (((int(high) << 30) + int(low)) / scale for high, low in sums.reshape(3, 2))
-            means = {
-                "x_mean": 1 - y - z,
-                "y_mean": y,
-                "z_mean": z,
-                "u_mean": u,
-                "M": self.net.globals[0].M,
-            }
-            rows = {(NETWORK, "sample_step"): steps} | {
-                (NETWORK, k): np.full(steps.size, v) for k, v in means.items()
-            }
+            means = {"x_mean": 1 - y - z, "y_mean": y, "z_mean": z, "u_mean": u, "M": self.net.globals[0].M}
+            rows = {(NETWORK, "sample_step"): steps}
+            rows |= {(NETWORK, name): np.full(steps.size, value) for name, value in means.items()}
         if self._snapshots is None:
             return rows
         for name in self._excitatory:
@@ -322,15 +305,13 @@ class TumEngine:
                     view[:] = own[key]
                 elif key == "currents":
                     view[0] = own[key].sum(axis=0)
-            in_flight.append(
-                np.column_stack([own["spike_step"], own["spike_neuron"] + span.start, 0 * own["spike_step"]])
-            )
+            steps = own["spike_step"]
+            in_flight.append(np.column_stack([steps, own["spike_neuron"] + span.start, 0 * steps]))
         spikes = np.concatenate(in_flight[:1] if is_retimed else in_flight)
         keys = ("late_arrivals", "arrivals") if is_retimed else ("late_arrivals",)
         singles = flight.single_arrivals(self.net, self._built, saved, keys)
-        self._place_spikes(
-            np.concatenate([singles, spikes[np.lexsort((spikes[:, NEURON], spikes[:, STEP]))]])
-        )
+        order = np.lexsort((spikes[:, NEURON], spikes[:, STEP]))
+        self._place_spikes(np.concatenate([singles, spikes[order]]))
         for name, places in self._built.places.items():
             if name not in saved:
                 self.net.synapses.touched[places] = done - 1

@@ -1,7 +1,7 @@
 """Spikes that are in flight when a branch changes the delays. They arrive when they would have.
 
-Each of their arrivals becomes an entry of its own in `Net.spikes`, for one synapse. Its last column is
-minus one minus that synapse, and its step is such that the synapse's new delay ends at the right time.
+Each of their arrivals becomes an entry of its own in `Net.spikes`, for one synapse. The entry's mark is
+−1 − synapse, and its step is such that the synapse's new delay ends at the right time.
 """
 
 import numpy as np

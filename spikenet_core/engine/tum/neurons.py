@@ -14,14 +14,8 @@ from spikenet_core.engine.tum.tables import Net, Workspace
 def integrate(net: Net, work: Workspace, block_number: int, t: int) -> None:
     overall, block = net.globals[0], net.blocks[block_number]
     # With a constant in place of the flag, the compiler makes a lean loop for the commonest case.
-    if (
-        overall.holds
-        or overall.noise_std
-        or block.perfect
-        or block.spontaneous
-        or net.neurons.decays.size > 1
-        or t % 256 == 0
-    ):
+    is_special = overall.holds != 0 or overall.noise_std != 0 or block.perfect != 0 or block.spontaneous != 0
+    if is_special or net.neurons.decays.size > 1 or t % 256 == 0:
         _integrate(net, work, block_number, t, np.int64(1))
     else:
         _integrate(net, work, block_number, t, np.int64(0))
@@ -52,14 +46,10 @@ def _integrate(net: Net, work: Workspace, block_number: int, t: int, general: np
             place = c * overall.stride + i if general else i
             of_class = load(neurons.currents, place)
             current += of_class
-            # Decaying currents would become denormal, and slow a silent network many times over.
-            store(
-                neurons.currents,
-                place,
-                where(fabs(of_class) < 1e-100, 0.0, of_class * neurons.decays[c])
-                if general
-                else of_class * decay,
-            )
+            decayed = of_class * (neurons.decays[c] if general else decay)
+            if general:  # decaying currents would become denormal, and slow a silent network many times over
+                decayed = where(fabs(of_class) < 1e-100, 0.0, decayed)
+            store(neurons.currents, place, decayed)
         drive = load(work.drive, k) if general and overall.noise_std else load(neurons.I_bg, i) * M
         old = load(neurons.V, i)
         if general and block.perfect:
@@ -77,11 +67,8 @@ def _integrate(net: Net, work: Workspace, block_number: int, t: int, general: np
         lanes = bits(free ^ (free & (V < V_TH) & (-math.inf < V)))
         while lanes:
             lane = lowest_bit(lanes)
-            put(
-                neurons.crossed,
-                crossed,
-                2 * (i + lane) + (bits(drive >= block.pacemaker_current) >> lane & 1),
-            )
+            is_pacemaker = bits(drive >= block.pacemaker_current) >> lane & 1
+            put(neurons.crossed, crossed, 2 * (i + lane) + is_pacemaker)
             crossed += 1
             lanes &= lanes - 1
     block.n_crossed = crossed - first
@@ -101,9 +88,8 @@ def _noisy_drive(net: Net, work: Workspace, block_number: int) -> None:
         current = work.drive[k] = neurons.I_bg[block.first + k] * overall.M
         while current > 0:
             if used > BLOCK - 2:
-                noise.fill_normal(
-                    neurons.generators, (2 * block_number + 1) * noise.WORDS, work.words, work.normals, BLOCK
-                )
+                generators = (2 * block_number + 1) * noise.WORDS
+                noise.fill_normal(neurons.generators, generators, work.words, work.normals, BLOCK)
                 used = 0
             extra = std * work.normals[used]
             fits = -current < extra < 100 * current

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from spikenet_core.engine.jit import inline, kernel
-from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK, NEVER
 from spikenet_core.engine.jit.simd import prefetch
 from spikenet_core.engine.parallel.threads import meet
 from spikenet_core.engine.tum import synapses, wear
 from spikenet_core.engine.tum.neurons import integrate
-from spikenet_core.engine.tum.tables import NEVER, Net, Workspace
+from spikenet_core.engine.tum.tables import Net, Workspace
 
 
 @kernel
@@ -35,10 +35,8 @@ def advance(net: Net, work: Workspace, first: int, stop: int, thread: int, team:
         for k in range(overall.step_first, overall.n_spikes):
             neuron = net.spikes[k].neuron
             prefetch(net.synapses.rows, share.rows + net.spikes[min(k + 16, overall.n_spikes - 1)].neuron)
-            prefetch(
-                net.synapses.delay,
-                net.synapses.rows[share.rows + net.spikes[min(k + 8, overall.n_spikes - 1)].neuron],
-            )
+            soon = net.spikes[min(k + 8, overall.n_spikes - 1)].neuron
+            prefetch(net.synapses.delay, net.synapses.rows[share.rows + soon])
             synapses.seek(net, thread, k, t)
             if overall.learns and net.blocks[neuron // BLOCK].thread == thread:
                 synapses.learn_at_spike(net, share, neuron, t)

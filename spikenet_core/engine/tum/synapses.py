@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from spikenet_core.engine.jit import inline, kernel
+from spikenet_core.engine.jit.memory import NEVER
 from spikenet_core.engine.jit.simd import (
     LANES,
     Vec,
@@ -28,7 +29,7 @@ from spikenet_core.engine.jit.simd import (
     where,
 )
 from spikenet_core.engine.tum import wear
-from spikenet_core.engine.tum.tables import NEVER, Net, Share, Synapses, Workspace
+from spikenet_core.engine.tum.tables import Net, Share, Synapses, Workspace
 
 FIXED_POINT = 2.0**43
 _GRID = 2.0**9  # adding and subtracting it rounds to a multiple of 1 / FIXED_POINT
@@ -67,12 +68,12 @@ def _evolve(synapses: Synapses, first: int, t: int) -> tuple[Vec, Vec, Vec, Vec]
 
 @inline
 def seek(net: Net, thread: int, k: int, t: int) -> None:
-    """Set the cursor of a spike in flight. It follows from the step, so no checkpoint holds it."""
+    """Set the cursor of a spike in flight. The cursor follows from the step, so no checkpoint holds it."""
     synapses = net.synapses
     row = net.shares[thread].rows + net.spikes[k].neuron
     cursor = net.cursors[thread][k]
     cursor.next, cursor.end = synapses.rows[row], synapses.rows[row + 1]
-    if net.spikes[k].mark < 0:  # it is for one synapse only: see `flight`
+    if net.spikes[k].mark < 0:  # the entry is for one synapse only: see `flight`
         synapse = -1 - net.spikes[k].mark
         cursor.next = max(cursor.next, synapse)
         cursor.end = min(cursor.end, synapse + 1)
@@ -134,11 +135,8 @@ def _arrive(net: Net, work: Workspace, thread: int, k: int, t: int) -> None:
         due = lane_numbers() < count
         store(synapses.y, first, where(due, y + released, load(synapses.y, first)))
         store(synapses.z, first, where(due, z, load(synapses.z, first)))
-        store(
-            synapses.u,
-            first,
-            where(due, u + U * (1.0 - u) if neurons.inhibitory[source] else U, load(synapses.u, first)),
-        )
+        new_u = u + U * (1.0 - u) if neurons.inhibitory[source] else U
+        store(synapses.u, first, where(due, new_u, load(synapses.u, first)))
         store(synapses.touched, first, where(due, t, load(synapses.touched, first)))
         gained = load(synapses.A, first) * released * q
         store(work.lanes, 0, gained * 2.0 * load(synapses.w, first) if synapses.w.size else gained)
@@ -164,16 +162,10 @@ def learn_at_spike(net: Net, share: Share, neuron: int, t: int) -> None:
     for k in range(synapses.incoming_rows[neuron], synapses.incoming_rows[neuron + 1]):
         synapse = synapses.incoming[k]
         source = synapses.source[synapse]
-        too_late = (
-            neurons.last_ms[source] == neurons.last_ms[neuron] and neurons.ids[source] > neurons.ids[neuron]
-        )
-        _learn(
-            net,
-            share,
-            synapse,
-            neurons.last_ms[neuron] - (neurons.before_ms[source] if too_late else neurons.last_ms[source]),
-            t,
-        )
+        source_ms = neurons.last_ms[source]
+        if source_ms == neurons.last_ms[neuron] and neurons.ids[source] > neurons.ids[neuron]:
+            source_ms = neurons.before_ms[source]
+        _learn(net, share, synapse, neurons.last_ms[neuron] - source_ms, t)
 
 
 @inline
@@ -184,11 +176,8 @@ def _learn(net: Net, share: Share, synapse: int, lag_ms: float, t: int) -> None:
         w = synapses.w[synapse]
         lag = lag_ms - synapses.delay_ms[synapse]
         if lag > 0:
-            w += (
-                overall.A_plus
-                * (1 - w if overall.multiplicative else 1.0)
-                * math.exp(-lag / overall.tau_plus)
-            )
+            room = 1 - w if overall.multiplicative else 1.0
+            w += overall.A_plus * room * math.exp(-lag / overall.tau_plus)
         elif lag < 0:
             w -= overall.A_minus * (w if overall.multiplicative else 1.0) * math.exp(lag / overall.tau_minus)
         wear.set_w(net, synapse, 0.0 if w < 1e-6 else min(w, 1.0), t)

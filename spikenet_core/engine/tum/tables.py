@@ -7,8 +7,6 @@ import numpy as np
 
 from spikenet_core.engine.jit.rows import NARROW, Row, Table
 
-NEVER = 2**31 - 1
-
 
 class Block(Row):
     first: int
@@ -64,7 +62,7 @@ class Cursor(Row):
 class Spike(Row, formats=NARROW):
     step: int
     neuron: int
-    mark: int  # 1 for a pacemaker's, or else 0. Below 0 it is for one synapse only: see `flight`.
+    mark: int  # 1 for a pacemaker's spike, or else 0. An entry for one synapse is below 0: see `flight`.
 
 
 STEP, NEURON, MARK = range(3)
@@ -77,8 +75,8 @@ class Share(Row):
     rows: int
     first: int
     stop: int
-    heap_size: int
-    n_deaths: int
+    heap_size: int = 0
+    n_deaths: int = 0
 
 
 class Neurons(NamedTuple):

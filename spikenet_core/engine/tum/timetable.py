@@ -11,7 +11,7 @@ from spikenet_core.network.clock import countdown_steps, running_steps
 
 @dataclass(frozen=True)
 class Periodic:
-    """Happens when `first`, `first + period`, ... steps are done."""
+    """An event that happens when `first`, `first + period`, ... steps are done."""
 
     first: int
     period: int
@@ -57,10 +57,8 @@ class StimulationWatch:
             or self.counts[now] / self.n_neurons < self.rule.activity
         ):
             return False
-        first, stop = burst_bins(
-            self.counts[: now + 1] / self.n_neurons, self.rule.burst_threshold, self.dead
-        )
+        activity = self.counts[: now + 1] / self.n_neurons
+        first, stop = burst_bins(activity, self.rule.burst_threshold, self.dead)
         is_open_or_free = not first.size or stop[-1] > now or now - first[-1] >= self.dead
-        return bool(
-            (stop <= now).sum() >= self.rule.after_bursts and (is_open_or_free or not self.rule.in_burst)
-        )
+        has_enough = (stop <= now).sum() >= self.rule.after_bursts
+        return bool(has_enough and (is_open_or_free or not self.rule.in_burst))

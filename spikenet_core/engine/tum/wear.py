@@ -7,8 +7,9 @@ the decay, so a synapse in its last pulse waits for it in a heap.
 import math
 
 from spikenet_core.engine.jit import inline, kernel
+from spikenet_core.engine.jit.memory import NEVER
 from spikenet_core.engine.jit.simd import LANES
-from spikenet_core.engine.tum.tables import NEVER, Net, Share
+from spikenet_core.engine.tum.tables import Net, Share
 
 _SYNAPSE = 2**32 - 1
 
@@ -20,23 +21,18 @@ def _log_decay(net: Net, synapse: int) -> float:
 
 @inline
 def _current_per_w(net: Net, synapse: int, t: int) -> float:
-    """In the step after `t`."""
+    """The synapse's current in the step after `t`, divided by w."""
     synapses = net.synapses
-    return (
-        2
-        * synapses.A[synapse]
-        * synapses.y[synapse]
-        * math.exp((t + 1 - synapses.touched[synapse]) * _log_decay(net, synapse))
-    )
+    decay = math.exp((t + 1 - synapses.touched[synapse]) * _log_decay(net, synapse))
+    return 2 * synapses.A[synapse] * synapses.y[synapse] * decay
 
 
 @inline
 def set_w(net: Net, synapse: int, w: float, t: int) -> None:
     """A new w scales the current that is still flowing."""
     synapses = net.synapses
-    net.neurons.currents[synapses.current_index[synapse]] += (w - synapses.w[synapse]) * _current_per_w(
-        net, synapse, t
-    )
+    change = (w - synapses.w[synapse]) * _current_per_w(net, synapse, t)
+    net.neurons.currents[synapses.current_index[synapse]] += change
     synapses.w[synapse] = w
 
 

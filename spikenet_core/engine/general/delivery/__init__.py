@@ -10,4 +10,4 @@ WAYS: list[type[Way]] = [
     stepwise.StepwiseWay,
     pulses.PulseWay,
 ]
-"""A connection takes the first way that suits it."""
+"""A connection takes the first way that suits it, so a special way stands before a more general one."""

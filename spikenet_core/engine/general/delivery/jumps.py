@@ -7,9 +7,10 @@ import numpy as np
 from spikenet_core.engine.general.synapses import events, rings
 from spikenet_core.engine.general.synapses.arrays import Sorter, arrays_of
 from spikenet_core.engine.general.synapses.way import Plan
-from spikenet_core.engine.general.tables import NEVER, Net, Reader, Workspace
+from spikenet_core.engine.general.tables import Net, Reader, Workspace
 from spikenet_core.engine.general.tasks import task
 from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit.memory import NEVER
 from spikenet_core.engine.jit.simd import LANES, at, load, put, store, to_float, where
 from spikenet_core.network import Jump
 
@@ -40,11 +41,8 @@ class JumpWay(events.EventWay):
         super().__init__(plan)
         assert isinstance(plan.connection.synapse, Jump)
         cells = plan.membranes[plan.connection.post]
-        fields = cells.jump_fields(plan.connection.synapse.variable)
-        fields |= {
-            "ready": cells.ready.offset,
-            "least_counted": self._least_counted(self.sort_synapses(plan)),
-        }
+        fields = cells.jump_fields(plan.connection.synapse.variable) | {"ready": cells.ready.offset}
+        fields["least_counted"] = self._least_counted(self.sort_synapses(plan))
         self.add_ring(plan)
         self.add_tasks(_deliver_late, _deliver_one_delay, _deliver_many_delays, **fields)
 
@@ -56,10 +54,8 @@ class JumpWay(events.EventWay):
         synapses = self.synapses
         if synapses.has_weights or synapses.min_delay < synapses.max_delay or not synapses.size:
             return NEVER
-        if (
-            synapses.size >= 2**16
-            and max(self.ranks.gather_for_all([sorter.most_onto_one(synapses)])) >= 2**16
-        ):
+        may_overflow = synapses.size >= 2**16
+        if may_overflow and max(self.ranks.gather_for_all([sorter.most_onto_one(synapses)])) >= 2**16:
             return NEVER
         return math.ceil(self.n_pre * self.n_post / synapses.size / 2)
 

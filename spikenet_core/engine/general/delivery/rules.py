@@ -56,8 +56,8 @@ class RuleWay(events.EventWay):
         assert isinstance(synapse, SynapseEquations)
         sorter = self.sort_synapses(plan, learns=True)
         incoming = sorter.add_incoming(self.synapses, layout.indices) if synapse.on_post else None
-        self._ends = {"pre": plan.membranes.get(connection.pre), "post": plan.membranes.get(connection.post)}
-        rule = synapse.rule(layout.dt_ms, *(end.dynamics if end else None for end in self._ends.values()))
+        self._cells = {"pre": plan.membranes.get(connection.pre), "post": plan.membranes.get(connection.post)}
+        rule = synapse.rule(layout.dt_ms, *(end.dynamics if end else None for end in self._cells.values()))
         initial = dict(rule.initial)
         if LAST_STEP in rule.on_pre or LAST_STEP in rule.on_post:
             initial[LAST_STEP] = float(layout.first_step)
@@ -67,9 +67,10 @@ class RuleWay(events.EventWay):
             on_pre = self._routine(rule.on_pre)
             self.add_tasks(_deliver_late, _deliver_one_delay, _deliver_many_delays, routine=on_pre)
         if rule.on_post:
-            fields = {"post": self.post, "incoming": incoming, "routine": self._routine(rule.on_post)}
+            fields = {"incoming": incoming, "routine": self._routine(rule.on_post)}
             for target_range in self.target_ranges:
                 self.add_target_task(AFTER_ARRIVAL, _follow_targets, target_range, **fields)
+        del self._cells  # they would keep the case's populations in memory
         recorded = ["weight", "weight_history"] if connection.weight_history else ["weight"]
         layout.described[self.name] = {key: VARIABLES[key]._replace(units="1") for key in recorded}
 
@@ -99,7 +100,7 @@ class RuleWay(events.EventWay):
 
     def _of_neuron(self, side: str, name: str | None) -> Place:
         """The place of a neuron's variable. Without a name, it is that of the step from which the neuron is ready."""
-        cells = self._ends[side]
+        cells = self._cells[side]
         assert cells is not None
         return (cells.ready if name is None else cells.variables[name])._replace(per=_INDEX[side])
 
@@ -114,9 +115,8 @@ class RuleWay(events.EventWay):
                 return node
             if what == "parameter":
                 return parameter_of(_INDEX[side], node.value)
-            return (
-                has_come(self._of_neuron(side, None), 0) if what else load(self._of_neuron(side, node.value))
-            )
+            place = self._of_neuron(side, None if what else node.value)
+            return has_come(place, 0) if what else load(place)
 
         def place_of(name: str) -> Place:
             own, _, side = name.rpartition("_")

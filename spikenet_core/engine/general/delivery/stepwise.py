@@ -101,9 +101,7 @@ class StepwiseWay(ConductanceWay):
         for population, trace in ((self.pre, fields["pre_trace"]), (self.post, fields["post_trace"])):
             self.add_source_task(_update_trace, population=population, start=start, trace=trace, decay=decay)
         for target_range in self.target_ranges:
-            self.add_target_task(
-                RELEASE, _learn, target_range, pre=self.pre, post=self.post, start=start, **fields
-            )
+            self.add_target_task(RELEASE, _learn, target_range, start=start, **fields)
 
     def save(self, share: Share, saved: Saved, step: int) -> None:
         # Rolled, so that the first row is due at `step` however long the queue is.

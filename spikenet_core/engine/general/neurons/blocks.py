@@ -1,4 +1,4 @@
-"""One step of a block of neurons. The arithmetic is in its population's routines; see `build_membrane`."""
+"""One step of a block of neurons. The arithmetic is in its population's routines; see `membrane`."""
 
 from spikenet_core.engine.general.neurons import draws
 from spikenet_core.engine.general.probes import observe
@@ -11,7 +11,7 @@ from spikenet_core.engine.jit.simd import at, count_bits, lowest_bit, put
 
 @inline
 def advance(net: Net, work: Workspace, block: Block, t: int, chunk_step: int) -> None:
-    """Reset the neurons that have spiked, and advance all. Notes those that will spike at t + 1."""
+    """Reset the neurons that have spiked, and advance the block. Notes the neurons that will spike at t + 1."""
     population = net.populations[block.population]
     for k in range(population.first_draw, population.stop_draw):
         draws.fill(net, work, net.draws[k], population, block, t, chunk_step)
@@ -45,7 +45,7 @@ def shuffle(net: Net, work: Workspace, population: Population, t: int, chunk_ste
 
 @inline
 def find_crossings(net: Net, work: Workspace, block: Block, t: int) -> None:
-    """What `advance` notes for step `t`, from the state alone."""
+    """Note the neurons that will spike in step `t`, as `advance` would have, from the state alone."""
     run(net, work, net.populations[block.population].find, block.first, block.count, 0, t)
     _list_marked(net, work, block)
 
@@ -54,7 +54,7 @@ def find_crossings(net: Net, work: Workspace, block: Block, t: int) -> None:
 def _list_marked(net: Net, work: Workspace, block: Block) -> None:
     position, n_free = block.crossed, 0
     for word in range((block.count + 63) >> 6):
-        # Marks beyond a short block's end are another's.
+        # The marks beyond a short block's end are left over from another block.
         own = -1 if block.count >= 64 * (word + 1) else (1 << (block.count & 63)) - 1
         n_free += count_bits(at(work.marks, BLOCK // 64 + word) & own)
         crossed = at(work.marks, word) & own

@@ -1,15 +1,7 @@
 """Random and time-varying input to one block of neurons. Each draw fills a row of the workspace."""
 
-from spikenet_core.engine.general.tables import (
-    FRAMES,
-    NORMAL,
-    POISSON,
-    Block,
-    Draw,
-    Net,
-    Population,
-    Workspace,
-)
+from spikenet_core.engine.general import tables
+from spikenet_core.engine.general.tables import Block, Draw, Net, Population, Workspace
 from spikenet_core.engine.jit import inline, noise, on_demand
 from spikenet_core.engine.jit.memory import BLOCK, parameter
 from spikenet_core.engine.jit.simd import LANES, load, splat, store, to_count, to_float, where
@@ -36,7 +28,7 @@ def fill(
     net: Net, work: Workspace, draw: Draw, population: Population, block: Block, t: int, chunk_step: int
 ) -> None:
     generators = draw.generators + block.index * noise.WORDS
-    if draw.kind == POISSON:
+    if draw.kind == tables.POISSON:
         if draw.table >= 0:
             _look_up_counts(net, work, draw, block, generators)
         else:
@@ -44,20 +36,20 @@ def fill(
         if draw.jumped >= 0:
             _jump(net, work, draw, population, block, t)
         return
-    if draw.kind == FRAMES:
+    if draw.kind == tables.FRAMES:
         frame = draw.mean + int(net.drive[chunk_step, draw.mean_column]) + block.first
         for i in range(0, block.count, LANES):
             store(work.rows, draw.row * BLOCK + i, load(net.constants, frame + i))
         return
     if draw.generators >= 0:
         _draw_normals(net, work, draw, block, generators)
-    if draw.kind != NORMAL:
+    if draw.kind != tables.NORMAL:
         _scale_normals(net, work, draw, block, chunk_step)
 
 
 @on_demand
 def _draw_normals(net: Net, work: Workspace, draw: Draw, block: Block, generators: int) -> None:
-    normals = work.rows[draw.row * BLOCK if draw.kind == NORMAL else 0 :]
+    normals = work.rows[draw.row * BLOCK if draw.kind == tables.NORMAL else 0 :]
     noise.fill_normal(net.generators, generators, work.words, normals, block.count)
 
 
@@ -73,7 +65,7 @@ def _look_up_counts(net: Net, work: Workspace, draw: Draw, block: Block, generat
 def _work_out_counts(
     net: Net, work: Workspace, draw: Draw, block: Block, generators: int, chunk_step: int
 ) -> None:
-    """For rates that differ between neurons."""
+    """Poisson counts for rates that differ between neurons, and so have no table."""
     counts = work.row_counts[2 * draw.row * BLOCK :]
     count = block.count
     for piece in range(draw.pieces):

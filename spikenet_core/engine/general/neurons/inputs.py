@@ -54,18 +54,15 @@ def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: Poiss
     weight = as_array(source.weight) * driven * gain_of(layout, synapse) / n
     term = synaptic_term(layout, owner, name, synapse, spikes * parameter(weight))
     is_usual = synapse.receptor != "NMDA" and not source.real_spikes and _is_shared(weight, per_step)
-    cells.terms.append(
-        Term(owner, "I_ext", term.current, term.stores + stores, "poisson" if is_usual else None)
-    )
+    term.category, term.usual = "I_ext", "poisson" if is_usual else None
+    term.stores += stores
+    cells.terms.append(term)
 
 
 def _poisson_draw(layout: Layout, per_step: np.ndarray, source: PoissonInput) -> Fields:
     n = source.pulse_steps(layout.dt_ms)
     peak = source.peak_count(layout.dt_ms)
-    draw = {
-        "kind": tables.POISSON,
-        "mean": layout.constants.parameter(per_step),
-    }
+    draw = {"kind": tables.POISSON, "mean": layout.constants.parameter(per_step)}
     if source.real_spikes or isinstance(source.synapse, Jump):
         draw["mean_column"] = layout.add_factor(source.rate_factor)
     elif source.rate_factor is None:
@@ -104,12 +101,9 @@ def add_gaussian_input(layout: Layout, owner: str, cells: Membrane, source: Gaus
     if not isinstance(source, ConductanceInput):
         cells.terms.append(Term(owner, "I_ext", value, usual="steady" if is_steady else None))
         return
-    neuron = population.neuron
-    V_ext = (
-        parameter(neuron.V_ext)
-        if isinstance(neuron, LIF)
-        else cells.dynamics.names.get("V_ext", parameter(0.0))
-    )
+    V_ext = cells.dynamics.names.get("V_ext", parameter(0.0))
+    if isinstance(population.neuron, LIF):
+        V_ext = parameter(population.neuron.V_ext)
     cells.terms.append(Term(owner, "I_ext", value * (V_ext - V)))
 
 
@@ -123,11 +117,10 @@ def add_frame_input(layout: Layout, owner: str, cells: Membrane, source: FrameIn
     count = len(frames)
 
     def places(first: int, stop: int) -> np.ndarray:
-        """Of each step's frame. The one after the last is blank."""
+        """The offset of each step's frame. A blank frame follows the last one."""
         steps = np.arange(first, stop)[:, None]
-        return stride * np.where(
-            (start <= steps) & (steps < end), (steps - start + skip) // length % count, count
-        )
+        is_shown = (start <= steps) & (steps < end)
+        return stride * np.where(is_shown, (steps - start + skip) // length % count, count)
 
     draw = {
         "kind": tables.FRAMES,

@@ -29,9 +29,8 @@ def add_interventions(layout: Layout, cells: Membrane) -> Fields:
             "shuffle_shift": layout.state.add(cells.size),
         }
         # The currents are put in later, and so keep the old potential.
-        cells.after = substituted(
-            cells.after, {("variable", "V"): V + load(Place("state", row["shuffle_shift"]))}
-        )
+        shifted = V + load(Place("state", row["shuffle_shift"]))
+        cells.after = substituted(cells.after, {("variable", "V"): shifted})
     if population.spike_noise is not None:
         assert isinstance(population.neuron, LIF)
         is_chosen = load(_chosen(layout, cells, copy.deepcopy(population.spike_noise), seed)) > 0.0
@@ -47,9 +46,8 @@ def _chosen(layout: Layout, cells: Membrane, noise: SpikeNoise, seed: int) -> Pl
     def choices(first: int, stop: int) -> np.ndarray:
         chosen = np.zeros((stop - first, size))
         for step in noise.steps_between(first, stop, layout.dt_ms):
-            chosen[
-                step - first, generator(seed, "spike noise", name, step).choice(size, count, replace=False)
-            ] = 1
+            neurons = generator(seed, "spike noise", name, step).choice(size, count, replace=False)
+            chosen[step - first, neurons] = 1
         return chosen
 
     draw = {

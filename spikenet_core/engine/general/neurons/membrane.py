@@ -8,7 +8,7 @@ from spikenet_core.engine.codegen.routine import ROWS, Place, has_come, load
 from spikenet_core.engine.general import tables
 from spikenet_core.engine.general.layout import Fields, Layout
 from spikenet_core.engine.general.neurons.terms import Term, in_order_of_lif
-from spikenet_core.engine.jit.memory import BLOCK
+from spikenet_core.engine.jit.memory import BLOCK, NEVER
 from spikenet_core.network import LIF, Population, RandomV
 from spikenet_core.network.clock import to_step_array
 from spikenet_core.network.component import as_array
@@ -30,7 +30,7 @@ _FREE = _CROSSED._replace(offset=_CROSSED.offset + BLOCK // 64)
 
 
 def state_name(name: str) -> str:
-    """What a checkpoint calls a neuron's variable. The engine has names of its own, which it must not take."""
+    """What a checkpoint calls a neuron's variable. The prefix keeps it apart from the engine's own arrays."""
     return name if name in ("V", "I_leak") else f"variable_{name}"
 
 
@@ -49,7 +49,7 @@ class Membrane:
         self.observed: Stores = []
         """What is stored in every step for the recording."""
         self.sampled: Stores = []
-        """And what only in steps with a sample."""
+        """What is stored only in the steps with a sample."""
         self.n_rows = tables.FIRST_FREE_ROW
         recorded = [*population.traces.variables] if population.traces else []
         if population.centre is not None and "I" in population.centre.variables:
@@ -62,9 +62,8 @@ class Membrane:
             if name in recorded or name not in dynamics.for_recording
         }
         # The lanes that fill the last vector are refractory for ever.
-        ready = layout.counters.add(
-            self.size, 0, (population.name, "ready_step"), tables.NEVER, layout.split.owners(population.name)
-        )
+        owners = layout.split.owners(population.name)
+        ready = layout.counters.add(self.size, 0, (population.name, "ready_step"), NEVER, owners)
         self.ready = Place("counters", ready, form="step")
         self.after = {
             name: where(IS_FREE, value, variable(name)) if name in dynamics.held else value
@@ -72,7 +71,7 @@ class Membrane:
             if name in self.variables
         }
         """The values after a step, of the variables that it changes."""
-        refractory_ms = np.minimum(as_array(dynamics.refractory_ms), tables.NEVER * layout.dt_ms)
+        refractory_ms = np.minimum(as_array(dynamics.refractory_ms), NEVER * layout.dt_ms)
         self.refractory_steps = to_step_array(refractory_ms, layout.dt_ms)
         self._normals: dict[int, Place] = {}
 
@@ -100,7 +99,7 @@ class Membrane:
         return {"jumped": self.variables[name].offset, "is_held": name in self.dynamics.held}
 
     def fields(self) -> Fields:
-        """Those of the population's row. Call this when all terms and recordings are there."""
+        """The fields of the population's row. Call this once all terms and recordings have been added."""
         layout = self._layout
         dynamics = self.dynamics
         after = self.after
@@ -112,15 +111,16 @@ class Membrane:
         may_spike = has_come(self.ready, 0)
         find = [(_CROSSED, may_spike & dynamics.threshold), (_FREE, may_spike)]
         reset = [(self.variables[name], value) for name, value in dynamics.reset.items()]
-        add = layout.routines.add
+
+        def add_loop(stores: Stores) -> int:
+            return layout.routines.add(self._placed(stores), is_loop=True, is_tailored=self.is_lif)
+
         return {
             "kind": tables.MEMBRANE,
-            "advance": add(self._placed(advance), is_loop=True, is_tailored=self.is_lif),
-            "find": add(self._placed(find), is_loop=True, is_tailored=self.is_lif),
-            "reset": add(self._placed(reset)),
-            "sample": add(self._placed(self.sampled), is_loop=True, is_tailored=self.is_lif)
-            if self.sampled
-            else -1,
+            "advance": add_loop(advance),
+            "find": add_loop(find),
+            "reset": layout.routines.add(self._placed(reset)),
+            "sample": add_loop(self.sampled) if self.sampled else -1,
             "V": self.variables["V"].offset if "V" in self.variables else -1,
             "needs_finite_V": self.is_lif,
             "ready": self.ready.offset,
@@ -128,7 +128,7 @@ class Membrane:
         }
 
     def _placed(self, stores: Stores) -> Stores:
-        """With loads from memory in place of the leaves that stand for something."""
+        """The stores, with loads from memory in place of the variables, the current and the noise."""
         terms = in_order_of_lif(self.terms) if self.is_lif else self.terms
         loads = {name: load(place) for name, place in self.variables.items()}
         done = {IS_FREE: has_come(self.ready, 1)}

@@ -64,7 +64,7 @@ def _replay(layout: Layout, neuron: Replay) -> Fields:
 
 
 def _killer(layout: Layout, population: Population, past: Recording | None) -> Fields:
-    """Its window is filled from the spikes recorded so far, so a branch may add or change it."""
+    """The runaway killer's window is filled from the recorded spikes, so a branch may add or change a killer."""
     killer = population.killer
     if killer is None or (window := to_steps(killer.window_ms, layout.dt_ms)) >= layout.n_steps:
         return {}

@@ -3,22 +3,15 @@
 import math
 
 from spikenet_core.engine.general.shares import exchange
-from spikenet_core.engine.general.tables import (
-    MEMBRANE,
-    NEVER,
-    POISSON_NEURON,
-    Net,
-    Population,
-    Workspace,
-)
+from spikenet_core.engine.general.tables import MEMBRANE, POISSON_NEURON, Net, Population, Workspace
 from spikenet_core.engine.jit import inline, noise, on_demand
-from spikenet_core.engine.jit.memory import BLOCK, parameter, parameter_of
+from spikenet_core.engine.jit.memory import BLOCK, NEVER, parameter, parameter_of
 from spikenet_core.engine.jit.simd import LANES, bits, load, lowest_bit
 
 
 @inline
 def fire(net: Net, work: Workspace, p: int, t: int, chunk_step: int) -> bool:
-    """Write down this share's spikes of population `p`. False if one of its potentials is not finite."""
+    """Write down this share's spikes of population `p`. Returns False if one of its potentials is not finite."""
     population = net.populations[p]
     population.first_word = net.status[0].next_word
     net.refractory[chunk_step, p] = 0
@@ -76,9 +69,8 @@ def _fire_at_random(net: Net, work: Workspace, p: int, t: int, chunk_step: int) 
     factor = net.drive[chunk_step, population.rate_column]
     for first in range(population.first_neuron, population.stop_neuron, BLOCK):
         count = min(BLOCK, population.size - first)
-        noise.fill_bits(
-            net.generators, population.generators + first // BLOCK * noise.WORDS, work.words, count
-        )
+        generators = population.generators + first // BLOCK * noise.WORDS
+        noise.fill_bits(net.generators, generators, work.words, count)
         for i in range(0, count, LANES):
             chance = parameter(net.constants, population.chance, first + i) * factor
             firing = bits(noise.uniform(load(work.words, i)) < chance) & ((1 << min(LANES, count - i)) - 1)
@@ -104,9 +96,8 @@ def _replay(net: Net, p: int, t: int, chunk_step: int) -> None:
 
 @on_demand
 def adapt(net: Net, population: Population, t: int) -> None:
-    jump = (
-        population.window_dg_K if population.window_start <= t < population.window_stop else population.dg_K
-    )
+    is_in_window = population.window_start <= t < population.window_stop
+    jump = population.window_dg_K if is_in_window else population.dg_K
     for word in range(population.first_word, population.stop_word, exchange.WORDS):
         i = exchange.neuron_at(net, word)
         net.state[population.g_K + i] += parameter_of(net.constants, jump, i)

@@ -18,12 +18,12 @@ _ADDED_LAST: tuple[Usual, ...] = ("steady", "adaptation", "poisson", "pulses", "
 class Term:
     owner: str
     category: str
-    """The variable that it counts in, such as I_AMPA."""
+    """The recorded variable to which the current adds, such as I_AMPA."""
     current: Expression
     stores: list[tuple[Place, Expression]] = field(default_factory=list)
     """What changes in each step."""
     usual: Usual | None = None
-    """If it is one of the commonest kinds, in its plainest form."""
+    """The term's kind, if it is the plainest form of a common one. `in_order_of_lif` adds those last."""
 
 
 def in_order_of_lif(terms: list[Term]) -> list[Term]:

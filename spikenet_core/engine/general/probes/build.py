@@ -67,7 +67,7 @@ def _stored_in_row(cells: Membrane, stores: Stores, value: Expression) -> int:
 def _add_statistic(
     layout: Layout, owner: str, cells: Membrane, name: str, value: Expression, moments: int
 ) -> None:
-    """Its moments over time, by Welford's update, and over the neurons."""
+    """Record the value's moments over time, by Welford's update, and over the neurons."""
     means = Place("state", moments)
     squares = Place("state", moments + padded(cells.size))
     fraction = 1.0 / (STEP + 1.0 - load(Place("state", moments + 2 * padded(cells.size), "fixed")))
@@ -88,6 +88,7 @@ def _add_probe(
     flag_column = layout.add_flags(times)
     column = layout.add_series(np.tile(layout.split.owners(cells.population.name)[neurons], len(values)))
     order = np.argsort(neurons, kind="stable")
+    bounds = np.searchsorted(neurons[order], np.arange(n_blocks(cells.size) + 1) * BLOCK)
     rows = [_stored_in_row(cells, cells.sampled, value) for value in values]
     layout.probes.append(
         {
@@ -96,9 +97,7 @@ def _add_probe(
             "count": neurons.size,
             "neurons": layout.indices.array(neurons[order]),
             "columns": layout.indices.array(order),
-            "bounds": layout.indices.array(
-                np.searchsorted(neurons[order], np.arange(n_blocks(cells.size) + 1) * BLOCK)
-            ),
+            "bounds": layout.indices.array(bounds),
             "rows": layout.indices.array(rows),
             "n_variables": len(rows),
         }
@@ -134,9 +133,8 @@ def _add_centre(layout: Layout, cells: Membrane, centre: Centre) -> None:
         outputs = {(owner, "centre_step"): samples.steps(first, drive)}
         for k, name in enumerate(names):
             weights = samples.values(drive, series, k)[:, None]
-            outputs[owner, f"{name}_centre"] = np.arctan2(
-                (weights * sines).sum(2), (weights * cosines).sum(2)
-            )
+            y, x = (weights * sines).sum(2), (weights * cosines).sum(2)
+            outputs[owner, f"{name}_centre"] = np.arctan2(y, x)
         return outputs
 
     layout.series_readers.append(read)
@@ -174,9 +172,9 @@ def _variance(squares: np.ndarray, count: float) -> np.ndarray:
 def moments_over_time(
     layout: Layout, owner: str, size: int, owners: np.ndarray | None, *variables: str
 ) -> int:
-    """For each variable: the means, the summed squared deviations, and the step that they count from.
+    """Add state for each variable: the means, the summed squared deviations, and the step that they count from.
 
-    Without `owners`, every share works out all of them.
+    Without `owners`, every share works out the moments of all neurons.
     """
     stride = padded(size)
     key = (owner, f"moments_{variables[0]}")
@@ -185,9 +183,8 @@ def moments_over_time(
 
     def summary(step: int) -> Outputs:
         outputs = {}
-        for variable, values in zip(
-            variables, layout.state.views[key].reshape(len(variables), -1), strict=True
-        ):
+        rows = layout.state.views[key].reshape(len(variables), -1)
+        for variable, values in zip(variables, rows, strict=True):
             count = step - values[2 * stride]
             outputs[owner, f"{variable}_time_mean"] = values[:size] + (0 if count else np.nan)
             outputs[owner, f"{variable}_time_var"] = _variance(values[stride : stride + size], count)

@@ -7,11 +7,11 @@ from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network.probes import Times
 
 _BATCH = 64
-"""Samples are added up so many at a time, however the run is cut into chunks. So that changes no rounding."""
+"""Samples are added up this many at a time, so that the lengths of the chunks change no rounding."""
 
 
 def add_covariance(layout: Layout, owner: str, variable: str, samples: Samples, times: Times) -> None:
-    """Its sums are of deviations from the first sample. A branch that moves the start begins them anew."""
+    """The sums are of deviations from the first sample. A branch that moves the start begins the sums anew."""
     size = samples.size
     prefix = f"covariance_from_{times.start_ms:.12g}"
     shapes = {
@@ -25,10 +25,8 @@ def add_covariance(layout: Layout, owner: str, variable: str, samples: Samples, 
         layout.outer_state.add(int(np.prod(shape)), name=(owner, f"{prefix}_{name}"))
 
     def arrays() -> list[np.ndarray]:
-        return [
-            layout.outer_state.views[owner, f"{prefix}_{name}"].reshape(shape)
-            for name, shape in shapes.items()
-        ]
+        views = layout.outer_state.views
+        return [views[owner, f"{prefix}_{name}"].reshape(shape) for name, shape in shapes.items()]
 
     def read(first: int, drive: np.ndarray, series: np.ndarray) -> Outputs:
         count, origin, batch, sums, products = arrays()
@@ -48,10 +46,8 @@ def add_covariance(layout: Layout, owner: str, variable: str, samples: Samples, 
             return {(owner, f"{variable}_time_cov"): np.full((size, size), np.nan)}
         rest = batch[: int(count) % _BATCH]
         sums = sums + rest.sum(axis=0)
-        return {
-            (owner, f"{variable}_time_cov"): (products + rest.T @ rest - np.outer(sums, sums) / count)
-            / (count - 1)
-        }
+        squares = products + rest.T @ rest - np.outer(sums, sums) / count
+        return {(owner, f"{variable}_time_cov"): squares / (count - 1)}
 
     layout.series_readers.append(read)
     layout.summaries.append(summary)

@@ -1,6 +1,6 @@
 """Recordings, taken from the rows that a block's routines fill. Nothing here changes the dynamics.
 
-Sums over neurons are left per block, for `build_probes` to add up in a fixed order.
+Sums over neurons are left per block, for `probes.build` to add up in a fixed order.
 """
 
 import numpy as np
@@ -61,14 +61,12 @@ def statistics(
 @on_demand
 def local_field(net: Net, work: Workspace, population: Population, block: Block, chunk_step: int) -> None:
     for electrode in range(population.lfp_count):
-        weights = (
-            population.lfp_weights + electrode * (population.size + -population.size % LANES) + block.first
-        )
+        stride = population.size + -population.size % LANES
+        weights = population.lfp_weights + electrode * stride + block.first
         field = splat(0.0)
         for i in range(0, block.count, LANES):
-            currents = where(
-                lane_numbers() < block.count - i, load(work.rows, population.lfp_row * BLOCK + i), 0.0
-            )
+            is_own = lane_numbers() < block.count - i
+            currents = where(is_own, load(work.rows, population.lfp_row * BLOCK + i), 0.0)
             field += load(net.constants, weights + i) * currents
         column = population.lfp_column + block.index * population.lfp_count + electrode
         net.series[chunk_step, column] = total(field)

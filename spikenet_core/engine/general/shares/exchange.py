@@ -13,14 +13,14 @@ from spikenet_core.engine.jit.simd import at, put
 from spikenet_core.engine.parallel.threads import meet
 
 WORDS = 3
-"""Of a spike: its step, its population and its neuron."""
+"""The words of a spike in a message are its step, its population and its neuron."""
 GIVEN_UP = -1
-"""In place of the count."""
+"""A share that has failed sends this in place of its count of words."""
 
 
 @inline
 def last_of_window(net: Net, first: int, stop: int) -> int:
-    """It ends early where a step needs the spikes of all shares."""
+    """The window's last step. A window ends early at a step that needs the spikes of all shares."""
     if net.status[0].window == 1:
         return first
     last = min(first + net.status[0].window, stop) - 1
@@ -58,7 +58,7 @@ def neuron_at(net: Net, word: int) -> int:
 
 @inline
 def swap_messages(net: Net, team: np.ndarray, has_failed: bool) -> bool:
-    """False if any share has failed."""
+    """Send this share's message, and wait for the others. Returns False if any share has failed."""
     status = net.status[0]
     own = status.side + net.messages[status.share].first
     net.message_words[own] = GIVEN_UP if has_failed else status.next_word - own - 1

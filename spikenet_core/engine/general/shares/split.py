@@ -1,4 +1,4 @@
-"""Which thread or rank has which neurons. Such a share also has all synapses onto its neurons.
+"""Which thread or rank has which neurons. A share also has all synapses onto its neurons.
 
 The neurons of all populations stand in one line, which is cut into stretches of equal work. So a share has few
 populations, and visits only the spikes that are on their way to those.
@@ -16,9 +16,9 @@ from spikenet_core.network.scope import FINITE
 from spikenet_core.network.synapses import ConductanceSynapse
 
 _SYNAPSES_PER_NEURON = 1500
-"""At a few spikes a second, so many synapses take as long as one neuron's equations."""
+"""At a few spikes a second, this many synapses take as long as one neuron's equations."""
 _SYNAPSES_PER_VISIT = 25
-"""So many synapses act in the time that it takes to fetch the next run of a spike's synapses from main memory."""
+"""This many synapses act in the time that it takes to fetch the next run of a spike's synapses from main memory."""
 
 
 class Split:
@@ -35,15 +35,14 @@ class Split:
         # A cluster gives all ranks the same memory, so ranks go by their neurons and synapses alone.
         counts_visits = len(self.local) == self.n_shares
         loads = [_load(case, population, counts_visits) for population in case.populations.values()]
-        for population, fractions in zip(
-            case.populations.values(), _share_out(loads, self.n_shares), strict=True
-        ):
+        by_population = _share_out(loads, self.n_shares)
+        for population, fractions in zip(case.populations.values(), by_population, strict=True):
             bounds = np.rint(fractions * population.size / BLOCK).astype(np.int64) * BLOCK
             bounds[fractions == 1] = population.size
             self._bounds[population.name] = np.minimum(bounds, population.size)
 
     def bounds(self, population: str) -> np.ndarray:
-        """Each share's first neuron of it, and then its size. They lie between blocks."""
+        """Each share's first neuron in the population, and then the population's size. No bound cuts a block."""
         return self._bounds[population]
 
     def size(self, population: str) -> int:
@@ -64,10 +63,10 @@ class Split:
 class _Load(NamedTuple):
     """A population's work, where one neuron's equations count as 1."""
 
-    shared: float
-    """The shares divide this as they divide its neurons."""
+    divided: float
+    """The shares divide this work as they divide the population's neurons."""
     repeated: float
-    """Each share that has any of its neurons does all of this."""
+    """Each share that has any of the population's neurons does all of this work."""
 
 
 def _load(case: Case, population: Population, counts_visits: bool) -> _Load:
@@ -75,13 +74,12 @@ def _load(case: Case, population: Population, counts_visits: bool) -> _Load:
     neurons = population.size if isinstance(population.neuron, Membrane) else 0
     synapses = sum(connection.expected_size for connection in incoming)
     visits = sum(_slow_visits(case, connection) for connection in incoming) if counts_visits else 0
-    return _Load(
-        neurons + synapses / _SYNAPSES_PER_NEURON, visits * _SYNAPSES_PER_VISIT / _SYNAPSES_PER_NEURON
-    )
+    repeated = visits * _SYNAPSES_PER_VISIT / _SYNAPSES_PER_NEURON
+    return _Load(neurons + synapses / _SYNAPSES_PER_NEURON, repeated)
 
 
 def _slow_visits(case: Case, connection: Connection) -> float:
-    """About how often `events.deliver` comes back to a spike, once for each delay, if every source fires once.
+    """About how often a delivery of events comes back to a spike, once for each delay, if every source fires once.
 
     Visits cost little if the connection fits the caches, or has conductances, which are delivered in batches.
     """
@@ -94,7 +92,7 @@ def _slow_visits(case: Case, connection: Connection) -> float:
 
 def _share_out(loads: list[_Load], n_shares: int) -> np.ndarray:
     """`_fill` with the least work for each share that leaves nothing over, which is found by halving."""
-    too_little, enough = 0.0, 2 * sum(load.shared + load.repeated for load in loads)
+    too_little, enough = 0.0, 2 * sum(load.divided + load.repeated for load in loads)
     for _ in range(40):
         middle = (too_little + enough) / 2
         if (_fill(loads, n_shares, middle)[:, -1] == 1).all():
@@ -110,11 +108,11 @@ def _fill(loads: list[_Load], n_shares: int, most: float) -> np.ndarray:
     share, room = 0, most
     for row, load in zip(fractions, loads, strict=True):
         while share < n_shares:
-            rest = load.repeated + (1 - row[share]) * load.shared
+            rest = load.repeated + (1 - row[share]) * load.divided
             if rest <= room:
                 row[share + 1 :] = 1
                 room -= rest
                 break
-            row[share + 1 :] = row[share] + max(room - load.repeated, 0) / load.shared
+            row[share + 1 :] = row[share] + max(room - load.repeated, 0) / load.divided
             share, room = share + 1, most
     return fractions

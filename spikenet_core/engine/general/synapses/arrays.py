@@ -19,7 +19,7 @@ from spikenet_core.network.recipe import PIECE, Recipe
 from spikenet_core.network.scope import FINITE
 
 _MOST_REPEATED = 1_000_000
-"""Up to so many synapses, the fast delivery keeps a weight for each even if all are equal."""
+"""Up to this many synapses, `pulses` keeps a weight for each even if all are equal."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -37,20 +37,20 @@ class Synapses:
     """A synapse is known by its position in these arrays."""
 
     targets: np.ndarray
-    """Counted from the target range's first."""
+    """Each target is counted from the first of its target range."""
     weights: np.ndarray
-    """Unless `has_weights`, all synapses onto a neuron have the same one, and this is by neuron."""
+    """Without `has_weights`, all synapses onto a neuron have one weight, and the array is indexed by neuron."""
     delays: np.ndarray
-    """Empty if all have the same."""
+    """The array is empty if all synapses have the same delay."""
     has_weights: bool
     size: int
-    """This and the two delays are those of the whole connection, on all ranks."""
+    """The size and the two delays are those of the whole connection, on all ranks."""
     min_delay: int
     max_delay: int
     positions: np.ndarray = field(default_factory=_NONE.copy)
     """Where the synapses of a connection that learns are, in the case's order."""
     numbers: np.ndarray = field(default_factory=_NONE.copy)
-    """Those that the case gives them."""
+    """The numbers that the case gives those synapses."""
 
     @functools.cached_property
     def fields(self) -> Fields:
@@ -87,7 +87,7 @@ def arrays_of(own: TargetRange) -> Arrays:
 
 
 class Sorter:
-    """Lays a recipe out. With a `factor`, the weights are those of the fast delivery: see `_round_weights`."""
+    """Lays a recipe's synapses out in rows. With a `factor`, the weights suit `sums`: see `_round_weights`."""
 
     def __init__(
         self, recipe: Recipe, target_ranges: list[Fields], dt_ms: float, *, factor: float | None, learns: bool
@@ -104,12 +104,12 @@ class Sorter:
         self._totals = np.zeros(n_post if factor else 0)
         self._lowest_weight, highest = recipe.span("weight", FINITE)
         self._has_weights = learns or self._lowest_weight != highest
-        if factor and recipe.expected <= _MOST_REPEATED:  # it is quicker to read them than to look them up
+        if factor and recipe.expected <= _MOST_REPEATED:  # reading weights is quicker than looking them up
             self._has_weights = True
         self._has_delays = len({to_steps(ms, dt_ms) for ms in recipe.span("delay_ms", FINITE)}) > 1
         self._learns = learns
         self.rows = np.zeros(len(target_ranges) * n_pre + 1, np.int64)
-        """The first position of each, by target range and then source."""
+        """The first position of each row, by target range and then source."""
 
     def lay_out(self) -> Synapses:
         to_count, to_place = self._recipe.wiring_twice()
@@ -146,7 +146,7 @@ class Sorter:
             most = max(most, int(steps.max()))
         if self._has_delays:
             spare = self._columns(int(lengths.max(initial=0)))
-            sorting.sort_by_delay(self.rows, columns, spare, np.zeros(END_OF_ROW, np.int64))
+            sorting.sort_by_delay(self.rows, columns, spare, np.zeros(most + 1, np.int64))
         weights = self._round_weights(columns)
         synapses = Synapses(columns.targets, weights, columns.delays, self._has_weights, size, least, most)
         if self._learns:
@@ -165,7 +165,7 @@ class Sorter:
         )
 
     def _round_weights(self, columns: sorting.Columns) -> np.ndarray:
-        """Multiplied by the factor, and rounded to the last place of four times their target's total.
+        """The weights times the factor, rounded to the last place of four times their target's total.
 
         Then any sum of them is exact, and taking them away again leaves nothing behind.
         """
@@ -178,9 +178,8 @@ class Sorter:
             return weights
         if not self._factor:
             return columns.weights
-        for target_range, (first, stop) in zip(
-            self._target_ranges, itertools.pairwise(self.rows[::n_pre]), strict=True
-        ):
+        spans = itertools.pairwise(self.rows[::n_pre])
+        for target_range, (first, stop) in zip(self._target_ranges, spans, strict=True):
             for start in range(first, stop, PIECE):
                 positions = slice(start, min(start + PIECE, stop))
                 totals = self._totals[target_range["first"] :].take(columns.targets[positions])
@@ -206,10 +205,9 @@ class Sorter:
         n_pre, most = self._recipe.sizes[0], 0
         for first, stop in itertools.pairwise(self.rows[::n_pre]):
             pieces = (synapses.targets[k : min(k + PIECE, stop)] for k in range(first, stop, PIECE))
-            counts = functools.reduce(
-                np.add, (np.bincount(piece, minlength=MAX_TARGET_RANGE) for piece in pieces)
-            )
-            counts[0] -= n_pre
+            tallies = (np.bincount(piece, minlength=MAX_TARGET_RANGE) for piece in pieces)
+            counts = functools.reduce(np.add, tallies)
+            counts[0] -= n_pre  # the dummies
             most = max(most, int(counts.max()))
         return most
 

@@ -64,16 +64,14 @@ class EventWay(Way):
         deliver = many_delays if self.synapses.min_delay < self.synapses.max_delay else one_delay
         for target_range, own in zip(self.target_ranges, self._late, strict=True):
             if own.size:
-                self.add_target_task(
-                    ARRIVAL, late, target_range, late=own.ctypes.data, n_late=own.size, **fields
-                )
+                place = {"late": own.ctypes.data, "n_late": own.size}
+                self.add_target_task(ARRIVAL, late, target_range, **place, **fields)
             self.add_target_task(ARRIVAL, deliver, target_range, **fields)
 
     def _saved_late_events(self, plan: Plan) -> np.ndarray:
         """The late events in order of step. Those onto another rank's neurons get no true position."""
-        rows = np.concatenate(
-            [plan.saved["late_events"], plan.saved["events"] if plan.is_retimed else _NO_EVENTS]
-        )
+        retimed = plan.saved["events"] if plan.is_retimed else _NO_EVENTS
+        rows = np.concatenate([plan.saved["late_events"], retimed])
         late = np.empty(len(rows), Late.dtype)
         for name, column in zip(_COLUMNS, rows.T, strict=True):
             late[name] = column

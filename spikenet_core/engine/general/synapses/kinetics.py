@@ -68,9 +68,8 @@ class Flight(NamedTuple):
 class ConductanceWay(Way):
     @staticmethod
     def goes_on_from(plan: Plan) -> bool:
-        return "events" not in plan.saved and ("s" in plan.saved) == isinstance(
-            plan.connection.synapse, Kinetic
-        )
+        is_kinetic = isinstance(plan.connection.synapse, Kinetic)
+        return "events" not in plan.saved and ("s" in plan.saved) == is_kinetic
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)

@@ -71,7 +71,7 @@ def add_release(way: ConductanceWay, connection: Connection) -> Fields:
         "active": layout.counters.add(1 + n_pre),
     }
     _add_plasticity(way, connection.rule(Depression), connection.rule(Facilitation), row["release"])
-    way.add_source_task(_release, pre=way.pre, pulse_steps=kinetics.steps, decay=kinetics.decay, **row)
+    way.add_source_task(_release, pulse_steps=kinetics.steps, decay=kinetics.decay, **row)
     if connection.statistics:
         moments = moments_over_time(layout, name, n_pre, None, "s")
         way.add_source_task(_remember, s=row["s"], size=padded(n_pre), into=moments)
@@ -92,7 +92,6 @@ def _add_plasticity(
     if depression:
         way.add_source_task(
             _depress,
-            pre=way.pre,
             start=to_steps(depression.start_ms, dt_ms),
             resource=state.add(way.n_pre, 1.0, (way.name, "resource")),
             release=release,
@@ -104,7 +103,6 @@ def _add_plasticity(
     if facilitation:
         way.add_source_task(
             _facilitate,
-            pre=way.pre,
             start=to_steps(facilitation.start_ms, dt_ms),
             u=state.add(way.n_pre, facilitation.u_initial, (way.name, "u")),
             x=state.add(way.n_pre, 1.0, (way.name, "x")),

@@ -107,7 +107,7 @@ def fetch(arrays: Arrays, synapse: int, has_weights: bool, has_delays: bool) -> 
 
 @inline
 def fetch_ahead(arrays: Arrays, synapse: int, has_weights: bool, has_delays: bool) -> None:
-    """Start bringing from main memory what the next step will need."""
+    """Start bringing from main memory the synapses that the next step will need."""
     prefetch(arrays.targets, synapse + 4 * LANES)
     if has_delays:
         prefetch(arrays.delays, synapse + 6 * LANES)

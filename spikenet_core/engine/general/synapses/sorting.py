@@ -20,7 +20,7 @@ class Columns(NamedTuple):
     weights: np.ndarray
     delays: np.ndarray
     numbers: np.ndarray
-    """Those that the case gives the synapses."""
+    """The numbers that the case gives the synapses."""
 
 
 @kernel
@@ -46,7 +46,7 @@ def place(
     factor: float,
     totals: np.ndarray,
 ) -> None:
-    """Put each at the end of its row. `weight` may have one element for all. Each target sums them, times `factor`."""
+    """Put each synapse at the end of its row. `totals` gains each target's absolute weights, times `factor`."""
     weight_mask = -(weight.size > 1)  # all bits, or none if there is one weight for all
     targets = into.targets
     weights = into.weights

@@ -18,19 +18,18 @@ import math
 
 import numpy as np
 
-from spikenet_core.engine.codegen import routine
-from spikenet_core.engine.codegen.routine import Place
+from spikenet_core.engine.codegen.routine import Place, load
 from spikenet_core.engine.general.layout import Fields
 from spikenet_core.engine.general.neurons.terms import Term, gain_of, synaptic_term
 from spikenet_core.engine.general.shares.share import Share
 from spikenet_core.engine.general.synapses import rings
 from spikenet_core.engine.general.synapses.kinetics import ConductanceWay, Flight
 from spikenet_core.engine.general.synapses.way import Plan, Saved
-from spikenet_core.engine.general.tables import NEVER, PERIOD, Net, Reader, Ring, Workspace
+from spikenet_core.engine.general.tables import PERIOD, Net, Reader, Ring, Workspace
 from spikenet_core.engine.general.tasks import PERIOD_START, task
-from spikenet_core.engine.jit import inline
+from spikenet_core.engine.jit import inline, simd
+from spikenet_core.engine.jit.memory import NEVER
 from spikenet_core.engine.jit.rows import Row
-from spikenet_core.engine.jit.simd import LANES, lane_numbers, load, splat, store, where
 
 
 class Sources(Row):
@@ -75,9 +74,8 @@ class SumWay(ConductanceWay):
             s_limit=kinetics.s_limit,
             r_n=kinetics.r**kinetics.steps,
         )
-        sums = layout.state.add(
-            2 * self.n_post, name=(name, "sums"), owners=layout.split.owners(post).repeat(2)
-        )
+        owners = layout.split.owners(post).repeat(2)
+        sums = layout.state.add(2 * self.n_post, name=(name, "sums"), owners=owners)
         a, b = kinetics.powers(PERIOD)
         for target_range in self.target_ranges:
             self.add_target_task(PERIOD_START, _rescale, target_range, sums=sums, a_period=a, b_period=b)
@@ -87,16 +85,13 @@ class SumWay(ConductanceWay):
 
     def _term(self, post: str, sums: int, powers: np.ndarray) -> Term:
         layout, synapse, is_kinetic = self.layout, self.model, self.kinetics.steps > 0
-        gains = (
-            gain_of(layout, synapse)
-            if is_kinetic
-            else np.array([1, -1]) / (synapse.tau_decay - synapse.Dt_trans)
-        )
-        factors = layout.constants.array(gains * powers)
-        a, b = (
-            routine.load(Place("constants", factors + k, "fixed", period=PERIOD, stride=2)) for k in (0, 1)
-        )
-        A, B = routine.load(Place("state", sums, form="even")), routine.load(Place("state", sums, form="odd"))
+        if is_kinetic:
+            gained = gain_of(layout, synapse) * powers
+        else:
+            gained = np.array([1, -1]) / (synapse.tau_decay - synapse.Dt_trans) * powers
+        factors = layout.constants.array(gained)
+        a, b = (load(Place("constants", factors + k, "fixed", period=PERIOD, stride=2)) for k in (0, 1))
+        A, B = load(Place("state", sums, form="even")), load(Place("state", sums, form="odd"))
         term = synaptic_term(layout, self.name, post, synapse, a * A + b * B, decays=is_kinetic)
         term.usual = None if synapse.receptor == "NMDA" else "pulses"
         return term
@@ -106,11 +101,10 @@ class SumWay(ConductanceWay):
         if self._late is None:
             return NEVER
         steps, targets, weights = self._late.T
+        due = targets[steps == step].astype(int)
         amounts = weights[steps == step, None] / self.kinetics.scale_before(step)
         for share in shares:
-            np.add.at(
-                share.views[self.name, "sums"].reshape(-1, 2), targets[steps == step].astype(int), amounts
-            )
+            np.add.at(share.views[self.name, "sums"].reshape(-1, 2), due, amounts)
         self._late = self._late[steps > step]
         return int(steps[steps > step].min(initial=NEVER))
 
@@ -124,9 +118,8 @@ class SumWay(ConductanceWay):
             under_way = pulses[step - pulses["start"] < kinetics.steps]
             gap = (under_way["s"] - kinetics.s_limit) * kinetics.r ** (step - under_way["start"])
             s[under_way["source"]] = kinetics.s_limit + gap
-            saved["pulse_steps_left"] = np.maximum(to_end, 0) + saved["pulses_waiting"] * float(
-                kinetics.steps
-            )
+            waiting_steps = saved["pulses_waiting"] * float(kinetics.steps)
+            saved["pulse_steps_left"] = np.maximum(to_end, 0) + waiting_steps
         flight = Flight.joined(self.ranks.gather([self.flight(share, pulses, step)]))
         flight = flight._replace(weight=flight.weight / kinetics.a)
         order = np.argsort(flight.target, kind="stable")  # so that the shares make no difference
@@ -195,6 +188,6 @@ def _begin_pulse(net: Net, own: Sources, ring: Ring, source: int, t: int) -> Non
 
 @task
 def _rescale(net: Net, work: Workspace, own: Rescaling, t: int) -> None:
-    factors = where((lane_numbers() & 1) == 0, splat(own.a_period), own.b_period)
-    for i in range(own.sums + 2 * own.first, own.sums + 2 * own.stop, LANES):
-        store(net.state, i, load(net.state, i) * factors)
+    factors = simd.where((simd.lane_numbers() & 1) == 0, simd.splat(own.a_period), own.b_period)
+    for i in range(own.sums + 2 * own.first, own.sums + 2 * own.stop, simd.LANES):
+        simd.store(net.state, i, simd.load(net.state, i) * factors)

@@ -14,9 +14,8 @@ from spikenet_core.engine.general.layout import Fields, Layout
 from spikenet_core.engine.general.neurons.membrane import Membrane
 from spikenet_core.engine.general.shares.share import Share
 from spikenet_core.engine.general.synapses.arrays import Sorter, Synapses, target_ranges_onto
-from spikenet_core.engine.general.tables import NEVER
 from spikenet_core.engine.general.tasks import SOURCES, TaskCode
-from spikenet_core.engine.jit.memory import concatenated_ranges
+from spikenet_core.engine.jit.memory import NEVER, concatenated_ranges
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Connection
@@ -56,6 +55,7 @@ class Way(ABC):
         self.name, self.layout, self.ranks = connection.name, layout, plan.ranks
         self.pre, self.post = layout.numbers[connection.pre], layout.numbers[connection.post]
         self.n_pre, self.n_post = layout.split.size(connection.pre), layout.split.size(connection.post)
+        self._ends = {"pre": self.pre, "post": self.post}
         self.target_ranges = target_ranges_onto(connection.post, layout.split)
         self.learning: Saved = {}
         """The arrays by synapse that change during the run, under their saved names."""
@@ -117,15 +117,14 @@ class Way(ABC):
         return sorter
 
     def add_source_task(self, code: TaskCode, **fields: Any) -> None:
-        """Add a task to every share, since each follows all sources for itself."""
+        """Add a task to every share, since each follows all sources. Its row may declare `pre` and `post` too."""
         for tasks in self.layout.tasks.values():
-            tasks.add(SOURCES, code, fields)
+            tasks.add(SOURCES, code, self._ends | fields)
 
     def add_target_task(self, phase: np.int64, code: TaskCode, target_range: Fields, **fields: Any) -> None:
-        """Add a task to a target range's share. Its row may declare any field of a `TargetRange` too."""
-        self.layout.tasks[target_range["share"]].add(
-            phase, code, self.synapses.fields | target_range | fields
-        )
+        """Add a task to a target range's share. Its row may declare `pre`, `post` and a `TargetRange`'s fields too."""
+        known = self._ends | self.synapses.fields | target_range
+        self.layout.tasks[target_range["share"]].add(phase, code, known | fields)
 
     def reached_by(self, share: Share, pulses: np.ndarray) -> Reached:
         """By target range, for each synapse from each pulse's source: the pulse's number, its position, its target."""
