@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spikenet_core.engine.general import ConductanceEngine
+from spikenet_core.engine.general import GeneralEngine
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.engine.protocol import Chunk, Outputs
 from spikenet_core.errors import CaseError
@@ -20,7 +20,7 @@ from spikenet_core.network.scope import Bounds
 
 
 class SpreadEngine:
-    """The lead's. It orders the others to call the same method of their engines."""
+    """The lead's engine. Each method orders the other ranks to call the same method of their engines."""
 
     def __init__(
         self, case: Case, start: Checkpoint | None, retimed: set[str], stepwise: bool, ranks: Ranks
@@ -30,7 +30,7 @@ class SpreadEngine:
         file = io.BytesIO()
         _Packer(file).dump((case, start and _without_recordings(start, case), retimed))
         with ranks.ordering("begin", file.getvalue(), stepwise):
-            self._engine = ConductanceEngine(case, start, retimed, 1, stepwise, ranks)
+            self._engine = GeneralEngine(case, start, retimed, 1, stepwise, ranks)
         self.described = self._engine.described
 
     def advance(self, first: int, stop: int) -> Chunk:
@@ -49,23 +49,23 @@ class SpreadEngine:
 class Follower:
     def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
-        self._engine: ConductanceEngine | None = None
+        self._engine: GeneralEngine | None = None
 
     def carry_out(self, method: str, *arguments: Any) -> None:
         if method != "begin":
             getattr(self._engine, method)(*arguments)
             return
-        self._engine = None  # which frees the last network before the next is built
+        self._engine = None  # this frees the last network before the next is built
         packed, stepwise = arguments
         case, start, retimed = pickle.loads(packed)
         for connection in case.connections.values():
             if connection.recipe is not None:
                 connection.recipe.ranks = self._ranks
-        self._engine = ConductanceEngine(case, start, retimed, 1, stepwise, self._ranks)
+        self._engine = GeneralEngine(case, start, retimed, 1, stepwise, self._ranks)
 
 
 class _Relayed(Recipe):
-    """The lead draws or reads each piece, and sends it to all. So all must make the same calls, in the same order."""
+    """The lead draws or reads each piece, and sends it on. So all ranks must make the same calls in turn."""
 
     def __init__(self, original: Recipe, ranks: Ranks) -> None:
         self._original = original
@@ -110,12 +110,8 @@ def _relaying(case: Case, ranks: Ranks) -> Case:
     none = np.empty(0, np.int32)
     for name, connection in connections.items():
         if connection.lattice is None:
-            recipe = _Relayed(
-                connection.as_recipe(
-                    case.populations[connection.pre].size, case.populations[connection.post].size
-                ),
-                ranks,
-            )
+            sizes = case.populations[connection.pre].size, case.populations[connection.post].size
+            recipe = _Relayed(connection.as_recipe(*sizes), ranks)
             connections[name] = replace(
                 connection, source=none, target=none, weight=0.0, delay_ms=0.0, recipe=recipe
             )
@@ -143,7 +139,7 @@ def _without_recordings(start: Checkpoint, case: Case) -> Checkpoint:
 
 
 class _Packer(pickle.Pickler):
-    """The other ranks do not have a user's classes, so each goes as the one of ours that it extends."""
+    """The other ranks do not have a user's classes, so a component is sent as the built-in class that it extends."""
 
     def reducer_override(self, value: Any) -> Any:
         if not isinstance(value, Component) or type(value) is value.kind():

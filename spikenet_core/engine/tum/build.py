@@ -5,10 +5,10 @@ import functools
 
 import numpy as np
 
-from spikenet_core.engine.memory import BLOCK, aligned_zeros, padded
-from spikenet_core.engine.noise import seed_generators
-from spikenet_core.engine.rows import Table, table
-from spikenet_core.engine.simd import LANES
+from spikenet_core.engine.jit.memory import BLOCK, NEVER, aligned_zeros, padded
+from spikenet_core.engine.jit.noise import seed_generators
+from spikenet_core.engine.jit.rows import Table, table
+from spikenet_core.engine.jit.simd import LANES
 from spikenet_core.engine.tum import tables
 from spikenet_core.errors import CaseError
 from spikenet_core.network import Case, Connection, PairSTDP, PulseLimit, TumNeuron, TumSynapse
@@ -44,7 +44,7 @@ class Builder:
             if connection.size
         ]
         self.tau_I = np.unique(np.concatenate(values)) if values else np.array([np.inf])
-        if self.tau_I.size > MAX_TAU_I_VALUES or self.tau_I.size * self.size > tables.NEVER:
+        if self.tau_I.size > MAX_TAU_I_VALUES or self.tau_I.size * self.size > NEVER:
             raise CaseError(
                 f"The synapses have {self.tau_I.size:,} different tau_I; the limit is {MAX_TAU_I_VALUES}."
             )
@@ -59,7 +59,7 @@ class Builder:
                 "count": min(BLOCK, span.stop - first),
                 "thread": (first - span.start) * threads // (span.stop - span.start),
                 "perfect": model.perfect,
-                "refractory_steps": countdown_steps(min(model.TAU_REF, tables.NEVER * dt_ms), dt_ms),
+                "refractory_steps": countdown_steps(min(model.TAU_REF, NEVER * dt_ms), dt_ms),
                 "spontaneous": as_array(model.p_sp).any(),
                 "gain": dt_ms / model.TAU_M,
                 **{
@@ -86,7 +86,7 @@ class Builder:
             decays=np.maximum(1 - case.dt_ms / self.tau_I, 1e-300),
             generators=np.concatenate(words),
         )
-        neurons.ready[:] = tables.NEVER
+        neurons.ready[:] = NEVER
         neurons.held_at[:] = np.nan
         neurons.last_ms[:] = -100
         neurons.before_ms[:] = -100
@@ -105,16 +105,12 @@ class Builder:
         ends = np.cumsum([0, *(connection.size for connection in case.connections.values())])
         keys = np.empty(ends[-1], np.int64)
         for connection, own in zip(case.connections.values(), np.split(keys, ends[1:-1]), strict=False):
-            for part in row_slices(own, 1 << 20):
-                thread = self.blocks["thread"][
-                    (connection.target[part] + self.spans[connection.post].start) // BLOCK
-                ]
-                steps = np.maximum(
-                    countdown_steps(as_array(connection.delay_ms, connection.size)[part], case.dt_ms), 1
-                )
-                own[part] = (
-                    thread * (self.size + 1) + connection.source[part] + self.spans[connection.pre].start
-                ) << 16 | steps
+            for piece in row_slices(own, 1 << 20):
+                target = connection.target[piece] + self.spans[connection.post].start
+                source = connection.source[piece] + self.spans[connection.pre].start
+                row = self.blocks["thread"][target // BLOCK] * (self.size + 1) + source
+                steps = countdown_steps(as_array(connection.delay_ms, connection.size)[piece], case.dt_ms)
+                own[piece] = row << 16 | np.maximum(steps, 1)
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         rows = np.searchsorted(keys, np.arange(threads * (self.size + 1)) << 16).reshape(threads, -1)
@@ -128,9 +124,7 @@ class Builder:
             places[order[row[0] : row[-1]]] = np.arange(first, stop, dtype=np.int32)
             delays[first:stop] = keys[row[0] : row[-1]]  # their low 16 bits
             row += LANES * k
-            shares.append(
-                {"rows": k * (self.size + 1), "first": first, "stop": stop, "heap_size": 0, "n_deaths": 0}
-            )
+            shares.append({"rows": k * (self.size + 1), "first": first, "stop": stop})
         self.shares = table(tables.Share, shares)
         self.places = dict(zip(case.connections, np.split(places, ends[1:-1]), strict=False))
         return rows.ravel(), delays
@@ -160,34 +154,31 @@ class Builder:
             synapses = synapses._replace(log_active=np.full(LANES, np.log(self.neurons.decays[0])))
         synapses.touched[:] = -1
         synapses.w[:] = stdp.w_initial if stdp else 0.5
-        synapses.pulse_end[:] = tables.NEVER
+        synapses.pulse_end[:] = NEVER
         synapses.heap_place[:] = -1
         for name, connection in case.connections.items():
-            for part in row_slices(self.places[name], 1 << 18):
-                self._fill(synapses, connection, part, case.dt_ms)
+            for piece in row_slices(self.places[name], 1 << 18):
+                self._fill(synapses, connection, piece, case.dt_ms)
         if stdp:
             real = np.concatenate([np.empty(0, np.int32), *self.places.values()])
             target = synapses.current_index[real] % self.size
             order = np.argsort(target, kind="stable")
-            synapses = synapses._replace(
-                incoming=real[order], incoming_rows=np.searchsorted(target[order], np.arange(self.size + 1))
-            )
+            incoming_rows = np.searchsorted(target[order], np.arange(self.size + 1))
+            synapses = synapses._replace(incoming=real[order], incoming_rows=incoming_rows)
         return synapses
 
-    def _fill(self, synapses: tables.Synapses, connection: Connection, part: slice, dt_ms: float) -> None:
+    def _fill(self, synapses: tables.Synapses, connection: Connection, piece: slice, dt_ms: float) -> None:
         def values(of: Values) -> np.ndarray:
-            return as_array(of, connection.size)[part]
+            return as_array(of, connection.size)[piece]
 
         def log_step(tau: np.ndarray) -> np.ndarray:
             return np.log(np.maximum(1 - dt_ms / np.where(tau > 0, tau, np.inf), 1e-300))
 
-        place = self.places[connection.name][part]
+        place = self.places[connection.name][piece]
         model = _synapse(connection)
-        synapses.current_index[place] = (
-            np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
-            + self.spans[connection.post].start
-            + connection.target[part]
-        )
+        first_of_class = np.searchsorted(self.tau_I, values(model.tau_I)) * self.size
+        target = self.spans[connection.post].start + connection.target[piece]
+        synapses.current_index[place] = first_of_class + target
         synapses.A[place] = values(connection.weight)
         synapses.y[place] = model.y_init
         synapses.z[place] = model.z_init
@@ -198,7 +189,7 @@ class Builder:
         if self.tau_I.size > 1:
             synapses.log_active[place] = log_step(values(model.tau_I))
         if synapses.source.size:
-            synapses.source[place] = connection.source[part] + self.spans[connection.pre].start
+            synapses.source[place] = connection.source[piece] + self.spans[connection.pre].start
         if synapses.delay_ms.size:
             synapses.delay_ms[place] = values(connection.delay_ms)
 
@@ -211,17 +202,11 @@ class Builder:
         return numbers
 
     def add_initial_currents(self, name: str) -> None:
-        """Of one connection, in the case's order, which is the same for any number of threads."""
+        """Add one connection's initial currents in the case's order, which is the same for any number of threads."""
         synapses, neurons = self.synapses, self.neurons
-        for part in row_slices(self.places[name], 1 << 18):
-            place = self.places[name][part]
+        for piece in row_slices(self.places[name], 1 << 18):
+            place = self.places[name][piece]
             w = synapses.w[place] if synapses.w.size else 0.5
-            np.add.at(
-                neurons.currents,
-                synapses.current_index[place],
-                2
-                * w
-                * synapses.A[place]
-                * synapses.y[place]
-                * neurons.decays[synapses.current_index[place] // self.size],
-            )
+            index = synapses.current_index[place]
+            current = 2 * w * synapses.A[place] * synapses.y[place] * neurons.decays[index // self.size]
+            np.add.at(neurons.currents, index, current)
