@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spikenet_core.errors import SimulationError
-from spikenet_core.network.checkpoint import State
 from spikenet_core.network.clock import to_ms
 from spikenet_core.network.variables import Variable
+from spikenet_core.recording.checkpoint import State
 
 Outputs = dict[tuple[str, str], np.ndarray]
 """Arrays by (population or connection, variable)."""

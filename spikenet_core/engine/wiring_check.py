@@ -8,10 +8,10 @@ import numpy as np
 from spikenet_core.engine.jit import kernel
 from spikenet_core.errors import CaseError, warn
 from spikenet_core.network import Case, Connection, Equations, SynapseEquations
-from spikenet_core.network.checkpoint import State
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.equations.agreement import dynamics_of
 from spikenet_core.network.recipe import Recipe
+from spikenet_core.recording.checkpoint import State
 
 _START = "start_checksum_"
 

@@ -93,11 +93,13 @@ def test_every_synapse_takes_a_recipe(weight, delay_ms, options):
 
 
 def test_values_that_all_share_are_kept_once(monkeypatch):
-    monkeypatch.setattr("spikenet_core.engine.general.synapses._MOST_REPEATED", 0)  # as for a large one
+    monkeypatch.setattr(
+        "spikenet_core.engine.general.synapses.arrays._MOST_REPEATED", 0
+    )  # as for a large one
 
     def bytes_per_synapse(**values):
         case, connection = sheet(sn.AllToAll(), **values)
-        laid = sn.Simulation(case)._engine._saving._synapses["E_to_E"]
+        laid = sn.Simulation(case)._engine._ways["E_to_E"].synapses
         return round((laid.targets.nbytes + laid.weights.nbytes + laid.delays.nbytes) / connection.size)
 
     spread = sn.Uniform(0, 1e-4)

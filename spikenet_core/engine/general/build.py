@@ -14,11 +14,12 @@ from spikenet_core.engine.general.shares.split import Split
 from spikenet_core.engine.general.synapses.way import Plan, Way
 from spikenet_core.engine.general.tables import LONGEST_WINDOW
 from spikenet_core.engine.parallel.ranks import Ranks
-from spikenet_core.network import Case, Checkpoint, FrameInput, PoissonInput
+from spikenet_core.network import Case, FrameInput, PoissonInput
 from spikenet_core.network.case import input_name
 from spikenet_core.network.equations.agreement import dynamics_of
 from spikenet_core.network.inputs import Pathway
 from spikenet_core.network.limits import require_memory, require_room_to_simulate
+from spikenet_core.recording import Checkpoint
 
 
 class Built(NamedTuple):

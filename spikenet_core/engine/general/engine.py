@@ -17,9 +17,10 @@ from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.engine.parallel.threads import run_together
 from spikenet_core.engine.protocol import Chunk, Outputs, not_finite
 from spikenet_core.errors import SimulationError
-from spikenet_core.network import Case, Checkpoint
-from spikenet_core.network.checkpoint import State
+from spikenet_core.network import Case
 from spikenet_core.network.clock import to_ms
+from spikenet_core.recording import Checkpoint
+from spikenet_core.recording.checkpoint import State
 
 
 class Report(NamedTuple):

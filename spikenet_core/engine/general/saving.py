@@ -5,8 +5,8 @@ import numpy as np
 from spikenet_core.engine.general.build import Built
 from spikenet_core.engine.general.shares.share import Share
 from spikenet_core.engine.parallel.ranks import Ranks
-from spikenet_core.network import Checkpoint
-from spikenet_core.network.checkpoint import State
+from spikenet_core.recording import Checkpoint
+from spikenet_core.recording.checkpoint import State
 
 
 class Saving:

@@ -9,7 +9,8 @@ import numpy as np
 from spikenet_core.engine.general.synapses.kinetics import Kinetics
 from spikenet_core.engine.jit.memory import padded
 from spikenet_core.errors import CaseError
-from spikenet_core.network import Case, Checkpoint, DoubleExponential, Kinetic, Recording
+from spikenet_core.network import Case, DoubleExponential, Kinetic
+from spikenet_core.recording import Checkpoint, Recording
 
 
 def initial_checkpoint(case: Case) -> Checkpoint:

@@ -12,11 +12,12 @@ from spikenet_core.engine.general import GeneralEngine
 from spikenet_core.engine.parallel.ranks import Ranks
 from spikenet_core.engine.protocol import Chunk, Outputs
 from spikenet_core.errors import CaseError
-from spikenet_core.network import Case, Checkpoint, Group, Recording
-from spikenet_core.network.checkpoint import State
+from spikenet_core.network import Case
 from spikenet_core.network.component import Component
 from spikenet_core.network.recipe import Name, Pairs, Recipe
 from spikenet_core.network.scope import Bounds
+from spikenet_core.recording import Checkpoint, Group, Recording
+from spikenet_core.recording.checkpoint import State
 
 
 class SpreadEngine:

@@ -19,7 +19,6 @@ from spikenet_core.engine.tum.timetable import Periodic, StimulationWatch
 from spikenet_core.errors import CaseError
 from spikenet_core.network import (
     Case,
-    Checkpoint,
     CurrentNoise,
     Homeostasis,
     InhibitionOff,
@@ -29,9 +28,10 @@ from spikenet_core.network import (
     SpikeLimit,
     StimulationOff,
 )
-from spikenet_core.network.checkpoint import State
 from spikenet_core.network.clock import running_steps
 from spikenet_core.network.variables import NETWORK, Variable
+from spikenet_core.recording import Checkpoint
+from spikenet_core.recording.checkpoint import State
 
 _NEURON_STATE = ("V", "ready", "n_spikes", "last_ms", "before_ms")
 _SYNAPSE_STATE = ("touched", "y", "z", "u", "w", "pulses", "pulse_end")

@@ -9,7 +9,7 @@ import numpy as np
 from spikenet_core.engine.jit.memory import concatenated_ranges
 from spikenet_core.engine.tum.build import Builder
 from spikenet_core.engine.tum.tables import MARK, NEURON, STEP, Net
-from spikenet_core.network.checkpoint import State
+from spikenet_core.recording.checkpoint import State
 
 
 def describe_arrivals(net: Net, built: Builder, in_flight: np.ndarray, step: int) -> State:

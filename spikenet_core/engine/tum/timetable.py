@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikenet_core.network import Recording, StimulationOff
-from spikenet_core.network.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
+from spikenet_core.network import StimulationOff
 from spikenet_core.network.clock import countdown_steps, running_steps
+from spikenet_core.recording import Recording
+from spikenet_core.recording.burst_rule import DEAD_TIME_MS, burst_bins, dead_bins
 
 
 @dataclass(frozen=True)

@@ -6,46 +6,42 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_MOVED_TOGETHER = {
+_MOVES = {
     ("network", "recording"): "burst_rule checkpoint group neo_export recording spike_lists",
-    ("report", "plots"): "figures frames kinds movies panels run_plots slices style sweep_plots trial_plots",
-    ("sweep", "sweep.compat"): "corrections",
-    ("sweep", "sweep.config"): "axes document keys schema values",
-    ("sweep", "sweep.identity"): "digests",
-    (
-        "sweep",
-        "sweep.jobs",
-    ): "batches estimates generate heartbeat packing reasons rounds schedule sizes tasks worker",
+    ("report", "plots"): "figures frames kinds movies panels run_plots slices style summary=labels "
+    "sweep_plots trial_plots",
+    ("report", "plots.answers"): "boundary_figure=boundary fit_figure=fit indices_figure=indices "
+    "questions=phase_diagram",
+    ("sweep", "sweep"): "freshness=products locks=store.locks digests=identity.digests "
+    "meaning=identity.syntax",
+    ("sweep", "sweep.compat"): "corrections earlier=text_ids",
+    ("sweep", "sweep.config"): "analysis_settings=analyses axes document existing=files keys schema "
+    "spike_settings=spikes values",
+    ("sweep", "sweep.jobs"): "batches doubts=to_do estimates generate heartbeat over_ranks packing reasons "
+    "rounds schedule sizes tasks worker",
     ("sweep", "sweep.results"): "collate collecting dataset joining matching",
-    ("sweep", "sweep.store"): "locks",
-    ("sweep", "sweep.usercode"): "capture reads sources undeclared",
+    ("sweep", "sweep.usercode"): "capture chance=seeding loaded=calling reads sources undeclared",
+    ("workflow", "workflow"): "chatter=console",
+    ("engine", "engine"): "conductance=general generated=codegen",
     ("engine", "engine.parallel"): "mpi ranks spread threads",
+    ("engine", "engine.jit"): "bundle memory noise rows simd vector_math=elementary",
+    ("engine.generated", "engine.jit"): "elementary values",
+    ("engine.conductance", "engine.general"): "branching=saving build_connections=build "
+    "build_probes=probes.build covariance=probes.covariance observe=probes.observe",
+    ("engine.conductance", "engine.general.delivery"): "arrivals=pulses build_events=rules "
+    "build_lattices=lattices lattices",
+    ("engine.conductance", "engine.general.neurons"): "build_inputs=inputs "
+    "build_interventions=interventions build_membrane=membrane build_neurons=populations draws "
+    "membrane=blocks spikes terms",
+    ("engine.conductance", "engine.general.shares"): "exchange part=share split",
+    ("engine.conductance", "engine.general.synapses"): "events kinetics pulses=sums release sorting",
 }
-_RENAMED = {
-    "report.boundary_figure": "plots.answers.boundary",
-    "report.fit_figure": "plots.answers.fit",
-    "report.indices_figure": "plots.answers.indices",
-    "report.questions": "plots.answers.phase_diagram",
-    "report.summary": "plots.labels",
-    "sweep.analysis_settings": "sweep.config.analyses",
-    "sweep.chance": "sweep.usercode.seeding",
-    "sweep.doubts": "sweep.jobs.to_do",
-    "sweep.earlier": "sweep.compat.text_ids",
-    "sweep.existing": "sweep.config.files",
-    "sweep.freshness": "sweep.products",
-    "sweep.loaded": "sweep.usercode.calling",
-    "sweep.meaning": "sweep.identity.syntax",
-    "sweep.over_ranks": "sweep.jobs.over_ranks",
-    "sweep.spike_settings": "sweep.config.spikes",
-    "workflow.chatter": "workflow.console",
-    "engine.conductance": "engine.general",
-    "engine.generated": "engine.codegen",
-}
+"""From one package to another: the modules, each as NAME or as OLD=NEW."""
 MODULES = {
-    f"spikenet_core.{old}.{name}": f"spikenet_core.{new}.{name}"
-    for (old, new), names in _MOVED_TOGETHER.items()
+    f"spikenet_core.{old}.{name.partition('=')[0]}": f"spikenet_core.{new}.{name.rpartition('=')[2]}"
+    for (old, new), names in _MOVES.items()
     for name in names.split()
-} | {f"spikenet_core.{old}": f"spikenet_core.{new}" for old, new in _RENAMED.items()}
+}
 """The present name of each. The modules of a package that has moved go with it, unless they are listed."""
 
 
