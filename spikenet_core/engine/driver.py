@@ -15,8 +15,8 @@ from spikenet_core.errors import CaseError
 from spikenet_core.machine import processor_kind
 from spikenet_core.network import Case
 from spikenet_core.network.clock import to_steps
+from spikenet_core.network.stored import row_slices
 from spikenet_core.recording import Checkpoint, Group, Recording
-from spikenet_core.recording.group import row_slices
 
 Delivery = Literal["fast", "stepwise"]
 CHUNK_SECONDS = 0.1

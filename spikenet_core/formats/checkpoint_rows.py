@@ -16,9 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from spikenet_core.errors import FormatError
-from spikenet_core.network.stored import Stored
+from spikenet_core.network.stored import Stored, row_slices
 from spikenet_core.recording import Checkpoint, Group, Recording
-from spikenet_core.recording.group import row_slices
 
 SMALLEST_BYTES = 1 << 18
 """An array with fewer bytes stays in the checkpoint itself."""

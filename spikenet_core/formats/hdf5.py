@@ -22,8 +22,7 @@ from spikenet_core.errors import FormatError, SpikeNetError
 from spikenet_core.formats.atomic import atomic_path
 from spikenet_core.formats.text import GZIP_MAGIC
 from spikenet_core.network.limits import require_memory
-from spikenet_core.network.stored import Stored
-from spikenet_core.recording.group import row_slices
+from spikenet_core.network.stored import Stored, row_slices
 
 _DAMAGE = (
     OSError,

@@ -6,14 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spikenet_core.errors import suggest
-from spikenet_core.network.stored import Stored
+from spikenet_core.network.stored import Stored, row_slices
 from spikenet_core.network.variables import VARIABLES, Variable
-
-
-def row_slices(array: Stored, n_bytes: int = 1 << 22) -> Iterator[slice]:
-    """Slices that cover the first axis in pieces of about `n_bytes`."""
-    rows = max(1, n_bytes // max(1, array.dtype.itemsize * int(np.prod(array.shape[1:]))))
-    return (slice(first, min(first + rows, array.shape[0])) for first in range(0, array.shape[0], rows))
 
 
 @dataclass(eq=False, repr=False)

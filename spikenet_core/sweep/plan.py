@@ -116,20 +116,14 @@ class Plan:
         """The added runs, as a sweep of their own."""
         if self.added is None:
             return None
-        runs = [
-            replace(run, index=(run.added, run.index[-1]), added=None)
-            for run in self.runs
-            if run.added is not None
-        ]
+        added = [(run, run.added) for run in self.runs if run.added is not None]
+        runs = [replace(run, index=(point, run.index[-1]), added=None) for run, point in added]
         return replace(self, axes=[self.added], trials=len(runs) // len(self.added), runs=runs, added=None)
 
     def values_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """The swept parameters at a position of the grid."""
-        return {
-            name: column[k]
-            for axis, k in zip(self.axes, index, strict=False)
-            for name, column in axis.values.items()
-        }
+        places = zip(self.axes, index, strict=False)
+        return {name: column[k] for axis, k in places for name, column in axis.values.items()}
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -40,7 +40,6 @@ from spikenet_core.sweep.questions.settings import (
     read_refine,
 )
 from spikenet_core.sweep.run import FromModel, Run
-from spikenet_core.sweep.store import open_store
 from spikenet_core.sweep.usercode.sources import load_model
 from spikenet_core.sweep.usercode.undeclared import UndeclaredFiles
 
@@ -91,31 +90,21 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
                 raise ConfigError("each rank has one thread. Give `ranks` or `threads`, not both.")
             require_mpi()
     analysis, keep = plan_analyses(_section(keys, "analysis"), folder, DataFiles(is_made))
-    common: dict[str, Any] = {
-        "folder": config.results / name,
-        "name": name,
-        "analysis": analysis,
-        "keep": keep,
-        "jobs": JobSettings(**jobs, keep_cases=TOP_KEYS.value(keys, "keep_cases")),
-    }
+    settings = JobSettings(**jobs, keep_cases=TOP_KEYS.value(keys, "keep_cases"))
+    empty = Plan(config.results / name, name, [], 1, [], analysis, keep, settings, {}, {"config": text})
     if "files" in keys:
         if clash := next((key for key in MODEL_KEYS if key in keys), None):
             raise keys[clash].error(
                 f"{clash} has no meaning beside `files:`, which stands in place of a model."
             )
-        axes, trials, runs, provenance = plan_files(
-            keys["files"], spike_settings(keys), folder, config.results / name
-        )
-        return Plan(
-            **common, axes=axes, trials=trials, runs=runs, units={}, provenance=provenance | {"config": text}
-        )
+        return plan_files(empty, keys["files"], spike_settings(keys), folder)
     if "model" not in keys:
         raise document.error("the config needs `model:` (a built-in name, or FILE.py:FUNCTION) or `files:`.")
     if "spikes" in keys and "fit" not in keys:
         raise keys["spikes"].error(
             "spikes describes the files under `files:` or a fit's targets, and there are neither."
         )
-    return _plan_model(keys, folder, text, common, DataFiles(is_made))
+    return _plan_model(empty, keys, folder, DataFiles(is_made))
 
 
 def _section(keys: dict[str, Entry], key: str) -> Entry:
@@ -147,13 +136,10 @@ def _name(document: Entry, path: Path | None) -> str:
     return name
 
 
-def _plan_model(
-    keys: dict[str, Entry], folder: Path, text: str, common: dict[str, Any], data: DataFiles
-) -> Plan:
+def _plan_model(empty: Plan, keys: dict[str, Entry], folder: Path, data: DataFiles) -> Plan:
     with keys["model"].blamed():
         model = load_model(keys["model"].as_type(str), folder, data)
-    accepted = inspect.signature(model.function).parameters
-    if "seed" not in accepted:
+    if "seed" not in inspect.signature(model.function).parameters:
         raise keys["model"].error(
             f"{model.reference} needs a parameter `seed`, to pass on as Case(..., seed=seed)."
         )
@@ -177,9 +163,9 @@ def _plan_model(
     paired = TOP_KEYS.value(keys, "paired")
     if (total := math.prod(map(len, axes)) * trials) > MAX_RUNS:
         raise keys["sweep"].error(f"the sweep has {total:,} runs; the limit is {MAX_RUNS:,}.")
-    earlier = EarlierRuns(common["folder"], model)
+    earlier = EarlierRuns(empty.folder, model)
     undeclared = UndeclaredFiles(data)
-    store = open_store(common["folder"])
+    store = empty.store
 
     def make_runs(values: dict[str, Any], index: tuple[int, ...], numbers: range) -> list[Run]:
         given = fixed | values
@@ -195,33 +181,18 @@ def _plan_model(
         return runs
 
     swept = {name for axis in axes for name in axis.values}
-    provenance = {
-        "config": text,
-        "model": model.reference,
-        "model_source": model.sources,
-        "parameters": {
-            name: value for name, value in (identifier.defaults | fixed).items() if name not in swept
-        },
-        "seed": seed,
-        "paired": paired,
-    }
+    held = {name: value for name, value in (identifier.defaults | fixed).items() if name not in swept}
+    provenance = empty.provenance | {"model": model.reference, "model_source": model.sources}
+    provenance |= {"parameters": held, "seed": seed, "paired": paired}
     units = {name: parameter.units for name, parameter in identifier.signature.items()}
-    plan = Plan(
-        **common,
-        axes=axes,
-        trials=trials,
-        runs=[],
-        units=units,
-        provenance=provenance,
-        data_files=data.digests,
-        code_files=model.files,
-    )
+    plan = replace(empty, axes=axes, trials=trials, runs=[], units=units, provenance=provenance)
+    plan = replace(plan, data_files=data.digests, code_files=model.files)
     question = _question(keys, reader, plan, fixed)
     if question is not None:
         provenance |= as_provenance(question)
     if isinstance(question, Fit):
         for each in question.ranges:
-            provenance["parameters"].pop(each.name, None)
+            held.pop(each.name, None)
         with keys["fit"].blamed():
             return plan_fit(plan, question, make_runs)
     with keys["model"].blamed():

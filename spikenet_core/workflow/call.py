@@ -60,9 +60,7 @@ class Call:
             self._controller = controller_of(host) if host.is_main_process() else None
             self._on_cluster = self._controller is None or self._controller.on_cluster
             self._configs = self._by_name(config)
-            answers = {
-                name: each.answers() if self._controller else [] for name, each in self._configs.items()
-            }
+            asked = {name: each.answers() for name, each in self._configs.items() if self._controller}
 
         self.names = "|".join(map(re.escape, self._configs)) if self._controller else "[^/]+"
         """A pattern for the wildcard `sweep`."""
@@ -70,7 +68,9 @@ class Call:
         """The sweep's name. With several sweeps, it is the wildcard."""
         self.folder = f"{RESULTS}/{self.name}"
         self.targets = self._paths(
-            self._results / s / name for s in self._configs for name in (*TABLES, *PICTURES, *answers[s])
+            self._results / s / name
+            for s in self._configs
+            for name in (*TABLES, *PICTURES, *asked.get(s, ()))
         )
         """The dataset, the table, the report and the figure of each sweep, and the answer to its question."""
         self.answers = "|".join(map(re.escape, ANSWERS.values()))
@@ -138,13 +138,10 @@ class Call:
 
         def inputs(wildcards: Wildcards) -> NamedInputs:
             folder = self._results / wildcards.sweep
-            batch = wildcards.batch
+            batch, listing = wildcards.batch, folder / batches.FILE
             if self._controller is None:
                 outcomes = _simulations_in_job(folder, batch) if step == "analyse" else []
-                return {
-                    "batches": self._paths([folder / batches.FILE])[0],
-                    "simulated": self._paths(outcomes),
-                }
+                return {"batches": self._local(str(listing)), "simulated": self._paths(outcomes)}
             sweep = self._sweep(wildcards)
             if batch not in sweep.batches[step]:
                 raise ConfigError(f"The sweep {wildcards.sweep} has no batch {batch} now.")
@@ -153,7 +150,7 @@ class Call:
             # A new plan leaves the batches that are done as they are.
             marked = self._ancient if batch in sweep.kept[step] else self._paths
             return {
-                "batches": marked([folder / batches.FILE])[0],
+                "batches": marked([listing])[0],
                 "simulated": self._results_of(sweep, outcomes, outcome_file(folder, step, batch)),
                 "data": self._paths(sweep.made_files_of(step, batch)),
             }
@@ -252,9 +249,8 @@ class Call:
 
 
 def _oldest(folder: Path, names: Sequence[str]) -> Path:
-    return min(
-        (folder / name for name in names), key=lambda path: path.stat().st_mtime if path.exists() else 0
-    )
+    paths = [folder / name for name in names]
+    return min(paths, key=lambda path: path.stat().st_mtime if path.exists() else 0)
 
 
 def _simulations_in_job(folder: Path, batch: str) -> list[Path]:

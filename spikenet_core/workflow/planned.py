@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spikenet_core.study import SCRIPTS
 from spikenet_core.sweep.jobs import batches
-from spikenet_core.sweep.jobs.batches import STEPS, Batches, Step, outcome_file
+from spikenet_core.sweep.jobs.batches import Batches, Step, outcome_file
 from spikenet_core.sweep.jobs.generate import Order
 from spikenet_core.sweep.jobs.packing import Packer
 from spikenet_core.sweep.jobs.schedule import Schedule
@@ -60,17 +60,10 @@ class PlannedSweep:
             self.stage = None
             return
         place_of = {run.id: place for place, run in enumerate(plan.runs)}
-        self.batches = {
-            step: {
-                name: [place_of[run_id] for run_id in run_ids]
-                for name, run_ids in recorded.run_ids[step].items()
-            }
-            for step in STEPS
-        }
-        self.kept = {
-            step: {name for name in self.batches[step] if outcome_file(plan.folder, step, name).exists()}
-            for step in STEPS
-        }
+        self.batches, self.kept = {}, {}
+        for step, listed in recorded.run_ids.items():
+            self.batches[step] = {name: [place_of[run_id] for run_id in ids] for name, ids in listed.items()}
+            self.kept[step] = {name for name in listed if outcome_file(plan.folder, step, name).exists()}
         self.plan = plan
         self.stage = fingerprint(plan)
         self.order = replace(self.order, plan=plan)

@@ -54,14 +54,12 @@ def run_sweep(
         keys.setdefault("name", _default_name(keys.get("model")))
     if cores is not None and not (isinstance(cores, int) and cores >= 1):
         raise ConfigError(f"cores = {cores!r}, but it must be a whole number from 1 up.")
-    folder = (
-        RESULTS / Config(path, entry_of({k: v for k, v in keys.items() if k == "name"}, "run_sweep")).name()
-    )
+    named = entry_of({"name": keys["name"]} if "name" in keys else {}, "run_sweep")
+    folder = RESULTS / Config(path, named).name()
     keys = entry_of(_with_references(keys, folder / "code"), "run_sweep").plain()
 
-    options = [
-        f"--{name}={value}" for name, value in (("cores", cores), ("profile", profile)) if value is not None
-    ]
+    given = {"cores": cores, "profile": profile}
+    options = [f"--{name}={value}" for name, value in given.items() if value is not None]
     before = version_of(folder / "sweep.nc")
     status, output = _call(snakemake_command(options), path, keys)
     if status and version_of(folder / "sweep.nc") in (None, before):
@@ -151,13 +149,9 @@ def _call(command: list[str], config: Path | None, keys: dict[str, Any]) -> tupl
 
 def _own_import_paths() -> list[str]:
     """Where this process finds modules that a new one would not, such as beside its script."""
-    python = (Path(sys.prefix).resolve(), Path(sys.base_prefix).resolve())
+    libraries = [Path(prefix).resolve() / "lib" for prefix in (sys.prefix, sys.base_prefix)]
     paths = [Path(entry).resolve() for entry in sys.path]
-    return [
-        str(path)
-        for path in paths
-        if path.exists() and not any(map(path.is_relative_to, [p / "lib" for p in python]))
-    ]
+    return [str(path) for path in paths if path.exists() and not any(map(path.is_relative_to, libraries))]
 
 
 def _pass_on(process: "subprocess.Popen[bytes]") -> str:

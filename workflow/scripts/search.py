@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spikenet_core.formats.atomic import write_text
-from spikenet_core.sweep.jobs.rounds import plan_next_round
+from spikenet_core.sweep.jobs.generate import plan_next_round
 from spikenet_core.workflow.scripts import logged
 
 with logged(snakemake.log[0]) as say:

@@ -15,7 +15,7 @@ from spikenet_core.network import Case, Connection, PairSTDP, PulseLimit, TumNeu
 from spikenet_core.network.clock import countdown_steps
 from spikenet_core.network.component import Values, as_array
 from spikenet_core.network.limits import require_memory
-from spikenet_core.recording.group import row_slices
+from spikenet_core.network.stored import row_slices
 
 MAX_TAU_I_VALUES = 256
 

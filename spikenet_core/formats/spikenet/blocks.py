@@ -10,7 +10,7 @@ import numpy as np
 
 from spikenet_core.errors import FormatError
 from spikenet_core.formats.spikenet.tree import Node
-from spikenet_core.recording.group import row_slices
+from spikenet_core.network.stored import row_slices
 
 SCRIPT, VARIABLE = "MATLAB script", "explanatory variable"
 _TAG = re.compile(rf"[A-Z]{{4}}\d{{3}}|{SCRIPT}|{VARIABLE}", re.IGNORECASE)

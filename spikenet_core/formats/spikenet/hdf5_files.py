@@ -21,8 +21,8 @@ from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.stamp import from_json, package_versions, to_json
 from spikenet_core.formats.text import existing
 from spikenet_core.network import Case
+from spikenet_core.network.stored import row_slices
 from spikenet_core.recording import Recording
-from spikenet_core.recording.group import row_slices
 
 SOURCE_FORMAT = "SpikeNet HDF5"
 

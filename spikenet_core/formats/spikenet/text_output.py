@@ -22,8 +22,8 @@ from spikenet_core.formats.spikenet.tree import Node
 from spikenet_core.formats.text import existing, read_text
 from spikenet_core.network import Case, CurrentInput, Population
 from spikenet_core.network.component import as_array
+from spikenet_core.network.stored import row_slices
 from spikenet_core.recording import Recording
-from spikenet_core.recording.group import row_slices
 
 _POPULATION_STATISTICS = ("stats_V_mean", "stats_V_std", "stats_I_input_mean", "stats_I_input_std")
 _PATHWAY_STATISTICS = ("stats_I_mean", "stats_I_std")

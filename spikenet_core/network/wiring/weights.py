@@ -12,9 +12,9 @@ from spikenet_core.network.component import Values, as_array, own_copy
 from spikenet_core.network.connection import Connection
 from spikenet_core.network.population import Population
 from spikenet_core.network.scope import NOT_NEGATIVE, Scope
+from spikenet_core.network.stored import row_slices
 from spikenet_core.network.wiring.base import Edges
 from spikenet_core.network.wiring.spatial import distances, positions_of
-from spikenet_core.recording.group import row_slices
 
 
 @runtime_checkable

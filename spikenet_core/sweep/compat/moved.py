@@ -18,7 +18,7 @@ _MOVES = {
     ("sweep", "sweep.config"): "analysis_settings=analyses axes document existing=files keys schema "
     "spike_settings=spikes values",
     ("sweep", "sweep.jobs"): "batches doubts=to_do estimates generate heartbeat over_ranks packing reasons "
-    "rounds schedule sizes tasks worker",
+    "rounds=generate schedule sizes tasks worker",
     ("sweep", "sweep.results"): "collate collecting dataset joining matching",
     ("sweep", "sweep.usercode"): "capture chance=seeding loaded=calling reads sources undeclared",
     ("workflow", "workflow"): "chatter=console",

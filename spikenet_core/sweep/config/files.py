@@ -7,6 +7,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from spikenet_core.sweep.config.spikes import updated
 from spikenet_core.sweep.identity.digests import digest_of, file_digest, portable
 from spikenet_core.sweep.identity.plain import canonical
 from spikenet_core.sweep.identity.runs import file_run_id
-from spikenet_core.sweep.plan import Axis
+from spikenet_core.sweep.plan import Axis, Plan
 from spikenet_core.sweep.run import FromFile, Run
 
 LABELS = ("loop_num", "seed")
@@ -32,16 +33,14 @@ Given = dict[str, object] | None
 """The settings of a file of spikes from elsewhere, or None for any other file."""
 
 
-def plan_files(
-    entry: Entry, spikes: SpikeSettings, folder: Path, results: Path
-) -> tuple[list[Axis], int, list[Run], dict[str, Any]]:
+def plan_files(empty: Plan, entry: Entry, spikes: SpikeSettings, folder: Path) -> Plan:
     paths: dict[str, Given] = {}
     for item in entry.value if isinstance(entry.value, list) else [entry]:
         paths |= _matches(item, spikes, folder)
     if not 0 < len(paths) <= MAX_RUNS:
         raise entry.error(f"there are {len(paths):,} files, but a sweep has from 1 to {MAX_RUNS:,} runs.")
     with entry.blamed():
-        facts = _facts(paths, results / "files.json")
+        facts = _facts(paths, empty.folder / "files.json")
     variables = [fact["variables"] for fact in facts]
     axes, positions = _axes(variables, list(paths))
     runs = []
@@ -50,10 +49,9 @@ def plan_files(
         origin = FromFile(path, fact["role"], _scalars(fact["variables"]), paths[path])
         runs.append(Run(file_run_id(fact["digest"]), (*position, trials[position]), origin))
         trials[position] += 1
-    shared = {
-        name: value for name, value in variables[0].items() if all(v.get(name) == value for v in variables)
-    }
-    return axes, max(trials.values()), runs, {"files": len(paths), "parameters": shared}
+    shared = {name: v for name, v in variables[0].items() if all(own.get(name) == v for own in variables)}
+    provenance = {"files": len(paths), "parameters": shared} | empty.provenance
+    return replace(empty, axes=axes, trials=max(trials.values()), runs=runs, provenance=provenance)
 
 
 def _matches(item: Entry, spikes: SpikeSettings, folder: Path) -> dict[str, Given]:
@@ -112,12 +110,8 @@ def _facts(paths: dict[str, Given], cache: Path) -> list[dict[str, Any]]:
         fact = known.get(path)
         if fact is None or not _is_current(fact, path, spikes):
             role, parts, variables, digest = _describe(Path(path), spikes)
-            fact = {
-                "role": role,
-                "stamps": _stamps([path, *map(portable, parts)]),
-                "digest": digest,
-                "variables": variables,
-            }
+            stamps = _stamps([path, *map(portable, parts)])
+            fact = {"role": role, "stamps": stamps, "digest": digest, "variables": variables}
             if spikes is not None:
                 fact["spikes"] = spikes
         facts[path] = fact

@@ -1,4 +1,4 @@
-"""The first step of a sweep: each run that is to be done is entered into the store."""
+"""Handing runs to jobs: at the start of a call, and again after each round of a search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,13 +6,14 @@ from pathlib import Path
 
 from spikenet_core.errors import ConfigError
 from spikenet_core.sweep.compat.text_ids import remember_sources
-from spikenet_core.sweep.jobs.batches import STEPS, Batches, outcome_file
-from spikenet_core.sweep.jobs.reasons import describe
+from spikenet_core.sweep.jobs.batches import FILE, STEPS, Batches, outcome_file
+from spikenet_core.sweep.jobs.packing import Packer
+from spikenet_core.sweep.jobs.reasons import count_runs, describe
 from spikenet_core.sweep.jobs.schedule import Schedule
 from spikenet_core.sweep.jobs.to_do import Doubts, Places, runs_to_do
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.planning import Config, read_plan
-from spikenet_core.sweep.products import mark_stale
+from spikenet_core.sweep.products import fingerprint, mark_stale
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,36 @@ def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
         to_do = runs_to_do(final)
         if (description := describe(plan, to_do)) != said:
             say(description)
-    return plan, prepare(plan, to_do, order.schedule.record(plan))
+    return plan, _prepare(plan, to_do, order.schedule.record(plan))
 
 
-def prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
+def plan_next_round(order: Order, say: Callable[[str], None]) -> str:
+    """Extend plan.json and batches.json, and give a line on what was added. No run is tried twice in one call."""
+    plan = read_plan(order.config)
+    last = order.plan
+    recorded = Batches.load(plan.folder / FILE)
+    if plan.folder != last.folder or plan.provenance.keys() != last.provenance.keys():
+        raise order.changed()
+    if fingerprint(plan) == fingerprint(last):
+        if plan.is_open != last.is_open:
+            plan.save(plan.folder / "plan.json")
+        return "no further round\n"
+    tried = {run_id for ids in recorded.run_ids["analyse"].values() for run_id in ids} if recorded else set()
+    to_do: Places = {
+        step: [place for place in places if plan.runs[place].id not in tried]
+        for step, places in runs_to_do(plan).items()
+    }
+    schedule = Schedule(plan, to_do, Packer(plan, order.parallel_jobs, order.on_cluster))
+    _prepare(plan, to_do, schedule.record(plan)).save(plan.folder / FILE)
+    plan.save(plan.folder / "plan.json")
+    is_check = "fit" in plan.provenance and plan.added is not None
+    what = "checking the best point on fresh seeds" if is_check else f"round {plan.runs[-1].round}"
+    text = f"{plan.name}: {what}, with {count_runs(len(to_do['analyse']))} to do"
+    say(text)
+    return f"{text}\n"
+
+
+def _prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
     """Enlist the runs that are to be done, and remove the outcomes and logs of batches that are no more."""
     if to_do["analyse"]:
         mark_stale(plan)

@@ -1,6 +1,7 @@
 """How runs are shared out among jobs, and what a job asks a cluster for."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -60,15 +61,13 @@ class Packer:
             count = math.ceil(len(places) / size)
         else:
             parallel_jobs = max(1, self.parallel_jobs // self.plan.jobs.threads // self.plan.jobs.ranks)
-            count = min(
-                len(places), parallel_jobs * (JOBS_PER_CORE if len(places) > 8 * parallel_jobs else 1)
-            )
+            per_core = JOBS_PER_CORE if len(places) > 8 * parallel_jobs else 1
+            count = min(len(places), parallel_jobs * per_core)
             if len(places) >= EVEN_ENOUGH * parallel_jobs:
                 count = parallel_jobs * math.ceil(len(places) / parallel_jobs / MAX_BATCH)
         places = sorted(places, key=lambda place: sum(self.plan.runs[place].index) % count)
-        return [
-            sorted(places[k * len(places) // count : (k + 1) * len(places) // count]) for k in range(count)
-        ]
+        ends = [k * len(places) // count for k in range(count + 1)]
+        return [sorted(places[first:stop]) for first, stop in itertools.pairwise(ends)]
 
     def _for_cluster(self, step: Step, places: list[int]) -> list[list[int]]:
         settings = self.plan.jobs

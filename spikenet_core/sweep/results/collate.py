@@ -42,11 +42,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path, added: xr.Dataset | None = Non
     """`added` becomes a group of that name."""
 
     def packed(own: xr.Dataset) -> dict[Any, Any]:
-        return {
-            name: {"zlib": True, "complevel": 1}
-            for name, v in own.items()
-            if v.size > 50_000 and v.dtype.kind in "iuf"
-        }
+        large = [name for name, v in own.items() if v.size > 50_000 and v.dtype.kind in "iuf"]
+        return {name: {"zlib": True, "complevel": 1} for name in large}
 
     # To memory first, so that a full disk is a plain error and not one from deep inside HDF5.
     file = io.BytesIO(dataset.to_netcdf(engine="h5netcdf", encoding=packed(dataset)))

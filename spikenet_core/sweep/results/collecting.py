@@ -70,11 +70,8 @@ def collect_padded(sweep: str | PathLike[str] | Sweep, what: What) -> xr.Dataset
     attrs = {"units": "1", "long_name": name} | first.attrs
     dataset[own] = (*status.dims, *first.dims), padded.reshape(status.shape + shape), attrs
     for k, dim in enumerate(first.dims):
-        dataset[f"{dim}_count"] = (
-            status.dims,
-            lengths[:, k].reshape(status.shape),
-            {"units": "1", "long_name": f"length along {dim}"},
-        )
+        about = {"units": "1", "long_name": f"length along {dim}"}
+        dataset[f"{dim}_count"] = status.dims, lengths[:, k].reshape(status.shape), about
     for key, coordinate in first.coords.items():
         if coordinate.shape == tuple(dataset.sizes[d] for d in coordinate.dims) and all(
             v[key].equals(coordinate) for v in values.values()

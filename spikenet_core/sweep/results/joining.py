@@ -40,31 +40,16 @@ def join_sweeps(sweeps: Iterable[AnySweep] | Mapping[str, AnySweep]) -> xr.Datas
     # Counts get gaps here, which would be lost if they were saved as integers again.
     datasets = [each.dataset.drop_encoding() for each in opened]
     fixed = [json.loads(dataset.attrs.get("parameters", "{}")) for dataset in datasets]
-    axes = list(
-        dict.fromkeys(dim for dataset in datasets for dim in dataset["status"].dims if dim != "trial")
-    )
+    statuses = [dataset["status"] for dataset in datasets]
+    axes = list(dict.fromkeys(dim for status in statuses for dim in status.dims if dim != "trial"))
     datasets = [_on_axes(*each, axes) for each in zip(datasets, fixed, labels, strict=True)]
-    grouped = {
-        name: c.dims
-        for dataset in datasets
-        for name, c in dataset["status"].coords.items()
-        if name not in c.dims
-    }
+    coords = [coordinate for dataset in datasets for coordinate in dataset["status"].coords.values()]
+    grouped = {each.name: each.dims for each in coords if each.name not in each.dims}
     datasets = [_with_parameters(*each, grouped) for each in zip(datasets, fixed, strict=True)]
     try:
-        aligned = _padded(
-            xr.align(*datasets, join="outer", exclude=_unlabelled(datasets), fill_value=_BLANKS)
-        )
-        joined = xr.concat(
-            aligned,
-            DIM,
-            "all",
-            "different",
-            "equals",
-            join="outer",
-            fill_value=_BLANKS,
-            combine_attrs="drop_conflicts",
-        )
+        outer: dict[str, Any] = {"join": "outer", "fill_value": _BLANKS}
+        padded = _padded(xr.align(*datasets, exclude=_unlabelled(datasets), **outer))
+        joined = xr.concat(padded, DIM, "all", "different", "equals", combine_attrs="drop_conflicts", **outer)
     except (ValueError, TypeError) as error:
         raise ConfigError(f"These sweeps cannot be joined, though their tables can: {error}") from None
     joined.coords[DIM] = DIM, np.array(labels, object), {"units": "1", "long_name": "sweep"}
@@ -99,9 +84,8 @@ def _with_parameters(
         if name not in dataset.variables:
             value = fixed.get(str(name), fixed.get(str(name).removesuffix("_parameter")))
             same = as_coordinate([np.nan if value is None else value])
-            dataset = dataset.assign_coords(
-                {name: (dims, np.resize(same, [dataset.sizes[dim] for dim in dims]))}
-            )
+            shape = [dataset.sizes[dim] for dim in dims]
+            dataset = dataset.assign_coords({name: (dims, np.resize(same, shape))})
     return dataset
 
 

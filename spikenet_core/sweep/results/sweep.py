@@ -28,11 +28,8 @@ What = str | Callable[[Recording], Any]
 def scalar_results(dataset: xr.Dataset) -> list[str]:
     """The variables that are one number per run, or per run and population."""
     dims = set(dataset["status"].dims)
-    return [
-        str(name)
-        for name, v in dataset.items()
-        if v.dtype.kind in "iuf" and set(v.dims) - {"population"} == dims
-    ]
+    numeric = {str(name): v for name, v in dataset.items() if v.dtype.kind in "iuf"}
+    return [name for name, v in numeric.items() if set(v.dims) - {"population"} == dims]
 
 
 class Sweep:
@@ -42,11 +39,8 @@ class Sweep:
         self.folder = folder
         self._store = open_store(folder)
         self.dataset = load_netcdf(folder / "sweep.nc", "sweep")
-        self.added = (
-            load_netcdf(folder / "sweep.nc", "sweep", "added")
-            if self.dataset.attrs.get("has_added")
-            else None
-        )
+        has_added = self.dataset.attrs.get("has_added")
+        self.added = load_netcdf(folder / "sweep.nc", "sweep", "added") if has_added else None
         """The points that `refine` has added, or the further trials of `fit`'s best point, along `point`."""
         status = self.dataset["status"]
         self.parameters = [str(name) for name in dict.fromkeys([*status.dims, *status.coords])]
@@ -57,12 +51,8 @@ class Sweep:
         tables = []
         for dataset in [self.dataset] if self.added is None else [self.dataset, self.added]:
             columns = results(dataset)
-            table = (
-                dataset[["status", "run_id"]]
-                .assign(columns)
-                .to_dataframe(dataset["status"].dims)
-                .reset_index()
-            )
+            table = dataset[["status", "run_id"]].assign(columns).to_dataframe(dataset["status"].dims)
+            table = table.reset_index()
             # An added point's number is none of the grid's.
             table = table.drop(columns=[] if dataset is self.dataset else [dataset["status"].dims[0]])
             names = [name for name in (*self.parameters, "status", "run_id", *columns) if name in table]
@@ -108,29 +98,20 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         dataset, outer = self.dataset, self.dataset["status"].dims
-        counts = ", ".join(
-            f"{count:,} {state}" for state, count in self.runs["status"].value_counts().items()
-        )
+        states = self.runs["status"].value_counts()
+        counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
         axes = [dataset[name] for name in (*self.parameters, "population")]
-        results = [v for name, v in dataset.data_vars.items() if name not in ("status", "run_id")]
+        axis_rows = [(axis.name, _units(axis), _some(axis.values.ravel())) for axis in axes]
+        result_rows = [
+            (name, _units(v), ", ".join(["run", *map(str, v.dims[len(outer) :])]), v.attrs["long_name"])
+            for name, v in dataset.data_vars.items()
+            if name not in ("status", "run_id")
+        ]
         return summary(
             f"Sweep {dataset.attrs['name']}",
             f"{len(self.runs):,} runs ({counts}), in {self.folder}",
-            html_table(
-                ["Axis", "Units", "Values"], ((a.name, _units(a), _some(a.values.ravel())) for a in axes)
-            ),
-            html_table(
-                ["Result", "Units", "Per", "Meaning"],
-                (
-                    (
-                        v.name,
-                        _units(v),
-                        ", ".join(["run", *map(str, v.dims[len(outer) :])]),
-                        v.attrs["long_name"],
-                    )
-                    for v in results
-                ),
-            ),
+            html_table(["Axis", "Units", "Values"], axis_rows),
+            html_table(["Result", "Units", "Per", "Meaning"], result_rows),
         )
 
     def run_id(self, **where: Any) -> str:
@@ -253,16 +234,12 @@ def _from_analysis(run: StoredRun, name: str) -> xr.DataArray:
             "A recorded variable is named with its population, as in 'E/V'."
         )
     dims = file.dims[name]
-    coords = {
-        c: (file.dims[c], file[c])
-        for c in file.dims
-        if c in file.coordinates - {name} and set(file.dims[c]) <= set(dims)
-    }
+    fitting = [c for c in file.dims if c in file.coordinates - {name} and set(file.dims[c]) <= set(dims)]
+    coords = {c: (file.dims[c], file[c]) for c in fitting}
     if "neuron_population" in coords and "population" not in dims:
         coords["population"] = (("neuron",), file["population"][file["neuron_population"]])
-    return xr.DataArray(
-        file[name], coords, dims, attrs={k: v for k, v in file.attrs[name].items() if k != "collated"}
-    )
+    attrs = {key: value for key, value in file.attrs[name].items() if key != "collated"}
+    return xr.DataArray(file[name], coords, dims, attrs=attrs)
 
 
 def name_of(what: What) -> str:

@@ -120,9 +120,8 @@ class _Writer:
             module = hashed.module_name(value.__name__)
             self._imports.add(f"import {module}" + ("" if module == name else f" as {name}"))
         elif (found := _import_path(value) or _find_in_modules(value, name)) is not None:
-            self._imports.add(
-                f"from {found[0]} import {found[1]}" + ("" if found[1] == name else f" as {name}")
-            )
+            module, own = found
+            self._imports.add(f"from {module} import {own}" + ("" if own == name else f" as {name}"))
         elif inspect.isfunction(inspect.unwrap(value)) and not inspect.ismethod(value):
             self._define(name, value)
         else:
@@ -181,9 +180,8 @@ class _Writer:
         if isinstance(written, ast.Name) and callable(value):
             self.bind(written.id, value, user)
             return written
-        return ast.parse(
-            self._literal_for(value, f"the default {ast.unparse(written)}", user), mode="eval"
-        ).body
+        literal = self._literal_for(value, f"the default {ast.unparse(written)}", user)
+        return ast.parse(literal, mode="eval").body
 
     def _literal_for(self, value: Any, what: str, user: str) -> str:
         try:
@@ -214,9 +212,8 @@ class _Writer:
         if isinstance(value, PurePath):
             return f"{self._qualified(Path)}({str(value)!r})"
         if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufcU":
-            array = (
-                f"{self._qualified(np.array)}({self._literal(value.ravel().tolist())}, {value.dtype.str!r})"
-            )
+            values = self._literal(value.ravel().tolist())
+            array = f"{self._qualified(np.array)}({values}, {value.dtype.str!r})"
             return f"{array}.reshape({value.shape})" if kind is np.ndarray else f"{array}[0]"
         if isinstance(value, enum.Enum):
             return f"{self._qualified(kind)}[{value.name!r}]"
@@ -302,8 +299,6 @@ def _submodules(source: str, around: dict[str, Any]) -> Iterator[str]:
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute):
             first, _, rest = ast.unparse(node).partition(".")
-            if (
-                inspect.ismodule(around.get(first))
-                and (name := f"{around[first].__name__}.{rest}") in sys.modules
-            ):
+            module = around.get(first)
+            if inspect.ismodule(module) and (name := f"{module.__name__}.{rest}") in sys.modules:
                 yield f"{name} as _"

@@ -9,6 +9,7 @@ import functools
 import glob
 import importlib.util
 import os
+import re
 import site
 import sys
 from collections.abc import Iterator
@@ -35,14 +36,7 @@ _SOFTWARE = tuple(
         site.getusersitepackages(),
     )
 )
-_NO_DATA = (
-    "/__pycache__/",
-    "/.snakemake/",
-    ".egg-info/",
-    ".dist-info/",
-    "/site-packages/",
-    "/dist-packages/",
-)
+_NO_DATA = re.compile(r"/(__pycache__|\.snakemake|site-packages|dist-packages)/|\.(egg|dist)-info/")
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _PASSING_ON = ("os", "glob", "pathlib", __name__)
 """Modules that list folders and open files only on behalf of their callers."""
@@ -57,11 +51,8 @@ class Noticed:
 
     def names(self) -> set[str]:
         """The inputs. A file that the code has written itself, or that has vanished again, is none."""
-        files = {
-            name
-            for name, was_there in self._read.items()
-            if name not in self._written and was_there == Path(name).is_file()
-        }
+        unwritten = self._read.keys() - self._written
+        files = {name for name in unwritten if self._read[name] == Path(name).is_file()}
         return {*map(_portable, files), *(LISTING + pattern for pattern in self._patterns)}
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -137,7 +128,7 @@ def _data_path(path: AnyPath) -> str | None:
         with contextlib.suppress(ValueError):
             name = importlib.util.source_from_cache(name)
     is_software = f"{name}/".startswith(_SOFTWARE) and not f"{Path.cwd()}/".startswith(_SOFTWARE)
-    return None if is_software or any(part in f"{name}/" for part in _NO_DATA) else name
+    return None if is_software or _NO_DATA.search(f"{name}/") else name
 
 
 def _callers() -> Iterator[FrameType]:

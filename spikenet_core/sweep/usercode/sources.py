@@ -85,9 +85,7 @@ def load_function(reference: str, folder: Path = Path(), data: DataFiles | None 
     with seeded(0):  # what a module draws as it is loaded is then the same in every job
         module = _execute(path)
     if not callable(function := getattr(module, name, None)):
-        own = [
-            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
-        ]
+        own = [key for key, value in vars(module).items() if inspect.getmodule(value) is module]
         raise ConfigError(f"{portable(path)} has no function {name!r}. {suggest(name, own)}")
     return _describe(f"{portable(path)}:{name}", function, module, data or DataFiles())
 
@@ -103,9 +101,8 @@ def _execute(path: Path) -> types.ModuleType:
     try:
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", "?")
         raise ConfigError(f"{portable(path)}, line {line}: {type(error).__name__}: {error}") from None
     return module
@@ -195,10 +192,8 @@ def _imported_names(name: str, path: Path, source: str, module: types.ModuleType
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     for node in nodes:
         if isinstance(node, ast.ImportFrom):
-            base = [
-                *(package[: len(package) + 1 - node.level] if node.level else []),
-                *filter(None, [node.module]),
-            ]
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            base += filter(None, [node.module])
             names += [".".join([*base, alias.name]) for alias in node.names]
     # A package gains its submodules as attributes whoever imports them, so those say nothing about this file.
     if path.name != "__init__.py":

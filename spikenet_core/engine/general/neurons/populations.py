@@ -8,8 +8,8 @@ from spikenet_core.engine.jit.memory import BLOCK
 from spikenet_core.network import PoissonNeuron, Population, Replay
 from spikenet_core.network.clock import to_steps
 from spikenet_core.network.component import as_array
+from spikenet_core.network.stored import row_slices
 from spikenet_core.recording import Recording
-from spikenet_core.recording.group import row_slices
 
 
 def population_row(layout: Layout, population: Population, past: Recording | None) -> Fields:
