@@ -12,12 +12,15 @@ import textwrap
 import time
 from pathlib import Path
 
+import driver
 import numpy as np
 import pytest
 import xarray as xr
 
 import spikenet_core as sn
 from spikenet_core.study import create_study
+from spikenet_core.sweep.jobs.tasks import build_case
+from spikenet_core.sweep.store import open_store
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -164,8 +167,26 @@ COUNTED_MODEL = """
 """
 
 
+def stored_runs(results):
+    """Every run that a sweep's store has anything of."""
+    store = open_store(Path(results))
+    return [store[run_id] for run_id in sorted(store.ids())]
+
+
+def run_folder(results, run_id):
+    """For the tests that damage a run's files, or name them as a user would. The others ask the store."""
+    return Path(results, "runs", run_id)
+
+
+def lose_run(results, run_id):
+    shutil.rmtree(run_folder(results, run_id))
+
+
 class Study:
-    """A study folder, with a model that notes each time it is built."""
+    """A study folder, with a model that notes each time it is built.
+
+    `call` runs its sweep in this process. `start` and `launch` start Snakemake, for what only that can show.
+    """
 
     def __init__(self, folder):
         self.folder, self.env = folder, {}
@@ -177,8 +198,15 @@ class Study:
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / name).write_text(textwrap.dedent(text), encoding="utf-8")
 
+    def read(self, name):
+        return (self.folder / name).read_text(encoding="utf-8")
+
     def configure(self, text):
         self.write("config/config.yaml", f"name: s\nmodel: ../counted.py:model\n{textwrap.dedent(text)}")
+
+    def call(self, file="config/config.yaml", **options):
+        with contextlib.chdir(self.folder):
+            return driver.call(file, **options)
 
     def start(self, *words, program="snakemake", output=subprocess.PIPE):
         # Through Python, since the environment of the tests need not be activated.
@@ -195,7 +223,7 @@ class Study:
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
-    def run(self, *words, status=0, program="snakemake"):
+    def launch(self, *words, status=0, program="snakemake"):
         process = self.start(*words, program=program)
         output = process.communicate(timeout=600)[0]
         assert process.returncode == status, output
@@ -212,5 +240,14 @@ class Study:
     def results(self):
         return self.folder / "results" / "s"
 
+    @property
+    def store(self):
+        return open_store(self.results)
+
     def dataset(self):
         return xr.load_dataset(self.results / "sweep.nc")
+
+
+def assert_as_if_uninterrupted(study, run):
+    with contextlib.chdir(study.folder):
+        assert_same(run.recording(), sn.simulate(build_case(run.id, run.origin())))

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 import xarray as xr
-from helpers import assert_same
+from helpers import assert_same, run_folder
 
 import spikenet_core as sn
 from spikenet_core.models import MODELS, balanced, demo
@@ -53,8 +53,8 @@ def test_a_run_without_a_result_says_why(spikenet, tmp_path):
 
 def test_analysing_a_run_says_that_its_sweeps_settings_are_not_used(spikenet, study):
     study.configure("analysis: {discard_ms: 50}")
-    study.run()
-    (run,) = study.results.glob("runs/*")
+    study.call()
+    run = run_folder(study.results, study.dataset().run_id.item())
     assert "give the sweep's --config" in spikenet("analyse", run, "-o", "a.nc").err
     assert "default settings" not in spikenet("analyse", run, "-o", "b.nc", "--discard-ms", 50).err
 

@@ -3,16 +3,16 @@
 from pathlib import Path
 
 import pytest
-from helpers import assert_same, wait_until
+from helpers import assert_as_if_uninterrupted, stored_runs, wait_until
 from slurm_node import slurm_node
 
 import spikenet_core as sn
 from spikenet_core.cluster.site import Site
 from spikenet_core.cluster.slurm import SLURM
 from spikenet_core.sweep.jobs.packing import Packer
-from spikenet_core.sweep.jobs.tasks import build_case
 from spikenet_core.sweep.planning import read_plan
-from spikenet_core.sweep.store import open_store
+
+RESUMED = "Resumed from the checkpoint"
 
 
 @pytest.fixture
@@ -22,13 +22,15 @@ def slurm(study):
             "profiles/pbs/site.yaml", "poll_s: 1\nfile_wait_s: 1\nsetup: ['echo loaded > set-up.txt']"
         )
         study.write("profiles/slurm/site.yaml", "poll_s: 1\nfile_wait_s: 1")
+        for name in ("profiles/pbs/config.yaml", "profiles/slurm/config.yaml"):
+            study.write(name, study.read(name) + "seconds-between-status-checks: 2\n")
         yield ask
 
 
 def test_a_dry_run_names_a_mistake_in_the_site(study):
     study.configure("")
     study.write("profiles/slurm/site.yaml", "partiton: normal")
-    assert "unknown key 'partiton'" in study.run("--profile", "slurm", "-n").splitlines()[-1]
+    assert "unknown key 'partiton'" in study.launch("--profile", "slurm", "-n").splitlines()[-1]
 
 
 def long_run(study, seconds, jobs):
@@ -47,20 +49,6 @@ def long_run(study, seconds, jobs):
     study.configure(f"sweep: {{duration_ms: [1, 60000]}}\njobs: {{checkpoint_every_s: 1e-9, {jobs}}}")
 
 
-def assert_resumed_identically(study, monkeypatch):
-    sweep = sn.open_sweep(study.results)
-    run = study.results / "runs" / sweep.run_id(duration_ms=60_000)
-    assert (
-        "Resumed from the checkpoint" in (run / "log.txt").read_text()
-        and (sweep.dataset.status == "ok").all()
-    )
-    monkeypatch.chdir(study.folder)
-    assert_same(
-        sn.load_recording(run / "result.nc"),
-        sn.simulate(build_case(run.name, open_store(study.results)[run.name].origin())),
-    )
-
-
 def jobs_of(slurm):
     return [
         line.split() for line in slurm("squeue", "-h", "-t", "all", "-S", "i", "-o", "%T %l %m").splitlines()
@@ -68,28 +56,35 @@ def jobs_of(slurm):
 
 
 @pytest.mark.parametrize("profile", ["pbs", "slurm"])
-def test_a_cancelled_job_is_tried_again_with_more_and_goes_on(profile, study, slurm, monkeypatch):
-    long_run(study, 100, "batch_size: 2")
-    process = study.start("--profile", profile)
-    wait_until(
-        lambda: (
-            process.poll() is not None
-            or (
-                list(study.results.glob("runs/*/result.nc"))
-                and list(study.results.glob("runs/*/checkpoint.h5"))
-            )
-        ),
-        200,
-    )
+def test_a_job_that_hits_its_time_limit_or_is_cancelled_goes_on_with_more(profile, study, slurm):
+    long_run(study, 200, "batch_size: 2, runtime_min: 1")
+    process = study.start("results/s/sweep.nc", "--profile", profile)
+
+    def job_once(condition):
+        wait_until(lambda: process.poll() is not None or condition(), 300)
+        assert process.poll() is None, process.communicate()[0]
+        return slurm("squeue", "-ho", "%i")
+
+    def checkpointed():
+        runs = stored_runs(study.results)
+        return [run for run in runs if run.checkpoint.exists()] if any(r.has("result") for r in runs) else []
+
+    job = job_once(checkpointed)
+    (run,) = checkpointed()
+    assert jobs_of(slurm)[0][1] == "1:00"
+    slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")  # which spares us most of the minute
+    job = job_once(lambda: run.log_path.exists() and RESUMED in run.log_path.read_text())
     study.write("hurry", "")
-    slurm("scancel", *slurm("squeue", "-ho", "%i").split())
+    slurm("scancel", job)
     output = process.communicate(timeout=400)[0]
     assert process.returncode == 0, output
-    first, second, analysis = jobs_of(slurm)
-    assert [first[0], second[0], analysis[0]] == ["CANCELLED", "COMPLETED", "COMPLETED"]
-    assert int(second[1].split(":")[0]) == 2 * int(first[1].split(":")[0]) and first[2] != second[2]
+
+    states, limits, memory = zip(*jobs_of(slurm), strict=True)
+    assert states == ("TIMEOUT", "CANCELLED", "COMPLETED", "COMPLETED")
+    assert limits[1:3] == ("2:00", "4:00") and len(set(memory[:3])) == 3
     assert (study.folder / "set-up.txt").exists() == (profile == "pbs")
-    assert_resumed_identically(study, monkeypatch)
+    assert run.log_path.read_text().count(RESUMED) == 2 and (study.dataset().status == "ok").all()
+    assert_as_if_uninterrupted(study, run)
 
 
 def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collated(study, slurm):
@@ -99,7 +94,8 @@ def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collate
         "jobs: {batch_size: 3, mem_mb: 1000, runtime_min: 5}"
     )
     study.write("lose 0.5", "")
-    said, dataset = study.run("--profile", "pbs", "--no-hooks", status=1), study.dataset()
+    said = study.launch("results/s/sweep.nc", "--profile", "pbs", "--no-hooks", status=1)
+    dataset = study.dataset()
     assert (
         dataset.status.values.ravel().tolist() == ["ok", "failed", "ok"] and "Its job was cancelled" in said
     )
@@ -112,7 +108,7 @@ def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
         "sweep: {drive: [0.1, 0.9]}\nrefine: {variable: rate_hz, level: 50, rounds: 1}\n"
         "analysis: {'../where.py:on_node': {}}\njobs: {batch_size: 2, mem_mb: 1000, runtime_min: 5}"
     )
-    study.run("--profile", "pbs")
+    study.launch("results/s/boundary.csv", "--profile", "pbs")
     table = sn.open_sweep(study.results).to_table()
     assert table.drive.tolist() == [0.1, 0.9, 0.5] and table.on_node.all() and study.new_calls() == 3
     assert [job[0] for job in jobs_of(slurm)] == ["COMPLETED"] * 4
@@ -121,7 +117,7 @@ def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
 
 def test_slurm_gives_a_run_its_ranks(study, slurm):
     study.configure("sweep: {drive: [0.6]}\njobs: {ranks: 2, batch_size: 1, mem_mb: 1000, runtime_min: 5}")
-    study.run("--profile", "slurm")
+    study.launch("--profile", "slurm")
     shown = slurm("scontrol", "show", "jobs", "--oneliner")
     (job,) = (line for line in shown.splitlines() if "sn_simulate" in line and str(study.folder) in line)
     assert "NumTasks=2" in job and "MinMemoryCPU=500M" in job and study.dataset().status.item() == "ok"
@@ -152,25 +148,6 @@ def test_work_is_spread_over_the_jobs_that_may_run():
         len(Packer(plan, jobs, on_cluster=True).pack("simulate", list(range(24)))) for jobs in (1, 4, 100)
     ]
     assert counts[:2] == [1, 4] and counts[2] >= 12
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("profile", ["pbs", "slurm"])
-def test_a_job_that_hits_its_time_limit_resumes(profile, study, slurm, monkeypatch):
-    long_run(study, 100, "runtime_min: 1")
-    process = study.start("--profile", profile)
-    wait_until(
-        lambda: (
-            process.poll() is not None
-            or "COMPLETING" in slurm("squeue", "-ho", "%T")
-            or "TIMEOUT" in str(jobs_of(slurm))
-        ),
-        300,
-    )
-    study.write("hurry", "")
-    output = process.communicate(timeout=600)[0]
-    assert process.returncode == 0 and jobs_of(slurm)[0][0] == "TIMEOUT", output
-    assert_resumed_identically(study, monkeypatch)
 
 
 def test_requests_follow_the_size_of_the_case_unless_given():

@@ -169,7 +169,7 @@ def test_jobs_do_not_outlive_their_call(study, server):
 def test_a_refusal_is_reported_once(study, server):
     study.configure("trials: 3\njobs: {batch_size: 1, mem_mb: 1000, runtime_min: 5}")
     study.write("profiles/pbs/site.yaml", "queue: nowhere")
-    said = study.run("--profile", "pbs", status=1)
+    said = study.launch("--profile", "pbs", status=1)
     assert said.count("Unknown queue") == 1 and "qsub: qsub" not in said and len(said.splitlines()) < 20, said
 
 

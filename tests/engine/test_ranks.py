@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import ROOT, SCRIPTS, assert_same, need, wait_until
+from helpers import ROOT, SCRIPTS, assert_same, need, stored_runs, wait_until
 
 import spikenet_core as sn
 from spikenet_core import models
@@ -149,12 +149,12 @@ def test_a_sweep_over_ranks_survives_failures_and_a_stop(study):
     study.configure(settings + "jobs: {ranks: 2, checkpoint_every_s: 1000}")
     study.write("raise 0.4", "")
     study.write("die 0.5", "")
-    said = study.run(status=1)
+    said = study.call(fails=True, cores=2).said
     assert "told to fail" in said and "Its ranks have ended early" in said
     assert study.dataset().status.values.ravel().tolist() == ["failed", "failed", "killed"]
     over_ranks = sn.open_sweep(study.results).recording(drive=0.6)
     study.configure(settings.replace("0.4, 0.5, ", ""))
-    study.run("--config", "name=alone")
+    study.call(name="alone")
     assert_same(over_ranks, sn.open_sweep(study.folder / "results/alone").recording(drive=0.6))
 
     study.configure("parameters: {duration_ms: 1e7, drive: 0.35}\njobs: {ranks: 2, checkpoint_every_s: 1000}")
@@ -163,22 +163,24 @@ def test_a_sweep_over_ranks_survives_failures_and_a_stop(study):
     wait_until((study.folder / "calls.txt").exists)
     for child in psutil.Process(process.pid).children(recursive=True):  # as a scheduler does
         child.send_signal(signal.SIGTERM)
-    wait_until(lambda: list(study.results.glob("runs/*/checkpoint.h5")), 60)
+    wait_until(lambda: any(run.checkpoint.exists() for run in stored_runs(study.results)), 60)
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
 
 
 def test_a_sweep_refuses_what_ranks_cannot_run(study):
     study.write("config/config.yaml", "model: culture\nparameters: {N: 100}\njobs: {ranks: 2}")
-    assert "cannot run over MPI" in study.run(status=1)
+    assert "cannot run over MPI" in study.call(fails=True).said
     model = (study.folder / "counted.py").read_text()
     study.write(
         "counted.py", model.replace("E.kill_runaway(rate_hz=200, window_ms=20)", "E.shuffle_V(every_ms=5)")
     )
     study.configure("jobs: {ranks: 2}")
-    assert "shuffles its potentials" in study.run("-n", status=1)
+    with pytest.raises(sn.SpikeNetError, match="shuffles its potentials"):
+        study.call(dry_run=True)
     study.configure("jobs: {ranks: 2, threads: 2}")
-    assert "not both" in study.run("-n", status=1)
+    with pytest.raises(sn.SpikeNetError, match="not both"):
+        study.call(dry_run=True)
 
 
 def test_schedulers_are_asked_for_ranks_on_any_nodes():

@@ -37,7 +37,7 @@ def sweep(tmp_path_factory):
         "sweep: {drive: [0.5, 0.4, 0.45, 5], noise: [0.05, 0.3], label: [a, $b$]}\n"
         "trials: 3\nanalysis: {discard_ms: 50, psth: {bin_ms: 20, after_ms: 100}}"
     )
-    study.run(status=1)
+    study.call(fails=True)
     return sn.open_sweep(study.results)
 
 

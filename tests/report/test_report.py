@@ -31,7 +31,7 @@ def results(tmp_path_factory):
         f"analysis: {{bursts: {{threshold: 0.1, dead_time_ms: 30}}}}"
     )
     study.write("raise 0.7", "")
-    study.run(status=1)
+    study.call(report=True, fails=True)
     return study.results
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import driver
 import pytest
 import xarray as xr
 
@@ -32,7 +33,7 @@ def test_a_sweep_over_recordings():
         "spikes: {duration_ms: 1000, time_unit: s, n_neurons: 2}\n"
         "analysis: {channel_bursts: {}, keep: [neuron_rate_hz]}\n"
     )
-    sn.run_sweep("c.yaml")
+    driver.call("c.yaml", report=True)
     found = xr.load_dataset("results/c/sweep.nc").squeeze()
     assert found.rate_hz.values.tolist() == [1.5, 0.25, 1 / 3]
     assert found.neuron_label.values.tolist() == [["A1", "A2", ""], ["B7", "", ""], ["", "", ""]]

@@ -6,25 +6,18 @@ import shutil
 import typing
 from pathlib import Path
 
+import driver
 import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import recording_of
+from helpers import recording_of, run_folder, stored_runs
 
 import spikenet_core as sn
 from spikenet_core.signature import Parameter
-from spikenet_core.sweep.jobs.generate import Order, generate
-from spikenet_core.sweep.jobs.packing import Packer
-from spikenet_core.sweep.jobs.reasons import describe
-from spikenet_core.sweep.jobs.schedule import Schedule
 from spikenet_core.sweep.jobs.sizes import require_within_limits
 from spikenet_core.sweep.jobs.tasks import analyse_run, simulate_run
-from spikenet_core.sweep.jobs.to_do import runs_to_do
-from spikenet_core.sweep.planning import Config, read_plan
-from spikenet_core.sweep.results.collate import collate
-from spikenet_core.sweep.store import open_store
-from spikenet_core.sweep.usercode.calling import loaded_functions
+from spikenet_core.sweep.planning import read_plan
 
 MODEL = """import functools, glob, os, random
 from pathlib import Path
@@ -46,25 +39,20 @@ def write(config, more="", top=""):
     Path("t.yaml").write_text(f"name: t\nmodel: m.py:model\n{config}")
 
 
-def run(backwards=False):
-    """The steps of the workflow, as one job. Gives what was to be done and why, and the dataset."""
-    loaded_functions.clear()
-    plan = read_plan(Path("t.yaml"))
-    to_do = runs_to_do(plan)
-    said = describe(plan, to_do)
-    generate(
-        Order(Config(Path("t.yaml")), plan, Schedule(plan, to_do, Packer(plan, 1, False)), False, 1, False),
-        print,
-    )
-    plan.save(plan.folder / "plan.json")
-    folders = [plan.store[plan.runs[place].id] for place in to_do["analyse"]]
-    for folder in folders[:: -1 if backwards else 1]:
-        if not folder.is_simulated():
-            simulate_run(folder, plan.jobs, 1, lambda _: False)
-        if not folder.analysed(plan.analysis.keys):
-            analyse_run(folder, plan.analysis)
-    collate(plan)
-    return said, xr.load_dataset("results/t/sweep.nc")
+def run(**options):
+    """Gives what was to be done and why, and the dataset."""
+    return driver.call("t.yaml", **options).why, xr.load_dataset("results/t/sweep.nc")
+
+
+def in_this_process(order):
+    """In place of a job, which chooses its own order, and whose random state cannot be seen from here."""
+
+    def job(batch, _):
+        for stored in order(batch.runs) if batch.step == "simulate" else ():
+            simulate_run(stored, batch.jobs, 1, lambda _: False)
+            analyse_run(stored, batch.analysis)
+
+    return job
 
 
 @pytest.mark.parametrize(
@@ -85,10 +73,10 @@ def test_random_numbers_do_not_depend_on_the_order_of_runs(draw, top):
         top,
     )
     before = np.random.get_state()[1].copy()  # noqa: NPY002
-    first = run()[1]
+    first = run(job=in_this_process(list))[1]
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
     shutil.rmtree("results")
-    xr.testing.assert_equal(run(backwards=True)[1], first)
+    xr.testing.assert_equal(run(job=in_this_process(reversed))[1], first)
     assert np.unique(first.isi_mean_ms).size == 4 and np.unique(first.luck).size == 2
 
 
@@ -266,8 +254,8 @@ def test_an_optional_path_is_a_path(annotation):
     assert not Parameter("files", list[Path], None).is_path
 
 
-def as_of_first_release():
-    for path in Path("results/t/runs").glob("*/*.nc.json"):
+def as_of_first_release(run_id):
+    for path in run_folder("results/t", run_id).glob("*.nc.json"):
         path.write_text(
             json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != "revision"})
         )
@@ -290,10 +278,10 @@ CONNECT = "case.connect(cells, cells, sn.Random(0.1), weight=0.001, "
 def test_only_the_runs_that_the_first_release_got_wrong_are_corrected(more, note):
     write("", more)
     before = run()[1]
-    as_of_first_release()
+    as_of_first_release(before.run_id.item())
     said, after = run()
     assert ("release 0.1" in said) == (note is not None) and after.equals(before)
-    log = Path("results/t/runs", after.run_id.item(), "log.txt")
+    (log,) = (stored.log_path for stored in stored_runs("results/t"))
     assert note in log.read_text() if note else not log.exists()
     assert "0 new, 1 done" in run()[0]
 
@@ -322,13 +310,14 @@ def test_mistaken_calls_name_their_cause(spikenet):
 def test_damage_that_keeps_a_files_size_is_noticed_and_a_mere_touch_is_not():
     write("")
     run()
-    (result,) = Path("results/t/runs").glob("*/result.nc")
-    folder, whole = open_store(Path("results/t"))[result.parent.name], result.read_bytes()
+    (stored,) = stored_runs("results/t")
+    result = run_folder("results/t", stored.id) / "result.nc"
+    whole = result.read_bytes()
     result.write_bytes(whole)
-    assert folder.is_simulated()
+    assert stored.is_simulated()
     result.write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))
     os.utime(result, ns=(0, 0))  # since two writes can fall into one tick of the clock
-    assert not folder.is_simulated()
+    assert not stored.is_simulated()
 
 
 def test_another_stop_has_the_runs_analysed_again():

@@ -62,7 +62,7 @@ def test_the_installed_snakemake_answers_every_question(study):
     files = {"Snakefile": QUESTIONS, "inner.smk": INNER, "loaded.yaml": "a: 1", "given.yaml": "b: 2"}
     for name, text in (files | {"present": "", "current": ""}).items():
         study.write(name, text)
-    study.run(study.folder / "wanted", "--configfile", "given.yaml", "--config", "cc=3")
+    study.launch(study.folder / "wanted", "--configfile", "given.yaml", "--config", "cc=3")
     given = str(study.folder / "given.yaml")
     assert json.loads((study.folder / "answers.json").read_text()) == {
         "is_main_process": True,
@@ -103,7 +103,7 @@ include: WORKFLOW
 def test_a_sweep_runs_without_any_of_the_conveniences(study):
     study.write("Snakefile", CHANGED_SNAKEMAKE)
     study.configure("sweep: {drive: [0.4, 0.5]}")
-    assert "2 of 2 runs done" in study.run("--cores", 1, "results/s/sweep.nc")
+    assert "2 of 2 runs done" in study.launch("--cores", 1, "results/s/sweep.nc")
     assert (study.dataset().status == "ok").all()
 
 

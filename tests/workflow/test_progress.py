@@ -63,7 +63,7 @@ def test_a_terminal_gets_one_bar_and_ends_with_the_results(compiling):
     shown = [read_until(first, "compiling the simulator")]
     watch, second = on_terminal(compiling, "status", "--watch")
     shown.append(read_until(second, "compiling the simulator"))
-    assert "compiling the simulator" in compiling.run("status", program="spikenet")
+    assert "compiling the simulator" in compiling.launch("status", program="spikenet")
     (compiling.folder / "slow").unlink()
     for text, terminal in zip(shown, (first, second), strict=True):
         text += read_until(terminal, None)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import driver
 import nbformat
 import numpy as np
 import pytest
@@ -81,10 +82,10 @@ def test_keys_and_a_config_and_the_command_line_share_their_runs(study, monkeypa
     )
     assert study.new_calls() == 2 and sweep.recording(drive=0.5).parameters["label"] == "1e3"
     study.configure("sweep: {drive: [0.4, 0.5]}\nparameters: {label: 1e3}")
-    assert "0 new, 2 done" in study.run("-n")
+    assert "0 new, 2 done" in study.call(dry_run=True).why
     study.write("raise 0.5", "")
     with pytest.warns(sn.SpikeNetWarning, match="told to fail"):
-        more = sn.run_sweep("config/config.yaml", trials=2, analysis=[sn.analysis.synchrony])
+        more = sn.run_sweep("config/config.yaml", trials=2, analysis=[sn.analysis.synchrony], cores=1)
     assert more.runs["status"].tolist() == ["ok", "ok", "ok", "failed"] and study.new_calls() == 2
     assert more.dataset.rate_hz.sel(trial=[0]).equals(sweep.dataset.rate_hz) and "synchrony" in more.dataset
     with pytest.raises(
@@ -104,13 +105,13 @@ def test_a_script_needs_no_main_guard_unless_it_is_loaded_as_the_model():
         "    return case\n"
         "print(sn.run_sweep(model=tonic).dataset.rate_hz.item())\n"
     )
+    slow = float(subprocess.run([sys.executable, "script.py"], stdout=subprocess.PIPE, check=True).stdout)
+    assert slow > 0 and Path("results/tonic/report.html").exists()
 
-    def rate():
-        return float(subprocess.run([sys.executable, "script.py"], stdout=subprocess.PIPE, check=True).stdout)
-
-    slow = rate()
     Path("level.txt").write_text("0.9")
-    assert 0 < slow < rate() and Path("results/tonic/report.html").exists()
+    Path("again.yaml").write_text("name: tonic\nmodel: results/tonic/code/model_tonic.py:tonic")
+    assert "Why: level.txt has changed" in driver.call("again.yaml").why
+    assert sn.open_sweep("results/tonic").dataset.rate_hz.item() > slow
     with pytest.raises(sn.ConfigError, match=r"script\.py, line \d+: .*__main__"):
         sn.run_sweep(model="script.py:tonic")
 
@@ -130,7 +131,7 @@ def first_spike_ms(recording, *, neuron: int = 0):
     return times[neurons == neuron][0]
 """,
     "def run(): return sn.run_sweep(name='t', model=tonic, sweep={'drive': [1, 2]}, "
-    "analysis={first_spike_ms: {'neuron': 1}})\n"
+    "analysis={first_spike_ms: {'neuron': 1}}, cores=1)\n"
     "(sweep := run())",
     "sweep.recording(drive=1)",
     "tonic()",
