@@ -65,12 +65,13 @@ def test_a_job_that_hits_its_time_limit_or_is_cancelled_goes_on_with_more(profil
         assert process.poll() is None, process.communicate()[0]
         return slurm("squeue", "-ho", "%i")
 
-    def checkpointed():
+    def long_run_under_way():
         runs = stored_runs(study.results)
-        return [run for run in runs if run.checkpoint.exists()] if any(r.has("result") for r in runs) else []
+        unfinished = [run for run in runs if not run.has("result")]
+        return len(runs) == 2 and len(unfinished) == 1 and unfinished[0].checkpoint.exists()
 
-    job = job_once(checkpointed)
-    (run,) = checkpointed()
+    job = job_once(long_run_under_way)
+    (run,) = (run for run in stored_runs(study.results) if not run.has("result"))
     assert jobs_of(slurm)[0][1] == "1:00"
     slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")  # which spares us most of the minute
     job = job_once(lambda: run.log_path.exists() and RESUMED in run.log_path.read_text())
