@@ -1,7 +1,7 @@
 # `make run` and `make test` set up all they need in .venv. They need Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -n auto --dist worksteal
+PYTEST := $(BIN)/pytest -n auto
 
 .PHONY: run test test-slow lint docs schema benchmark
 
@@ -9,10 +9,11 @@ run: .venv/run.stamp
 	$(BIN)/snakemake $(ARGS)
 
 test: .venv/dev.stamp
-	$(PYTEST) -m 'not slow' $(ARGS)
+	$(PYTEST) --dist worksteal -m 'not slow' $(ARGS)
 
+# These are dealt out one by one, so the benchmark and the tests that wait for a scheduler begin early, side by side.
 test-slow: .venv/dev.stamp
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) --dist loadgroup -m slow $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
