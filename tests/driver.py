@@ -68,6 +68,7 @@ def call(file, *, results=RESULTS, cores=1, dry_run=False, report=False, fails=F
     """Run the sweep of a config file from the working folder. `keys` replace the file's, as `--config` does.
 
     With `fails`, the call must be one that would end with status 1 because of its runs. Mistakes are raised.
+    Jobs inherit the test's filters, so a warning that the test does not expect fails its run.
     """
     config = Config(Path(file), entry_of(keys, "--config", retype=True), Path(results))
     with _as_a_new_process():

@@ -1,6 +1,7 @@
 """What the figures draw, read back from their axes."""
 
 import re
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -37,7 +38,9 @@ def sweep(tmp_path_factory):
         "sweep: {drive: [0.5, 0.4, 0.45, 5], noise: [0.05, 0.3], label: [a, $b$]}\n"
         "trials: 3\nanalysis: {discard_ms: 50, psth: {bin_ms: 20, after_ms: 100}}"
     )
-    study.call(fails=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "1 of 2 events are left out")  # of the runs that are killed
+        study.call(fails=True)
     return sn.open_sweep(study.results)
 
 
