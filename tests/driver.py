@@ -17,9 +17,8 @@ import spikenet_core as sn
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.sweep.config.document import entry_of
 from spikenet_core.sweep.jobs import batches
-from spikenet_core.sweep.jobs.generate import generate
+from spikenet_core.sweep.jobs.generate import generate, plan_next_round
 from spikenet_core.sweep.jobs.reasons import describe
-from spikenet_core.sweep.jobs.rounds import plan_next_round
 from spikenet_core.sweep.jobs.schedule import Schedule
 from spikenet_core.sweep.jobs.worker import Batch, run_batch
 from spikenet_core.sweep.plan import RESULTS, load_plan

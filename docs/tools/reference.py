@@ -277,7 +277,7 @@ def api(module: str | None = None) -> str:
     """Of one of the public modules, or else of the top level."""
     if module:
         home = getattr(sn, module)
-        return "\n\n".join(_entry(f"{module}.", name, getattr(home, name)) for name in home.__all__)
+        return "\n\n".join(_entry(f"{module}.", name, getattr(home, name)) for name in sorted(home.__all__))
     entries: dict[str, list[str]] = {topic: [] for topic in TOPICS}
     for name in sn.__all__:
         thing = getattr(sn, name)

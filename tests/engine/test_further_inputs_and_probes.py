@@ -9,7 +9,8 @@ import pytest
 from helpers import assert_same, unpack
 
 import spikenet_core as sn
-from spikenet_core.sweep.config.files import file_run_id
+from spikenet_core.sweep.config.files import present_run_id
+from spikenet_core.sweep.run import FromFile
 
 CASES = ["files", "looping", "recordings", "shuffle", "restart_kinetic", "restart_double"]
 shifted = pytest.mark.filterwarnings("ignore:.*spikes in flight arrive at shifted times")
@@ -107,9 +108,10 @@ def test_a_fault_is_named(name, file, key, value, message, original):
 
 
 def test_a_named_file_is_part_of_a_runs_identity(original):
-    before = file_run_id(original("files"))
+    origin = FromFile(str(original("files")), "case", {})
+    before = present_run_id(origin)
     shutil.copy(original("looping").with_name("events.h5"), original("files").parent)
-    assert file_run_id(original("files")) != before
+    assert present_run_id(origin) != before
 
 
 def test_a_recording_does_not_change_an_inputs_noise(original):

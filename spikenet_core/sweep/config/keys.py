@@ -1,7 +1,7 @@
 """Every key of a config, with its type, default and meaning.
 
 The config's readers check against these tables, and the JSON schema and the manual's page of keys are made
-from them. After a change here, run `make schema`.
+from them. After a change here, run `make reference`.
 """
 
 from collections.abc import Mapping
