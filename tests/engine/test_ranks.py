@@ -22,7 +22,7 @@ def start(ranks, *words):
     need((SCRIPTS / "mpiexec").exists(), "the mpich wheel")
     return subprocess.Popen(
         [SCRIPTS / "mpiexec", "-n", str(ranks), sys.executable, *words],
-        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
