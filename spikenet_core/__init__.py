@@ -74,4 +74,5 @@ if not TYPE_CHECKING:  # so that type checkers report a misspelt name
         if name.startswith("_") or name not in _public():
             raise AttributeError(f"module 'spikenet_core' has no attribute {name!r}")
         home = next((module for module, names in _HOMES.items() if name in names), "network")
-        return getattr(importlib.import_module(f"spikenet_core.{home}"), name)
+        globals()[name] = getattr(importlib.import_module(f"spikenet_core.{home}"), name)
+        return globals()[name]

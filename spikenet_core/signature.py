@@ -67,6 +67,14 @@ class Parameter:
         return int in self._types and float not in self._types
 
     @functools.cached_property
+    def _plain_type(self) -> type | None:
+        """The annotation, if it allows any value of one simple type. Units are no constraint."""
+        is_annotated = typing.get_origin(self.annotation) is typing.Annotated
+        kind, *notes = typing.get_args(self.annotation) if is_annotated else [self.annotation]
+        is_plain = kind in (bool, int, float, str) and all(isinstance(note, str) for note in notes)
+        return kind if is_plain else None
+
+    @functools.cached_property
     def _adapter(self) -> "pydantic.TypeAdapter":
         import pydantic
 
@@ -84,6 +92,8 @@ class Parameter:
             return self._like_default(value)
         if isinstance(value, bool) and not self._types & {bool, Any}:
             raise ConfigError(f"{self.name} = {str(value).lower()}, but it is no yes-or-no setting.")
+        if type(value) is self._plain_type and (not isinstance(value, float) or math.isfinite(value)):
+            return value  # which spares most jobs the import of pydantic
         from pydantic import ValidationError
 
         try:

@@ -4,9 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
+from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    Variables,
+    analysis,
+    bin_steps,
+    choose,
+    mean,
+)
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.analysis.walks import log_log_slope, mean_squared_displacement, stable_exponent, steps_of
 from spikenet_core.errors import ConfigError

@@ -4,10 +4,12 @@ import math
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from annotated_types import Gt
 
 from spikenet_core.analysis.common import (
+    NonNegativeFloat,
     Populations,
+    PositiveFloat,
     Variables,
     analysis,
     bin_steps,
@@ -24,7 +26,7 @@ from spikenet_core.recording.burst_rule import DEAD_TIME_MS, burst_bins, dead_bi
 SMALL_NETWORK = 20
 FEW_SPIKES = 10
 NARROW_BIN_MS = 10.0
-Threshold = Annotated[float, Field(gt=0)] | Literal["adaptive"]
+Threshold = Annotated[float, Gt(0)] | Literal["adaptive"]
 
 
 class Bursts(NamedTuple):

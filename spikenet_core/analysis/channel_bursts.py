@@ -3,9 +3,17 @@
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from annotated_types import Ge
 
-from spikenet_core.analysis.common import Variables, analysis, by_neuron, mean, ratio
+from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    PositiveFloat,
+    Variables,
+    analysis,
+    by_neuron,
+    mean,
+    ratio,
+)
 from spikenet_core.errors import ConfigError
 from spikenet_core.recording import Group, Recording
 
@@ -40,7 +48,7 @@ def channel_bursts(
     end_isi_ms: PositiveFloat = 300.0,
     min_gap_ms: NonNegativeFloat = 200.0,
     min_duration_ms: NonNegativeFloat = 10.0,
-    min_spikes: Annotated[int, Field(ge=2)] = 3,
+    min_spikes: Annotated[int, Ge(2)] = 3,
 ) -> Variables:
     """Bursts of each neuron or electrode by the maximum interval rule, as `mi.find.bursts` of sjemea has it.
 

@@ -4,12 +4,11 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple, ParamSpec, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, ParamSpec, cast, get_args
 
 import numpy as np
-import xarray as xr
+from annotated_types import Ge, Gt, MinLen
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Case, Connection
@@ -18,8 +17,16 @@ from spikenet_core.network.limits import require_memory
 from spikenet_core.recording import Group, Recording
 from spikenet_core.signature import Signature
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 Settings = ParamSpec("Settings")
-Populations = Annotated[list[str], Field(min_length=1)] | str | None
+# Pydantic has the same four, but importing them would take a job as long as ten small runs.
+PositiveFloat = Annotated[float, Gt(0)]
+NonNegativeFloat = Annotated[float, Ge(0)]
+PositiveInt = Annotated[int, Gt(0)]
+NonNegativeInt = Annotated[int, Ge(0)]
+Populations = Annotated[list[str], MinLen(1)] | str | None
 Variables = dict[str, tuple[str, ArrayLike, str, str]]
 """What an analysis returns: each variable's dimensions (separated by spaces), values, units and long name."""
 Described = tuple[tuple[str, ...], np.ndarray, dict[str, str]]
@@ -32,36 +39,40 @@ class Result(NamedTuple):
     variables: dict[str, Described]
     coords: dict[str, Described]
 
+    def as_dataset(self) -> "xr.Dataset":
+        import xarray as xr  # which a job that runs only our own analyses is spared
 
-def analysis(function: Callable[Settings, Variables]) -> Callable[Settings, xr.Dataset]:
+        return xr.Dataset(*self)
+
+
+def analysis(function: Callable[Settings, Variables]) -> Callable[Settings, "xr.Dataset"]:
     """Check a function's settings against its annotations, and make a dataset of the variables that it returns.
 
     The decorated function's attribute `plain` does the same, but stops at the `Result`.
     """
-    signature = Signature(function, skip=1)
-    first = next(iter(inspect.signature(function).parameters.values()))
+    signature = functools.cache(lambda: Signature(function, skip=1))
+    declared = inspect.signature(function)
+    first = next(iter(declared.parameters.values()))
     takes_a_case = Case in get_args(first.annotation)
 
     def plain(recording: Recording, **settings: Any) -> Result:
-        found = cast(Any, function)(recording, **signature.convert(settings))
+        found = cast(Any, function)(recording, **(settings and signature().convert(settings)))
         variables = {name: described(*variable) for name, variable in found.items()}
         return Result(
             variables, _labels(recording, {dim for dims, _, _ in variables.values() for dim in dims})
         )
 
     @functools.wraps(function)
-    def call(recording: Recording, **settings: Any) -> xr.Dataset:
+    def call(recording: Recording, **settings: Any) -> "xr.Dataset":
         if isinstance(recording, Connection) or (isinstance(recording, Case) and not takes_a_case):
             wanted = "a case or a recording" if takes_a_case else "a recording, as from sn.simulate(case)"
             raise ConfigError(
                 f"{function.__name__} needs {wanted}, not a {type(recording).__name__.lower()}."
             )
-        return xr.Dataset(*plain(recording, **settings))
+        return plain(recording, **settings).as_dataset()
 
-    vars(call).update(
-        plain=plain, __signature__=inspect.signature(function).replace(return_annotation=xr.Dataset)
-    )
-    return cast(Callable[Settings, xr.Dataset], call)
+    vars(call).update(plain=plain, __signature__=declared.replace(return_annotation="xr.Dataset"))
+    return cast(Callable[Settings, "xr.Dataset"], call)
 
 
 def described(dims: str, values: ArrayLike, units: str, long_name: str) -> Described:
@@ -101,13 +112,13 @@ def mean(values: ArrayLike) -> float:
     """The mean of the finite values, or NaN if there are none."""
     array = np.asarray(values, float)
     finite = array[np.isfinite(array)]
-    return float(finite.mean()) if finite.size else np.nan
+    return float(finite.sum()) / finite.size if finite.size else np.nan
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
     """top / bottom, with NaN where the bottom is zero."""
-    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
+    top, bottom = np.asarray(top, float), np.asarray(bottom, float)
+    return np.asarray(top / np.where(bottom == 0, np.nan, bottom))
 
 
 def network_of(recording: Recording, populations: Populations = None) -> Recording:
@@ -161,15 +172,23 @@ def binned(group: Group, n_steps: int, width: int, *, partial: bool = False) -> 
 def network_counts(recording: Recording, width: int) -> np.ndarray:
     """Spikes per bin, in all populations together."""
     groups = recording.populations.values()
-    return np.sum([binned(group, recording.n_steps, width) for group in groups], axis=0)
+    return np.add.reduce([binned(group, recording.n_steps, width) for group in groups])
 
 
 def by_neuron(group: Group, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The neuron and bin of each spike, in order of neuron and then of time."""
-    keys = group["spike_neuron"].astype(np.int64) << 32
-    keys |= group["spike_step"] // min(width, 2**31 - 1)
+    bins = group["spike_step"] // min(width, 2**31 - 1)
+    shift = int(bins.max(initial=0)).bit_length()
+    # Keys of 32 bits are sorted in half the time.
+    kind = np.int32 if int(group.size) << shift < 2**31 else np.int64
+    keys: np.ndarray = group["spike_neuron"].astype(kind)
+    keys <<= shift
+    keys |= bins
+    del bins  # which would add to the peak of memory
     keys.sort()
-    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
+    neurons = (keys >> shift).astype(np.int32, copy=False)
+    keys &= (1 << shift) - 1
+    return neurons, keys.astype(np.int32, copy=False)
 
 
 def occupied_bins(group: Group, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

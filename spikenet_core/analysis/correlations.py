@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from annotated_types import Ge, Gt, Le
 
 from spikenet_core.analysis.common import (
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
     Trains,
     Variables,
     analysis,
@@ -72,7 +75,7 @@ def pair_correlations(
 def correlation(
     recording: Recording,
     *,
-    pairs: Annotated[int, Field(ge=1, le=10_000_000)] = 1000,
+    pairs: Annotated[int, Ge(1), Le(10_000_000)] = 1000,
     window_ms: PositiveFloat = 40.0,
     bin_ms: PositiveFloat = 1.0,
     seed: NonNegativeInt = 0,
@@ -128,7 +131,7 @@ def spike_triggered_rate(
     population: str | None = None,
     neurons: PositiveInt | list[NonNegativeInt] = 100,
     sigma_ms: PositiveFloat = 12.0,
-    max_lag_ms: Annotated[float, Field(gt=0, le=100_000)] = 500.0,
+    max_lag_ms: Annotated[float, Gt(0), Le(100_000)] = 500.0,
     shuffle: bool = False,
     seed: NonNegativeInt = 0,
 ) -> Variables:

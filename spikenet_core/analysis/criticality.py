@@ -1,10 +1,10 @@
 """Signs that a network is near a transition."""
 
 import numpy as np
-from pydantic import PositiveFloat
 
 from spikenet_core.analysis.common import (
     Populations,
+    PositiveFloat,
     Variables,
     analysis,
     bin_steps,

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from annotated_types import Ge, Le
 
 from spikenet_core.analysis.common import Variables, analysis, choose, mean, ratio
 from spikenet_core.errors import ConfigError
@@ -16,7 +16,7 @@ def ei_balance(
     recording: Recording,
     *,
     population: str | None = None,
-    max_lag_ms: Annotated[float, Field(ge=0, le=100_000)] = 50.0,
+    max_lag_ms: Annotated[float, Ge(0), Le(100_000)] = 50.0,
 ) -> Variables:
     """Inhibitory against excitatory current. I is I_GABA, and E is I_AMPA + I_NMDA + I_ext.
 

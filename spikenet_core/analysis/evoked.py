@@ -4,15 +4,23 @@ from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from annotated_types import MinLen
 
-from spikenet_core.analysis.common import Variables, analysis, bin_steps, mean, ratio
+from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    PositiveFloat,
+    Variables,
+    analysis,
+    bin_steps,
+    mean,
+    ratio,
+)
 from spikenet_core.errors import ConfigError, suggest, warn
 from spikenet_core.network.clock import to_step_array, to_steps
 from spikenet_core.network.limits import require_memory
 from spikenet_core.recording import Group, Recording
 
-Event = str | float | Annotated[list[float], Field(min_length=1)] | None
+Event = str | float | Annotated[list[float], MinLen(1)] | None
 """The name of some of the recording's events, or times in ms. A recording with only one kind needs neither."""
 
 

@@ -1,9 +1,9 @@
 """How fast neurons fire."""
 
 import numpy as np
-from pydantic import PositiveFloat
 
 from spikenet_core.analysis.common import (
+    PositiveFloat,
     Variables,
     analysis,
     bin_steps,
@@ -22,12 +22,13 @@ def rates(recording: Recording) -> Variables:
     counts = [
         np.bincount(group["spike_neuron"], minlength=group.size) for group in recording.populations.values()
     ]
+    totals, sizes = [c.sum() for c in counts], [c.size for c in counts]
     network = network_of(recording)
     network_rate = ratio(network.n_spikes / network.n_neurons, seconds)
     return {
-        "rate_hz": ("population", ratio([c.mean() for c in counts], seconds), "Hz", "mean firing rate"),
+        "rate_hz": ("population", ratio(ratio(totals, sizes), seconds), "Hz", "mean firing rate"),
         "network_rate_hz": ("", network_rate, "Hz", "mean rate of all neurons but inputs"),
-        "spike_count": ("population", [c.sum() for c in counts], "1", "spikes"),
+        "spike_count": ("population", totals, "1", "spikes"),
         "active_count": ("population", [np.count_nonzero(c) for c in counts], "1", "neurons that fired"),
         "neuron_rate_hz": ("neuron", ratio(np.concatenate(counts), seconds), "Hz", "firing rate"),
     }

@@ -4,9 +4,8 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
 
-from spikenet_core.analysis.common import Variables, analysis, mean, ratio
+from spikenet_core.analysis.common import NonNegativeInt, PositiveInt, Variables, analysis, mean, ratio
 from spikenet_core.analysis.walks import log_log_slope
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.network import Case

@@ -1,11 +1,13 @@
 """How regularly neurons fire. A neuron with too few spikes gives NaN, and is not counted."""
 
+import functools
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from annotated_types import Ge, Le
 
 from spikenet_core.analysis.common import (
+    PositiveFloat,
     Variables,
     analysis,
     bin_steps,
@@ -27,7 +29,7 @@ def interspike_intervals(group: Group, dt_ms: float) -> tuple[np.ndarray, np.nda
 
 
 @analysis
-def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) -> Variables:
+def isi(recording: Recording, *, min_spikes: Annotated[int, Ge(3)] = 5) -> Variables:
     """CV = std / mean of a neuron's intervals, with std dividing by n − 1. `cv_squared` is SpikeNet's CV2_ISI."""
     cvs, means = [], []
     for group in recording.populations.values():
@@ -45,11 +47,16 @@ def isi(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 5) ->
     }
 
 
+@functools.lru_cache(8)
+def _log_edges(low: float, high: float, bins: int) -> np.ndarray:
+    return np.round(np.geomspace(low, high, bins + 1), 9)
+
+
 def log_histogram(values: np.ndarray, low: float, high: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """The middles of logarithmic bins, and the share of all values in each. A value on an edge opens a bin."""
     if not low < high:
         raise ConfigError(f"A histogram from {low:g} to {high:g} ms is empty.")
-    edges = np.round(np.geomspace(low, high, bins + 1), 9)
+    edges = _log_edges(low, high, bins)
     counts = np.bincount(np.searchsorted(edges, np.round(values, 9), side="right"), minlength=bins + 2)[1:-1]
     return np.sqrt(edges[1:] * edges[:-1]), ratio(counts, values.size)
 
@@ -60,7 +67,7 @@ def isi_distribution(
     *,
     min_ms: PositiveFloat = 1.0,
     max_ms: PositiveFloat = 10_000.0,
-    bins: Annotated[int, Field(ge=1, le=100_000)] = 40,
+    bins: Annotated[int, Ge(1), Le(100_000)] = 40,
 ) -> Variables:
     """The share of a population's intervals in logarithmic bins. Those outside count towards the total."""
     lumped = [interspike_intervals(group, recording.dt_ms)[1] for group in recording.populations.values()]
@@ -74,7 +81,7 @@ def isi_distribution(
 
 
 @analysis
-def local_variation(recording: Recording, *, min_spikes: Annotated[int, Field(ge=3)] = 3) -> Variables:
+def local_variation(recording: Recording, *, min_spikes: Annotated[int, Ge(3)] = 3) -> Variables:
     """LV = 3 × the mean of ((a − b) / (a + b))² over successive intervals a, b (Shinomoto et al. 2003).
 
     It is 1 for Poisson firing and 0 for regular firing, even when the rate drifts.

@@ -4,10 +4,20 @@ import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from annotated_types import Ge
 
 from spikenet_core.analysis.bursting import Threshold, find_bursts
-from spikenet_core.analysis.common import Populations, Variables, analysis, bin_steps, mean, network_of, ratio
+from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    Populations,
+    PositiveFloat,
+    Variables,
+    analysis,
+    bin_steps,
+    mean,
+    network_of,
+    ratio,
+)
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import distances
 from spikenet_core.network.limits import require_memory
@@ -22,7 +32,7 @@ LEAD_MS = 100.0
 def nucleation(
     recording: Recording,
     *,
-    neurons_per_cell: Annotated[int, Field(ge=10)] = 100,
+    neurons_per_cell: Annotated[int, Ge(10)] = 100,
     window_ms: PositiveFloat = 4.0,
     ignition: PositiveFloat = 0.5,
     min_focus: PositiveFloat = 4.0,

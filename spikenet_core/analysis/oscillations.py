@@ -3,9 +3,11 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
     Variables,
     analysis,
     bin_steps,

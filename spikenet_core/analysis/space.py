@@ -3,9 +3,16 @@
 import math
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
 
-from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
+from spikenet_core.analysis.common import (
+    NonNegativeFloat,
+    PositiveFloat,
+    Variables,
+    analysis,
+    bin_steps,
+    choose,
+    mean,
+)
 from spikenet_core.errors import ConfigError
 from spikenet_core.network import distances, grid_positions
 from spikenet_core.recording import Recording

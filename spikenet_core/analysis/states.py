@@ -3,10 +3,13 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from annotated_types import Gt, Le
 
 from spikenet_core.analysis.common import (
+    NonNegativeFloat,
     Populations,
+    PositiveFloat,
+    PositiveInt,
     Variables,
     analysis,
     bin_steps,
@@ -124,7 +127,7 @@ def modules(
     population: str | None = None,
     sigma_ms: PositiveFloat = 50.0,
     threshold_hz: NonNegativeFloat = 5.0,
-    dominance: Annotated[float, Field(gt=0, le=1)] = 0.8,
+    dominance: Annotated[float, Gt(0), Le(1)] = 0.8,
     min_ms: NonNegativeFloat = 200.0,
     every_ms: PositiveFloat = 10.0,
 ) -> Variables:

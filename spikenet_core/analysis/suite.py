@@ -1,15 +1,17 @@
 """The analyses by name, and running several into one dataset."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from spikenet_core.analysis.common import Described, Result, described
 from spikenet_core.analysis.transient import cut_off, discard
 from spikenet_core.errors import ConfigError, suggest
 from spikenet_core.recording import Group, Recording
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Analysis = Callable[..., Any]
 ANALYSIS_VERSION = 1
@@ -50,13 +52,13 @@ def analyse(
     *,
     discard_ms: float | None = None,
     stop_ms: float | None = None,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Rates, intervals and bursts, and then the given analyses, in one dataset.
 
     `analyses` maps a built-in name or a function to its settings. `discard_ms` defaults to the
     run's parameter `discard_transient`, as in SpikeNet, or else to 0. What comes from `stop_ms` on is left out too.
     """
-    return xr.Dataset(*analyse_plainly(recording, analyses, discard_ms, stop_ms))
+    return analyse_plainly(recording, analyses, discard_ms, stop_ms).as_dataset()
 
 
 def analyse_plainly(
@@ -127,8 +129,10 @@ def _about(recording: Recording, kept: Recording) -> Result:
     return Result(own | attached, {})
 
 
-def _as_dataset(name: str, output: Any) -> xr.Dataset:
+def _as_dataset(name: str, output: Any) -> "xr.Dataset":
     """A user's analysis may give a dataset, a number, an array, or a dictionary of those."""
+    import xarray as xr
+
     if isinstance(output, xr.Dataset):
         return output
     if not isinstance(output, Mapping):
@@ -151,7 +155,7 @@ def _as_dataset(name: str, output: Any) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def _taken_apart(dataset: xr.Dataset) -> Result:
+def _taken_apart(dataset: "xr.Dataset") -> Result:
     variables: dict[Any, Any] = {name: (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
     coords: dict[Any, Any] = {name: variables.pop(name) for name in dataset.coords}
     return Result(variables, coords)

@@ -3,9 +3,16 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
 
-from spikenet_core.analysis.common import Variables, analysis, bin_steps, choose, mean
+from spikenet_core.analysis.common import (
+    PositiveFloat,
+    PositiveInt,
+    Variables,
+    analysis,
+    bin_steps,
+    choose,
+    mean,
+)
 from spikenet_core.analysis.sheet import LENGTH, Sheet, sheet_of
 from spikenet_core.errors import warn
 from spikenet_core.recording import Recording

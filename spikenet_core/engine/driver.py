@@ -1,6 +1,5 @@
 """The driver that all engines share: chunks of steps, recordings, checkpoints and progress."""
 
-import copy
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +14,7 @@ from spikenet_core.errors import CaseError
 from spikenet_core.machine import processor_kind
 from spikenet_core.network import Case
 from spikenet_core.network.clock import to_steps
+from spikenet_core.network.component import own_copy
 from spikenet_core.network.stored import row_slices
 from spikenet_core.recording import Checkpoint, Group, Recording
 
@@ -76,10 +76,10 @@ class Simulation:
             for key in ("source", "target", "weight")
             if c.is_wiring_recorded
         }
-        self._attachments = copy.deepcopy(case.attachments)
+        self._attachments = own_copy(case.attachments)
         self._events = case.event_times()
-        self._parameters = copy.deepcopy(case.parameters)
-        self._provenance = copy.deepcopy(case.provenance) | {"seed": case.seed, "processor": processor_kind()}
+        self._parameters = own_copy(case.parameters)
+        self._provenance = own_copy(case.provenance) | {"seed": case.seed, "processor": processor_kind()}
         self._chunk_steps = max(1, 10**7 // case.n_neurons)
         _, self.killed, nothing = self._engine.advance(self.step, self.step)
         self._streams = {key: Stream(rows, scratch) for key, rows in nothing.items()}
@@ -131,9 +131,9 @@ class Simulation:
                 name: group for name, group in groups.items() if name not in self._sizes and group.stored
             },
             attachments=self._attachments,
-            events=copy.deepcopy(self._events),
-            parameters=copy.deepcopy(self._parameters),
-            provenance=copy.deepcopy(self._provenance),
+            events=own_copy(self._events),
+            parameters=own_copy(self._parameters),
+            provenance=own_copy(self._provenance),
         )
 
     def checkpoint(self) -> Checkpoint:
@@ -221,7 +221,8 @@ def _make_engine(
     threads = useful_threads(threads, case.n_neurons)
     if obstacle_to_splitting(case):
         threads = 1
-    if case.engine_name == "tum":
+    # The check has made sure that all components need the same engine, and asking each again would take long.
+    if next(iter(case.populations.values())).neuron.engine == "tum":
         from spikenet_core.engine.tum import TumEngine
 
         return TumEngine(case, start, bool(retimed), threads)

@@ -1,5 +1,7 @@
 """An array that grows at its end, and moves to disk when it is large."""
 
+import io
+import math
 import tempfile
 import weakref
 from pathlib import Path
@@ -16,15 +18,21 @@ class Stream:
         self.dtype = like.dtype
         self.row_shape = like.shape[1:]
         self.rows = 0
-        self._row_bytes = like.dtype.itemsize * int(np.prod(self.row_shape))
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=str(folder) if folder else None)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._row_bytes = like.dtype.itemsize * math.prod(self.row_shape)
+        self._folder = folder
+        self._file: io.BytesIO | io.BufferedRandom = io.BytesIO()
 
     def append(self, rows: np.ndarray) -> None:
-        if rows.size:
-            self._file.seek(self.rows * self._row_bytes)
-            self._file.write(np.ascontiguousarray(rows, self.dtype).data.cast("B"))
-            self.rows += len(rows)
+        if not rows.size:
+            return
+        if isinstance(self._file, io.BytesIO) and (self.rows + len(rows)) * self._row_bytes > IN_MEMORY_BYTES:
+            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            weakref.finalize(self, file.close)
+            file.write(self._file.getvalue())
+            self._file = file
+        self._file.seek(self.rows * self._row_bytes)
+        self._file.write(np.ascontiguousarray(rows, self.dtype).data.cast("B"))
+        self.rows += len(rows)
 
     def read(self, first: int, stop: int) -> np.ndarray:
         rows = np.empty((max(stop - first, 0), *self.row_shape), self.dtype)

@@ -31,16 +31,14 @@ def _checksums(*arrays: np.ndarray) -> np.ndarray:
 
 def _of_pieces(pieces: Iterable[Sequence[np.ndarray]], count: int) -> np.ndarray:
     """The checksums of `count` arrays. Each piece has the next stretch of every array."""
-    totals = np.zeros(count, np.uint64)
-    done = np.zeros(count, np.int64)
+    totals, done = [0] * count, [0] * count
     for arrays in pieces:
-        views = [np.ascontiguousarray(array).reshape(-1).view(np.uint32) for array in arrays]
-        for view in views:
+        for k, array in enumerate(arrays):
+            view = np.ascontiguousarray(array).reshape(-1).view(np.uint32)
             view.flags.writeable = False  # numba would compile again for the other kind
-        mixed = [_mixed(view, int(first)) for view, first in zip(views, done, strict=True)]
-        totals += np.array(mixed, np.uint64)
-        done += [view.size for view in views]
-    return totals
+            totals[k] = (totals[k] + int(_mixed(view, done[k]))) % 2**64
+            done[k] += view.size
+    return np.array(totals, np.uint64)
 
 
 def describe_wiring(case: Case) -> Callable[[], State]:
@@ -78,7 +76,7 @@ def describe_starts(case: Case) -> State:
     """The checksums of the parameters that a statement assigns to, which are only starting values."""
     starts: State = {}
     for name, population in case.populations.items():
-        if isinstance(neuron := population.neuron, Equations):
+        if isinstance(neuron := population.neuron, Equations) and neuron.parameters:
             dynamics = dynamics_of(population, case.connections.values(), case.dt_ms)
             assert dynamics is not None
             starts[name] = _starts(neuron.parameters, dynamics.initial)

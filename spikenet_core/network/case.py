@@ -32,6 +32,7 @@ from spikenet_core.network.wiring.subsets import wire_subsets
 from spikenet_core.network.wiring.weights import OfDistance, weighted
 
 AnyMechanism = TypeVar("AnyMechanism", bound=Mechanism)
+_NO_SCOPE = Scope((), 1.0, 1, 0)
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -173,7 +174,8 @@ class Case(Component):
             raise CaseError(f"There is already a connection {name!r}.")
         if name is None:
             name = unused_name(f"{sources.name}_to_{targets.name}", self.connections)
-        scope = self._scope().inside(f"connection {name!r}")
+        outer = self._scope()
+        scope = outer.inside(f"connection {name!r}")
         torus = getattr(wiring, "torus", None)
         if isinstance(pre, Subset) or isinstance(post, Subset):
             edges = wire_subsets(wiring, _as_subset(pre, sources), _as_subset(post, targets), scope)
@@ -189,7 +191,7 @@ class Case(Component):
             plasticity=own_copy(plasticity),
             signed=signed,
         )
-        self._check_connection(name, connection, self._scope())
+        self._check_connection(name, connection, outer)
         self.connections[name] = connection
         return connection
 
@@ -333,12 +335,14 @@ class Case(Component):
     def recording_bytes(self) -> int:
         """The size of what is recorded step by step, spikes aside."""
         total = 0
-        for component in self.parts():
+        recorded: list[Population | Pathway] = [pathway for _, _, pathway in self.pathways()]
+        recorded += self.populations.values()
+        for component in recorded:
             if isinstance(component, Population):
                 lfps = 0 if component.lfp_weights is None else np.shape(component.lfp_weights)[0]
                 statistics = 4 if component.statistics else 0
                 total += self.n_steps * 8 * (1 + statistics + lfps)
-            if isinstance(component, Population | Pathway) and (traces := component.traces) is not None:
+            if (traces := component.traces) is not None:
                 samples = len(traces.steps_between(0, self.n_steps, self.dt_ms))
                 total += samples * 8 * len(traces.variables) * np.size(np.asarray(traces.neurons))
             if isinstance(component, Connection) and (history := component.weight_history) is not None:
@@ -347,10 +351,9 @@ class Case(Component):
         return total
 
     def _scope(self) -> Scope:
-        bare = Scope((), 1.0, 1, 0)
-        self.dt_ms = bare.number("dt_ms", self.dt_ms, POSITIVE)
-        self.duration_ms = bare.number("duration_ms", self.duration_ms, POSITIVE)
-        self.seed = bare.count("seed", self.seed)
+        self.dt_ms = _NO_SCOPE.number("dt_ms", self.dt_ms, POSITIVE)
+        self.duration_ms = _NO_SCOPE.number("duration_ms", self.duration_ms, POSITIVE)
+        self.seed = _NO_SCOPE.count("seed", self.seed)
         limits.require_at_most(self.duration_ms / self.dt_ms, limits.MAX_STEPS, "The number of steps")
         return Scope((), self.dt_ms, self.n_steps, self.seed)
 

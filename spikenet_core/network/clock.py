@@ -1,5 +1,6 @@
 """Time is counted in whole steps. These are the only conversions from and to milliseconds."""
 
+import math
 from decimal import Decimal
 
 import numpy as np
@@ -27,7 +28,10 @@ def just_below_half_steps(time_ms: ArrayLike, dt_ms: float) -> np.ndarray:
 
 def to_steps(time_ms: float, dt_ms: float) -> int:
     """`to_step_array` for one time. Times beyond any run's end are capped, so that they stay integers."""
-    return int(to_step_array(min(time_ms, dt_ms * 2**62), dt_ms))
+    steps = float(min(time_ms, dt_ms * 2**62)) / float(dt_ms) * (1 + 1e-15)
+    if not abs(steps) < 2**63:
+        return int(to_step_array(time_ms, dt_ms))
+    return int(steps + math.copysign(0.5 + 1e-9, steps))
 
 
 def to_ms(steps: int, dt_ms: float) -> float:

@@ -5,11 +5,11 @@ That declaration is all that checking, drawing from distributions and saving nee
 """
 
 import copy
+import functools
 import inspect
 from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, ClassVar, TypeAlias
-from weakref import WeakKeyDictionary
+from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 
@@ -39,23 +39,37 @@ def per_step(bounds: Bounds = FINITE) -> Any:
 
 def own_copy(value: Any) -> Any:
     """A copy that no later change to the user's array, list or object can reach."""
-    if isinstance(value, int | float | str | None):
+    if isinstance(value, _IMMUTABLE):
         return value
-    if isinstance(value, list) and value and isinstance(value[0], int | float):
+    if isinstance(value, list) and all(issubclass(kind, _IMMUTABLE) for kind in set(map(type, value))):
         return list(value)  # many times quicker than a deep copy
+    if type(value) is dict:
+        return {key: own_copy(item) for key, item in value.items()}
+    if COMPONENTS.get(type(value).__name__) is type(value):  # a user's subclass may hold more than its fields
+        twin = object.__new__(type(value))
+        for name, item in value.held().items():
+            object.__setattr__(twin, name, own_copy(item))
+        return twin
     return copy.deepcopy(value)
 
 
-def field_names(kind: type["Component"]) -> list[str]:
-    if kind not in _FIELD_NAMES:
-        _FIELD_NAMES[kind] = [spec.name for spec in fields(kind)]
-    return _FIELD_NAMES[kind]
+def field_names(kind: type["Component"]) -> tuple[str, ...]:
+    """The class itself keeps the names, since `dataclasses.fields` would slow the checks."""
+    if "_field_names" not in kind.__dict__:
+        kind._field_names = tuple(spec.name for spec in fields(kind))
+    return kind._field_names
+
+
+@functools.cache
+def _declared(kind: type) -> tuple[tuple[str, str, Bounds, bool], ...]:
+    """Of each numeric field: its name, what it has a value for, its bounds, and whether it may be None."""
+    numeric = (spec for spec in fields(kind) if spec.metadata)
+    return tuple((s.name, s.metadata["per"], s.metadata["bounds"], s.default is None) for s in numeric)
 
 
 COMPONENTS: dict[str, type["Component"]] = {}
 """Our component classes by name: the only classes that a case file can ask for."""
-_FIELD_NAMES: WeakKeyDictionary[type, list[str]] = WeakKeyDictionary()
-"""A cache for `field_names`, which is called so often that `dataclasses.fields` would slow the checks."""
+_IMMUTABLE = (int, float, str, type(None))
 
 
 @dataclass(slots=True, eq=False)
@@ -64,18 +78,22 @@ class Component:
     """The engine that this component needs, if it belongs to one."""
     is_abstract: ClassVar[bool]
     """True in a base class that cannot be simulated itself. It is read with `vars`, so it is not inherited."""
+    _field_names: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("spikenet_core."):
             COMPONENTS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        for spec in fields(self):
-            setattr(self, spec.name, own_copy(getattr(self, spec.name)))
+        for name in field_names(type(self)):
+            if not isinstance(value := getattr(self, name), _IMMUTABLE):
+                setattr(self, name, own_copy(value))
 
     @classmethod
     def kind(cls) -> type["Component"]:
         """The nearest class of ours in the ancestry. A user's subclass is simulated and saved as that class."""
+        if COMPONENTS.get(cls.__name__) is cls:
+            return cls
         return next(
             parent for parent in cls.__mro__ if parent in (Component, COMPONENTS.get(parent.__name__))
         )
@@ -122,10 +140,9 @@ class Component:
         self._check_class(scope)
         # The declarations come from our own class, since a subclass that changes a default loses the metadata.
         held = self.held()
-        for spec in fields(self.kind()):
-            if spec.metadata and spec.name in held and not (held[spec.name] is None and spec.default is None):
-                read = readers[spec.metadata["per"]]
-                setattr(self, spec.name, read(spec.name, held[spec.name], spec.metadata["bounds"]))
+        for name, per, bounds, is_optional in _declared(cast(type, self.kind())):
+            if name in held and not (held[name] is None and is_optional):
+                setattr(self, name, readers[per](name, held[name], bounds))
         self.check_together(scope)
 
     def check_together(self, scope: Scope) -> None:
@@ -135,12 +152,12 @@ class Component:
         """This component and all those inside it."""
         yield self
         for value in self.held().values():
-            items = (
-                value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-            )
-            for item in items:
-                if isinstance(item, Component):
-                    yield from item.parts()
+            if isinstance(value, Component):
+                yield from value.parts()
+            elif isinstance(value, (dict, list)):
+                for item in value.values() if isinstance(value, dict) else value:
+                    if isinstance(item, Component):
+                        yield from item.parts()
 
 
 def as_array(values: Values | None, size: int | None = None) -> np.ndarray:

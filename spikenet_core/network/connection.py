@@ -1,6 +1,6 @@
 """The synapses of one kind from one population to another."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -93,8 +93,8 @@ class Connection(Pathway):
         self.source, self.target, self.weight, self.delay_ms = listed
 
     def held(self) -> dict[str, Any]:
-        names = [name for name in field_names(type(self)) if self.is_listed or name not in _PER_SYNAPSE]
-        return {name: getattr(self, name) for name in names}
+        deleted = () if self.is_listed else _PER_SYNAPSE
+        return {name: getattr(self, name) for name in field_names(type(self)) if name not in deleted}
 
     @property
     def size(self) -> int:
@@ -124,7 +124,9 @@ class Connection(Pathway):
         """The lowest and the highest weight or delay, as in `Recipe.span`. It is (0, 0) without synapses."""
         if self.recipe is not None:
             return self.recipe.span(name, wanted)
-        values = as_array(getattr(self.lattice or self, name))
+        if isinstance(given := getattr(self.lattice or self, name), float):
+            return given, given
+        values = as_array(given)
         return (values.min(), values.max()) if values.size else (0.0, 0.0)
 
     def record_wiring(self) -> None:
@@ -178,8 +180,8 @@ class Connection(Pathway):
             if self.source.size != self.target.size:
                 raise scope.error(f"there are {self.source.size} sources but {self.target.size} targets.")
         has_own_values = self.is_listed or not isinstance(self.synapse, ConductanceSynapse | Jump)
-        self.check(replace(scope, size=self.size if has_own_values else 0, item="synapse"))
-        self.check_traces(replace(scope, size=n_post))
+        self.check(scope.changed(size=self.size if has_own_values else 0, item="synapse"))
+        self.check_traces(scope.changed(size=n_post))
         if self.weight_history is not None:
             scope.require_type(
                 "weight_history", self.weight_history, WeightHistory, "what record_weights makes"
@@ -234,4 +236,4 @@ class Connection(Pathway):
 
 
 def _allowed_delays(scope: Scope) -> Bounds:
-    return NOT_NEGATIVE._replace(high=MAX_DELAY_STEPS * scope.dt_ms)
+    return Bounds(NOT_NEGATIVE.text, 0, MAX_DELAY_STEPS * scope.dt_ms)

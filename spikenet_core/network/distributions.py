@@ -160,8 +160,8 @@ class _UnitLogNormal(Distribution):
 
 
 def draw_from(distribution: Distribution, size: int, seed: int, *purpose: str) -> np.ndarray:
-    """Draw from the random stream of this purpose. Runs that share large draws of our distributions reuse them."""
-    if size < 10_000 or type(distribution).__module__ != __name__:
+    """Draw from the random stream of this purpose. Runs that share draws of our distributions reuse them."""
+    if type(distribution).__module__ != __name__:
         return distribution.draw(generator(seed, *purpose), size)
     if isinstance(distribution, LogNormal) and distribution.mean:
         # A sweep of weights changes only the mean, which is a factor on the same draws.

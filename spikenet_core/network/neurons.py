@@ -59,7 +59,7 @@ class LIF(Membrane):
     def check_together(self, scope: Scope) -> None:
         with np.errstate(divide="ignore", over="ignore"):
             scope.require_resolved("the membrane time constant Cm / g_lk", as_array(self.Cm) / self.g_lk)
-        if np.any(as_array(self.V_rt) >= as_array(self.V_th)):
+        if (as_array(self.V_rt) >= as_array(self.V_th)).any():
             raise scope.error("V_rt must be below V_th, or the neuron fires for ever.")
 
     def _drop(self, V: Expression) -> Expression:

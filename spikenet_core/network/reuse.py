@@ -22,6 +22,7 @@ class Draws:
     def __init__(self) -> None:
         self._earlier: dict[bytes, Arrays] = {}
         self._latest: dict[bytes, Arrays] = {}
+        self._n_bytes = 0
         self._is_needed = False
         self.n_admitted = 0.0
 
@@ -30,6 +31,7 @@ class Draws:
         """Wrap the building of one case, which may reuse the last one's draws. Its own are kept if `will_be_needed`."""
         self._earlier = self._latest
         self._latest = {}
+        self._n_bytes = 0
         self._is_needed = will_be_needed
         self.n_admitted = 0.0
         _in_use.append(self)
@@ -45,11 +47,16 @@ class Draws:
 
     def get(self, key: bytes, draw: Callable[[], Arrays]) -> Arrays:
         if (arrays := self._earlier.pop(key, None)) is None:
-            arrays = draw()
-        n_bytes = sum(array.nbytes for kept in (*self._latest.values(), arrays) for array in kept)
+            _in_use.append(Draws())  # which keeps nothing, so that a draw within this one is not kept as well
+            try:
+                arrays = draw()
+            finally:
+                _in_use.pop()
+        n_bytes = self._n_bytes + sum(array.nbytes for array in arrays)
         if not self._is_needed or (n_bytes > 1e7 and n_bytes > SHARE_OF_MEMORY * available_memory()):
             return arrays
         self._latest[key] = arrays
+        self._n_bytes = n_bytes
         return tuple(array.copy() for array in arrays)  # the model may change the arrays that it gets
 
 
@@ -71,7 +78,7 @@ def admits(n_synapses: float) -> bool:
 
 def drawn_once(causes: object, draw: Callable[[], Arrays]) -> Arrays:
     """Call `draw`, or reuse the last case's result. `causes` must hold all that the draw depends on."""
-    if not _in_use:
+    if not is_wanted():
         return draw()
     try:
         key = hashlib.sha256(pickle.dumps(causes)).digest()

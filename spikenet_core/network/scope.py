@@ -2,8 +2,9 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from spikenet_core.network.seeds import generator
 
 class Bounds(NamedTuple):
     text: str
-    low: float = -np.finfo(float).max
-    high: float = np.finfo(float).max
+    low: float = -sys.float_info.max
+    high: float = sys.float_info.max
 
 
 FINITE = Bounds("a finite number")
@@ -37,7 +38,13 @@ class Scope:
     item: str = "neuron"
 
     def inside(self, name: str, **changes: Any) -> "Scope":
-        return replace(self, path=(*self.path, name), **changes)
+        return self.changed(path=(*self.path, name), **changes)
+
+    def changed(self, **changes: Any) -> "Scope":
+        """What `dataclasses.replace` gives, in a fifth of its time. A check makes several for each component."""
+        scope = object.__new__(Scope)
+        vars(scope).update(vars(self), **changes)
+        return scope
 
     def rng(self, purpose: str) -> np.random.Generator:
         return generator(self.seed, *self.path, purpose)
@@ -76,8 +83,9 @@ class Scope:
         return array
 
     def number(self, name: str, value: Any, bounds: Bounds = FINITE) -> float:
-        # The commonest case needs no numpy.
-        if isinstance(value, float) and bounds.low <= value <= bounds.high:
+        # The commonest cases need no numpy.
+        is_plain = isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
+        if is_plain and bounds.low <= value <= bounds.high:
             return float(value)
         array = self.numbers(name, value, bounds)
         if array.ndim:
@@ -92,7 +100,7 @@ class Scope:
 
     def values(self, name: str, value: Any, bounds: Bounds = FINITE) -> float | np.ndarray:
         """`Values` as a float or as one float per item."""
-        if isinstance(value, float):
+        if isinstance(value, (float, int)):
             return self.number(name, value, bounds)
         if isinstance(value, Distribution):
             try:
@@ -137,7 +145,8 @@ class Scope:
 
     def require_resolved(self, name: str, tau_ms: Any) -> None:
         """Refuse a time constant that is shorter than a step."""
-        if np.size(tau_ms) and (shortest := np.min(tau_ms)) < self.dt_ms * (1 - 1e-9):
+        shortest = tau_ms if isinstance(tau_ms, float) else np.min(np.asarray(tau_ms, float), initial=np.inf)
+        if shortest < self.dt_ms * (1 - 1e-9):
             raise self.error(
                 f"{name} = {shortest:g} ms is shorter than a step (dt_ms = {self.dt_ms:g}). "
                 "Make it longer, or dt_ms smaller."

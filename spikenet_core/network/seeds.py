@@ -1,5 +1,6 @@
 """Random streams, each named after its purpose so that adding one never shifts another."""
 
+import functools
 import hashlib
 
 import numpy as np
@@ -16,4 +17,9 @@ def generator(seed: int, *purpose: object) -> np.random.Generator:
 
 def derive_seed(seed: int, *purpose: object) -> int:
     """A seed of its own for one purpose. It has 53 bits, so Matlab and JSON hold it exactly."""
+    return _derived(int(seed), *map(str, purpose))
+
+
+@functools.lru_cache(256)
+def _derived(seed: int, *purpose: str) -> int:
     return int(seed_sequence(seed, *purpose).generate_state(1, np.uint64)[0]) >> 11

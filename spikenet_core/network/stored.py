@@ -1,5 +1,6 @@
 """What connections and recordings ask of an array, so that it may stay on disk."""
 
+import math
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -20,5 +21,5 @@ class Stored(Protocol):
 
 def row_slices(array: Stored, n_bytes: int = 1 << 22) -> Iterator[slice]:
     """Slices that cover the first axis in pieces of about `n_bytes`."""
-    rows = max(1, n_bytes // max(1, array.dtype.itemsize * int(np.prod(array.shape[1:]))))
+    rows = max(1, n_bytes // max(1, array.dtype.itemsize * math.prod(array.shape[1:])))
     return (slice(first, min(first + rows, array.shape[0])) for first in range(0, array.shape[0], rows))

@@ -39,7 +39,8 @@ class Subset:
             chosen = np.atleast_1d(indices[which])
         except (IndexError, TypeError) as error:
             raise CaseError(f"{where}: choose neurons by a slice, indices or a mask ({error}).") from None
-        if chosen.ndim != 1 or not chosen.size or np.unique(chosen).size < chosen.size:
+        has_repeats = not isinstance(which, slice) and np.bincount(chosen.ravel()).max(initial=0) > 1
+        if chosen.ndim != 1 or not chosen.size or has_repeats:
             raise CaseError(f"{where}: choose at least one neuron, and each only once.")
         return cls(population, chosen)
 

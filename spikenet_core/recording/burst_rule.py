@@ -1,5 +1,7 @@
 """NeuroSim-TM's rule for population bursts. The analysis, the engine and the output files all use it."""
 
+import functools
+
 import numpy as np
 
 from spikenet_core.network.clock import countdown_steps
@@ -7,6 +9,7 @@ from spikenet_core.network.clock import countdown_steps
 DEAD_TIME_MS = 100.0
 
 
+@functools.lru_cache(64)
 def dead_bins(dead_time_ms: float, dt_ms: float, bin_steps: int) -> int:
     return -(-int(countdown_steps(dead_time_ms, dt_ms)) // bin_steps)
 

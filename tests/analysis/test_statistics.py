@@ -10,9 +10,11 @@ from helpers import poisson_trains, recording_of
 
 import spikenet_core as sn
 from spikenet_core import analysis as a
+from spikenet_core.analysis.common import by_neuron
 from spikenet_core.analysis.correlations import shuffle_raster
 from spikenet_core.analysis.suite import ANALYSES
 from spikenet_core.models import demo
+from spikenet_core.recording import Group
 
 
 @pytest.fixture(scope="module")
@@ -225,3 +227,11 @@ def test_a_users_function_may_give_numbers_arrays_or_a_dictionary():
 def test_wrong_settings_are_named(analyses, message):
     with pytest.raises(sn.ConfigError, match=message):
         sn.analyse(recording_of([[1], [2]], 100), analyses)
+
+
+@pytest.mark.parametrize("last_step", [2**20 - 1, 2**21, 2**31 - 2])
+def test_spikes_are_ordered_by_neuron_however_many_bits_that_takes(last_step):
+    spikes = {"spike_step": [0, 5, last_step, last_step], "spike_neuron": [2046, 0, 0, 2046]}
+    neurons, steps = by_neuron(Group(2047, {name: np.array(v, np.int32) for name, v in spikes.items()}))
+    assert neurons.tolist() == [0, 0, 2046, 2046]
+    assert steps.tolist() == [5, last_step, 0, last_step]

@@ -17,12 +17,18 @@ from spikenet_core.cluster import pbs, slurm
 from spikenet_core.cluster.jobs import Request
 from spikenet_core.cluster.site import Site
 
+GIVING_WAY = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "64",
+}
+"""With more ranks than cores, MPICH's waiting ranks would otherwise take the time of those that work."""
+
 
 def start(ranks, *words):
     need((SCRIPTS / "mpiexec").exists(), "the mpich wheel")
     return subprocess.Popen(
         [SCRIPTS / "mpiexec", "-n", str(ranks), sys.executable, *words],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
+        env=os.environ | GIVING_WAY | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

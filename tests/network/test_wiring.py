@@ -178,3 +178,20 @@ def test_reused_draws_change_no_bit_of_a_case():
             for name in ("source", "target", "weight", "delay_ms"):
                 assert np.array_equal(getattr(own, name), getattr(other, name))
             own.delay_ms *= 2
+
+
+def test_reused_wiring_between_slices_follows_the_slices_and_is_each_cases_own():
+    def build(first, seed=0):
+        case = sn.Case(1, seed=seed)
+        cells = case.add_population("E", 40)
+        return case.connect(
+            cells[first : first + 20], cells, sn.Random(0.3), weight=sn.LogNormal(1 + first, 1)
+        )
+
+    drawn = Draws()
+    for settings in ((0,), (0,), (0,), (5,), (5,), (5, 1)):
+        with drawn.reusing():
+            own = build(*settings)
+        for name in ("source", "target", "weight"):
+            assert np.array_equal(getattr(own, name), getattr(build(*settings), name))
+            getattr(own, name)[:] = 0

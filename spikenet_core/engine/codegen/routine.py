@@ -1,6 +1,6 @@
 """A routine: values to work out and places to store them, for a block of neurons or for one event."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -83,9 +83,11 @@ Entry = Place | int
 """An entry of the table that a routine is called with: the address of a place, or a number."""
 Keeper = Callable[[Index, np.ndarray], tuple[Place, bool]]
 """Finds room for a parameter's values, and says whether they differ."""
+Meanings = Mapping[tuple[str, Any], Expression]
+"""What some leaves stand for, by their kinds and values."""
 
 
-def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list[Entry]]:
+def describe(stores: Stores, is_loop: bool, keep: Keeper, meanings: Meanings) -> tuple[Listing, list[Entry]]:
     table: list[Entry] = []
     known: dict[Place, Access] = {}
 
@@ -107,8 +109,18 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
     numbers: dict[Expression, int] = {}
     steps: list[Step] = []
     shared = set()
-    for node in walk(value for _, value in stores):
+    stand_ins = {kind for kind, _ in meanings}
+    waiting = walk(value for _, value in stores)[::-1]
+    while waiting:
+        if (node := waiting.pop()) in numbers:
+            continue
         kind, detail = node.kind, node.value
+        if kind in stand_ins:
+            if (meant := meanings[kind, detail]) in numbers:
+                numbers[node] = numbers[meant]
+            else:
+                waiting += [node, *walk([meant])[::-1]]
+            continue
         if kind in ("parameter", "indexed_parameter"):
             index: Index
             index, values = ("neuron", detail) if kind == "parameter" else detail
@@ -126,6 +138,6 @@ def describe(stores: Stores, is_loop: bool, keep: Keeper) -> tuple[Listing, list
             place, steps_ahead = detail
             detail = access(place), steps_ahead
         numbers[node] = len(steps)
-        steps.append(Step(kind, tuple(numbers[each] for each in node.arguments), detail))
+        steps.append(Step(kind, tuple(map(numbers.__getitem__, node.arguments)), detail))
     stored = tuple((access(place), numbers[value]) for place, value in stores)
     return Listing(is_loop, tuple(steps), stored, frozenset(shared)), table

@@ -78,7 +78,7 @@ class GeneralEngine:
             share.begin_chunk()
         stops = run_together(
             len(self._shares),
-            lambda k, team: advance(self._shares[k].net, self._shares[k].work, first, stop, team),
+            lambda k, team: advance(*self._shares[k].bundles, first, stop, team),
         )
         own = [self._report(*each, first) for each in zip(self._shares, stops, strict=True)]
         reports = self._ranks.gather(own)
@@ -87,7 +87,7 @@ class GeneralEngine:
                 raise report.error
         stop = stops[0]  # all shares stop at the same step, unless one has failed
         rows = self._rows(reports, first, stop) | snapshots if reports else {}
-        return Chunk(stop, bool(self._shares[0].net.status[0].is_killed), rows)
+        return Chunk(stop, bool(self._shares[0].net.status["is_killed"][0]), rows)
 
     def _snapshots(self, first: int, stop: int) -> tuple[Outputs, int]:
         """The weights before step `first`, and where the chunk must end, since weights are read between chunks."""
@@ -118,7 +118,7 @@ class GeneralEngine:
         if len(reports) > 1:
             by_share = np.argsort(self._layout.series_owners, kind="stable")
             series[:, by_share] = np.hstack([r.series for r in reports])
-        spikes = net.spikes[: net.status[0].n_spikes]
+        spikes = net.spikes[: net.status["n_spikes"][0]]
         for name, p in self._layout.numbers.items():
             own = spikes["population"] == p
             rows[name, "spike_step"] = spikes["step"][own]
@@ -132,7 +132,7 @@ class GeneralEngine:
         net, dt_ms = share.net, self._layout.dt_ms
         for name, variables in self._variables.items():
             population = net.populations[self._layout.numbers[name]]
-            own = slice(population.first_neuron, population.stop_neuron)
+            own = slice(*self._layout.split.bounds(name)[share.number : share.number + 2].tolist())
             for variable in variables:
                 view = share.views[name, state_name(variable)]
                 if np.isfinite(view[own]).all():

@@ -1,6 +1,5 @@
 """The memory of a case while it is being laid out."""
 
-import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from spikenet_core.engine.jit.memory import PackedArrays
 from spikenet_core.engine.jit.noise import WORDS, seed_generators
 from spikenet_core.engine.protocol import Outputs
 from spikenet_core.network import Case
+from spikenet_core.network.component import own_copy
 from spikenet_core.network.probes import Times
 from spikenet_core.network.variables import Variable
 
@@ -79,7 +79,7 @@ class Layout:
 
     def add_flags(self, times: Times) -> int:
         """Add a drive column that is 1 in the steps of these times."""
-        times = copy.deepcopy(times)
+        times = own_copy(times)
         return self.add_schedule(lambda first, stop: times.flags(first, stop, self.dt_ms)[:, None])
 
     def add_factor(self, factor: ArrayLike | None, rows: int = 1) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spikenet_core.engine.codegen.code import address_of, call
-from spikenet_core.engine.codegen.routine import Entry, Index, Place, Stores, describe
+from spikenet_core.engine.codegen.routine import Entry, Index, Meanings, Place, Stores, describe
 from spikenet_core.engine.general.tables import Net, Routine, Workspace
 from spikenet_core.engine.jit import inline
 from spikenet_core.engine.jit.memory import PackedArrays
@@ -27,18 +27,26 @@ class Routines:
         offset, varies = divmod(code, 2)
         return Place("constants", offset), bool(varies)
 
-    def add(self, stores: Stores, *, is_loop: bool = False, is_tailored: bool = False) -> int:
+    def add(
+        self,
+        stores: Stores,
+        meanings: Meanings | None = None,
+        *,
+        is_loop: bool = False,
+        is_tailored: bool = False,
+    ) -> int:
         """Returns the routine's number. Tailored code is compiled anew if other parameters differ between neurons.
 
         Other code suits any values. A loop then has a quicker twin, for when no parameter differs.
         """
-        listing, entries = describe(stores, is_loop, self._keep)
+        listing, entries = describe(stores, is_loop, self._keep, meanings or {})
         if is_tailored:
             code = address_of(listing)
         else:
+            parameters = listing.parameters
             code = address_of(listing._replace(shared=frozenset()))
-            twin = address_of(listing._replace(shared=listing.parameters)) if is_loop else code
-            code = twin if listing.shared == listing.parameters else code
+            twin = address_of(listing._replace(shared=parameters)) if is_loop else code
+            code = twin if listing.shared == parameters else code
         self._rows.append((code, len(self._entries)))
         self._entries += entries
         return len(self._rows) - 1

@@ -5,6 +5,7 @@ a checkpoint is the named arrays.
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -31,9 +32,13 @@ def n_blocks(size: int) -> int:
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line."""
-    n_bytes = size * np.dtype(dtype).itemsize
-    raw = np.zeros(n_bytes + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:n_bytes].view(dtype)
+    return aligned(size, dtype, np.zeros)
+
+
+def aligned(size: int, dtype: DTypeLike, allocate: Callable[..., np.ndarray] = np.empty) -> np.ndarray:
+    """An array that starts on a cache line, and by default holds any values."""
+    raw = allocate(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(size, dtype, raw, -raw.ctypes.data % 64)
 
 
 def concatenated_ranges(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +86,7 @@ class PackedArrays:
 
     def parameter(self, values: ArrayLike) -> int:
         """Store one number or one per neuron. Returns their code: twice their offset, plus 1 if they differ."""
-        array = np.ravel(values)
+        array = np.asarray(values).ravel()
         if array.size == 1 or (array == array[0]).all():
             return 2 * self.add(LANES, array[0])
         return 2 * self.add(array.size, array, pad=array[0]) + 1
@@ -91,7 +96,8 @@ class PackedArrays:
         for memory, (offset, size, initial, pad) in itertools.product(memories, self._pieces):
             if initial is not None:
                 memory[offset : offset + size] = initial
-            memory[offset + size : offset + padded(size)] = pad
+            if size % LANES:
+                memory[offset + size : offset + padded(size)] = pad
         self._pieces.clear()
         self.views = self.views_in(memories[0])
         return memories

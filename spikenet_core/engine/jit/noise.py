@@ -4,6 +4,7 @@ Each block of neurons has, for each purpose, eight SFC64 generators side by side
 of `numpy.random.SFC64`). So noise does not depend on threads, chunks or any other input.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -25,12 +26,14 @@ MAX_DIRECT_MEAN = 250.0
 """Above this, exp(−mean) is too small for `poisson_counts` to start from."""
 
 
+@functools.lru_cache(16)
 def seed_generators(seed: int, n_neurons: int, *purpose: object) -> np.ndarray:
     """Generators for `n_neurons`. Their 192 bits come straight from SeedSequence, so they need no warm-up."""
     blocks = n_blocks(n_neurons)
     states = np.ones((blocks, 4, LANES), np.uint64)
     words = seed_sequence(seed, "noise", *purpose).generate_state(blocks * 3 * LANES, np.uint64)
     states[:, :3] = words.reshape(blocks, 3, LANES)
+    states.flags.writeable = False  # since the next run with this seed gets the same array
     return states.ravel()
 
 

@@ -14,11 +14,13 @@ class Row:
     """A row class is never instantiated: a kernel gets numpy's records, with its fields and those of its base."""
 
     dtype: ClassVar[np.dtype] = np.dtype([])
+    defaults: ClassVar[dict[str, Any]] = {}
 
     def __init_subclass__(cls, formats: Mapping[type, str] = _FORMATS) -> None:
         own = [(name, formats[kind]) for name, kind in cls.__annotations__.items()]
         inherited = [(name, cls.dtype[name]) for name in cls.dtype.names or ()]
         cls.dtype = np.dtype((np.record, inherited + own))
+        cls.defaults = {name: getattr(cls, name, -1) for name in cls.dtype.names or ()}
 
 
 AnyRow = TypeVar("AnyRow", bound=Row, covariant=True)
@@ -50,9 +52,8 @@ class Table(Protocol[AnyRow]):
 
 def table(kind: type[AnyRow], rows: Sequence[dict[str, Any]]) -> Table[AnyRow]:
     """A table from dictionaries. A field that a row leaves out has its default in `kind`, or else −1."""
-    defaults = {name: getattr(kind, name, -1) for name in kind.dtype.names or ()}
     values = zeros(kind, len(rows))
-    values[:] = [tuple((defaults | row).values()) for row in rows]  # an unknown field makes this fail
+    values[:] = [tuple((kind.defaults | row).values()) for row in rows]  # an unknown field makes this fail
     return values
 
 

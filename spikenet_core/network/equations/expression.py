@@ -1,7 +1,8 @@
 """Arithmetic as a graph. Whatever depends on constants alone is worked out at once, by numpy."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,6 +39,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "cosh", "sinh")},
 }
 CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+_CONSTANTS = frozenset(["number", "parameter"])
+_KIND = operator.attrgetter("kind")
 
 
 class Expression:
@@ -56,7 +59,7 @@ class Expression:
 
     @property
     def is_constant(self) -> bool:
-        return self.kind in ("number", "parameter")
+        return self.kind in _CONSTANTS
 
     @property
     def is_condition(self) -> bool:
@@ -125,13 +128,17 @@ def variable(name: str) -> Expression:
 
 
 def apply(kind: str, *operands: Operand) -> Expression:
-    arguments = tuple(each if isinstance(each, Expression) else number(each) for each in operands)
-    if kind not in OPERATIONS or not all(each.is_constant for each in arguments):
+    arguments = tuple([each if isinstance(each, Expression) else number(each) for each in operands])
+    if kind not in OPERATIONS or not _are_constant(arguments):
         return Expression(kind, arguments)
     with np.errstate(all="ignore"):
         value = np.asarray(OPERATIONS[kind](*(each.value for each in arguments)))
     is_number = all(each.kind == "number" for each in arguments)
     return Expression("number" if is_number else "parameter", value=value)
+
+
+def _are_constant(arguments: tuple[Expression, ...]) -> bool:
+    return _CONSTANTS.issuperset(map(_KIND, arguments))
 
 
 def where(condition: Expression, if_true: Operand, if_false: Operand) -> Expression:
@@ -144,18 +151,25 @@ def total(terms: Iterable[Expression]) -> Expression:
     return functools.reduce(Expression.__add__, listed) if listed else number(0.0)
 
 
-def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
-    """Yield each node once, after its arguments. It does not recurse, so the graph may be of any depth."""
+def walk(roots: Iterable[Expression]) -> list[Expression]:
+    """Each node once, after its arguments. It does not recurse, so the graph may be of any depth."""
     seen: set[Expression] = set()
-    waiting = [(root, False) for root in reversed(list(roots))]
+    order: list[Expression] = []
+    unfinished: list[Expression] = []
+    waiting: list[Expression | None] = [*roots]
+    waiting.reverse()
     while waiting:
-        node, is_ready = waiting.pop()
-        if is_ready:
-            yield node
+        if (node := waiting.pop()) is None:  # which follows the arguments of the last unfinished node
+            order.append(unfinished.pop())
         elif node not in seen:
             seen.add(node)
-            waiting.append((node, True))
-            waiting += [(argument, False) for argument in reversed(node.arguments)]
+            if node.arguments:
+                unfinished.append(node)
+                waiting.append(None)
+                waiting += node.arguments[::-1]
+            else:
+                order.append(node)
+    return order
 
 
 def rewritten(
@@ -169,7 +183,7 @@ def rewritten(
     for node in walk(roots):
         if node in new:
             continue
-        arguments = tuple(new[each] for each in node.arguments)
+        arguments = tuple(map(new.__getitem__, node.arguments))
         if arguments == node.arguments:
             new[node] = change(node)
         elif node.value is None:

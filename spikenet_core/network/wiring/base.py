@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias, TypeGuard, runtime_checkable
 
 import numpy as np
 
@@ -57,7 +57,7 @@ Wiring: TypeAlias = WiringRule | Edges | tuple[Indices, Indices] | SparseMatrix 
 
 def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edges:
     """The edges that `wiring` describes. Their sources and targets are new arrays, which the caller may change."""
-    if isinstance(wiring, WiringRule) and type(wiring).__module__.startswith(__package__):
+    if is_our_rule(wiring):
 
         def draw() -> Arrays:
             edges = wiring.edges(pre, post, scope)
@@ -66,6 +66,11 @@ def wire(wiring: Wiring, pre: Population, post: Population, scope: Scope) -> Edg
         return Edges(*drawn_once(causes_of(wiring, pre, post, scope), draw))
     edges = _as_edges(wiring, pre, post, scope)
     return replace(edges, source=np.array(edges.source), target=np.array(edges.target))
+
+
+def is_our_rule(wiring: Wiring) -> TypeGuard[WiringRule]:
+    """Whether the wiring is known to depend on nothing but `causes_of` it."""
+    return isinstance(wiring, WiringRule) and type(wiring).__module__.startswith(__package__)
 
 
 def causes_of(rule: WiringRule, pre: Population, post: Population, scope: Scope) -> object:

@@ -5,15 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from spikenet_core.network.population import Population
+from spikenet_core.network.reuse import Arrays, drawn_once
 from spikenet_core.network.scope import Scope
 from spikenet_core.network.subset import Subset
-from spikenet_core.network.wiring.base import Edges, Wiring, wire
+from spikenet_core.network.wiring.base import Edges, Wiring, causes_of, is_our_rule, wire
 from spikenet_core.network.wiring.drawn import PiecewiseRule
 from spikenet_core.network.wiring.uniform import FixedInDegree, FixedOutDegree, FixedTotal
 
 
 def wire_subsets(wiring: Wiring, pre: Subset, post: Subset, scope: Scope) -> Edges:
     """Wire two subsets. The indices in `wiring` count within the subsets, and those returned in the populations."""
+    if not is_our_rule(wiring):
+        return _wired(wiring, pre, post, scope)
+
+    def draw() -> Arrays:
+        edges = _wired(wiring, pre, post, scope)
+        return np.asarray(edges.source, np.int32), np.asarray(edges.target, np.int32)
+
+    causes = (
+        causes_of(wiring, pre.population, post.population, scope),
+        pre.indices.tobytes(),
+        post.indices.tobytes(),
+    )
+    return Edges(*drawn_once(causes, draw))
+
+
+def _wired(wiring: Wiring, pre: Subset, post: Subset, scope: Scope) -> Edges:
     is_shared = pre.population is post.population
     is_same = is_shared and np.array_equal(pre.indices, post.indices)
     sources = _as_population(pre)

@@ -68,14 +68,14 @@ def weighted(
     """The edges with the weights and delays that `Case.connect` was given, as copies that the user cannot change."""
     source = np.asarray(edges.source)
     target = np.asarray(edges.target)
-    if isinstance(weight, WeightRule | OfDistance) or isinstance(delay_ms, OfDistance):
+    if isinstance(weight, WeightRule) or callable(weight) or callable(delay_ms):
         source = scope.indices("source", source, pre.size)
         target = scope.indices("target", target, post.size)
         if source.size != target.size:
             raise scope.error(f"there are {source.size} sources but {target.size} targets.")
 
     def values_of(name: str, given: Values | OfDistance | None) -> Values | None:
-        if not isinstance(given, OfDistance):
+        if not callable(given):
             return own_copy(getattr(edges, name) if given is None else given)
         sources = positions_of(pre, scope)
         targets = positions_of(post, scope)

@@ -12,9 +12,9 @@ from spikenet_core.signature import Signature
 from spikenet_core.sweep.identity.digests import DataFiles, portable
 from spikenet_core.sweep.identity.runs import Identifier
 from spikenet_core.sweep.store import Reads
-from spikenet_core.sweep.usercode.reads import LISTING, digest_now, noticing
+from spikenet_core.sweep.usercode.reads import LISTING, Noticed, digest_now, noticing
 from spikenet_core.sweep.usercode.seeding import rewinder, seeded
-from spikenet_core.sweep.usercode.sources import load_model
+from spikenet_core.sweep.usercode.sources import is_reference, load_model
 
 CHANGED = "has changed since this sweep was planned. Start the sweep again."
 loaded_functions: dict[str, "Loaded"] = {}
@@ -23,7 +23,8 @@ loaded_functions: dict[str, "Loaded"] = {}
 class Loaded:
     def __init__(self, reference: str) -> None:
         self.data = DataFiles()
-        with noticing() as noticed:
+        # The hook that notices reads slows all later code, and our own models need none.
+        with noticing() if is_reference(reference) else contextlib.nullcontext(Noticed()) as noticed:
             self.code = load_model(reference, data=self.data)
         self.read_on_loading = noticed.names() if self.code.files else set()
         self.rewind = rewinder(self.code.modules)
@@ -77,6 +78,6 @@ def arguments_for(signature: Signature, values: dict[str, Any]) -> dict[str, Any
 
 def _without(names: Iterable[str], declared: list[str]) -> set[str]:
     """The files that are neither declared nor in a declared folder."""
-    known = set(map(Path, declared))
-    paths = {name: Path(portable(Path(name.removeprefix(LISTING)))) for name in names}
+    paths = {name: Path(portable(Path(name.removeprefix(LISTING)))) for name in names if name not in declared}
+    known = set(map(Path, declared if paths else ()))
     return {name for name, path in paths.items() if known.isdisjoint([path, *path.parents])}

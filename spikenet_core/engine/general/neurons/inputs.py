@@ -20,7 +20,7 @@ from spikenet_core.network.inputs import GaussianInput
 
 
 def _is_shared(*arrays: Values) -> bool:
-    return all(np.ptp(as_array(values)) == 0 for values in arrays)
+    return all(array.size == 1 or array.min() == array.max() for array in map(as_array, arrays))
 
 
 def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: PoissonInput) -> None:
@@ -32,7 +32,7 @@ def add_poisson_input(layout: Layout, owner: str, cells: Membrane, source: Poiss
     per_step = as_array(source.rate_hz, size) * (source.n_inputs * layout.dt_ms / 1000)
     driven = per_step > 0
     if source.neurons is not None:
-        driven &= np.isin(np.arange(size), source.neurons)
+        driven &= np.bincount(source.neurons, minlength=size) > 0
     # Undriven neurons get the others' rate and no weight, so that one table can serve all.
     per_step = np.where(driven, per_step, per_step[driven].max(initial=0))
     draw = _poisson_draw(layout, per_step, source) | {

@@ -1,6 +1,7 @@
 """A population's routines, from its neuron's dynamics, the currents that it receives and what is recorded."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from spikenet_core.network.component import as_array
 from spikenet_core.network.equations.dynamics import IS_FREE, STEP, Dynamics
 from spikenet_core.network.equations.expression import (
     Expression,
+    leaves_of,
     number,
     rewritten,
     substituted,
@@ -73,7 +75,6 @@ class Membrane:
         """The values after a step, of the variables that it changes."""
         refractory_ms = np.minimum(as_array(dynamics.refractory_ms), NEVER * layout.dt_ms)
         self.refractory_steps = to_step_array(refractory_ms, layout.dt_ms)
-        self._normals: dict[int, Place] = {}
 
     def _initial(self) -> dict[str, np.ndarray]:
         population = self.population
@@ -112,45 +113,36 @@ class Membrane:
         find = [(_CROSSED, may_spike & dynamics.threshold), (_FREE, may_spike)]
         reset = [(self.variables[name], value) for name, value in dynamics.reset.items()]
 
-        def add_loop(stores: Stores) -> int:
-            return layout.routines.add(self._placed(stores), is_loop=True, is_tailored=self.is_lif)
+        current = total(term.current for term in (in_order_of_lif(self.terms) if self.is_lif else self.terms))
+        meanings: dict[tuple[str, Any], Expression] = {
+            ("variable", name): load(place) for name, place in self.variables.items()
+        }
+        meanings |= {("is_free", None): has_come(self.ready, 1), ("current", None): current}
+        may_have_noise = [] if self.is_lif else [value for _, value in (*advance, *self.sampled)]
+        for which in leaves_of("normal", *may_have_noise):
+            meanings["normal", which] = load(self._add_normal(which))
+
+        def add(stores: Stores, *, is_loop: bool = True) -> int:
+            if current.is_constant:  # numpy then works out what depends on it, which decides last bits
+                values = rewritten(
+                    (value for _, value in stores), lambda node: current if node.kind == "current" else node
+                )
+                stores = [(place, value) for (place, _), value in zip(stores, values, strict=True)]
+            return layout.routines.add(stores, meanings, is_loop=is_loop, is_tailored=is_loop and self.is_lif)
 
         return {
             "kind": tables.MEMBRANE,
-            "advance": add_loop(advance),
-            "find": add_loop(find),
-            "reset": layout.routines.add(self._placed(reset)),
-            "sample": add_loop(self.sampled) if self.sampled else -1,
+            "advance": add(advance),
+            "find": add(find),
+            "reset": add(reset, is_loop=False),
+            "sample": add(self.sampled) if self.sampled else -1,
             "V": self.variables["V"].offset if "V" in self.variables else -1,
             "needs_finite_V": self.is_lif,
             "ready": self.ready.offset,
             "refractory_steps": layout.constants.parameter(self.refractory_steps),
         }
 
-    def _placed(self, stores: Stores) -> Stores:
-        """The stores, with loads from memory in place of the variables, the current and the noise."""
-        terms = in_order_of_lif(self.terms) if self.is_lif else self.terms
-        loads = {name: load(place) for name, place in self.variables.items()}
-        done = {IS_FREE: has_come(self.ready, 1)}
-
-        def loaded(node: Expression) -> Expression:
-            if node.kind == "normal":
-                return load(self._normal(node.value))
-            return loads[node.value] if node.kind == "variable" else node
-
-        # A function that called itself would keep all synapses in memory until the next garbage collection.
-        def change(node: Expression) -> Expression:
-            if node.kind == "current":
-                return rewritten([total(term.current for term in terms)], loaded, done)[0]
-            return loaded(node)
-
-        places = [place for place, _ in stores]
-        values = [value for _, value in stores]
-        return list(zip(places, rewritten(values, change, done), strict=True))
-
-    def _normal(self, which: int) -> Place:
-        if which not in self._normals:
-            owner = f"{self.population.name}: xi {which}"
-            generators = self._layout.add_generators(owner, self.population.name, self.population.seed)
-            self._normals[which] = self.add_draw({"kind": tables.NORMAL, "generators": generators})
-        return self._normals[which]
+    def _add_normal(self, which: int) -> Place:
+        owner = f"{self.population.name}: xi {which}"
+        generators = self._layout.add_generators(owner, self.population.name, self.population.seed)
+        return self.add_draw({"kind": tables.NORMAL, "generators": generators})

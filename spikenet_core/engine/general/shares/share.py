@@ -1,14 +1,19 @@
 """One thread's or rank's share of a network, between chunks."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from spikenet_core.engine.general import tables
 from spikenet_core.engine.general.layout import Fields, Layout
 from spikenet_core.engine.general.shares import exchange
-from spikenet_core.engine.jit.memory import BLOCK, Views, aligned_zeros, padded
-from spikenet_core.engine.jit.rows import table, zeros
+from spikenet_core.engine.jit.bundle import Bundle
+from spikenet_core.engine.jit.memory import BLOCK, Views, aligned, aligned_zeros, padded
+from spikenet_core.engine.jit.rows import Table, table, zeros
 
 BUFFER_BYTES = 1 << 21
+_LEAST_SPARE, _MOST_SPARE = 64, 512
+"""A ring's spare room, in pulses. Growing it ends a chunk, which costs a small network as much as a thousand steps."""
 _COPIED = ("state", "counters", "generators", "poisson_tables")
 """The arrays of which each share has a copy. A copy has room for all neurons, but the share uses only its own."""
 
@@ -36,7 +41,9 @@ class Share:
         """Give each ring room for these pulses, and for all that a window can add. The pulses keep their numbers."""
         rings = self.net.rings
         counts = np.array([len(pulses) for pulses in in_flight], np.int64)
-        sizes = np.array([1 << int(n).bit_length() for n in 2 * counts + rings["most_new"]], np.int64)
+        most_new = rings["most_new"]
+        spare = np.minimum(2 * most_new + _LEAST_SPARE, _MOST_SPARE)
+        sizes = np.array([1 << int(n).bit_length() for n in 2 * counts + most_new + spare], np.int64)
         rings["first"] = np.cumsum(sizes) - sizes
         rings["mask"] = sizes - 1
         rings["tail"] = rings["head"] + counts
@@ -52,6 +59,8 @@ class Share:
             readers["seen"] = rings["head"][readers["ring"]]
             n_cursors += own.sum()
         self.net = self.net._replace(pulses=pulses, cursors=zeros(tables.Cursor, n_cursors))
+        self.bundles: tuple[Any, Any] = Bundle(self.net), Bundle(self.work)
+        """`net` and `work` as the kernel takes them."""
 
 
 def make_shares(layout: Layout, window: int, n_rows: int) -> list[Share]:
@@ -60,6 +69,7 @@ def make_shares(layout: Layout, window: int, n_rows: int) -> list[Share]:
     columns = layout.drive_columns + layout.series_owners.size + len(layout.populations)
     steps = max(1, min(BUFFER_BYTES // (8 * columns), layout.n_steps))
     most_spikes = sum(row["most_spikes"] for row in layout.populations)
+    room_for_spikes = 2 * most_spikes + min(BUFFER_BYTES // 12, steps * n_neurons)
     lengths = sum(
         np.diff(layout.split.bounds(name)) * (row["most_spikes"] // row["size"]) * exchange.WORDS
         for name, row in zip(layout.numbers, layout.populations, strict=True)
@@ -92,7 +102,7 @@ def make_shares(layout: Layout, window: int, n_rows: int) -> list[Share]:
             series=np.zeros((steps, layout.series_owners.size)),
             refractory=np.zeros((steps, len(layout.populations)), np.int32),
             messages=table(tables.Message, [{"first": first} for first in ends[:-1]]),
-            spikes=zeros(tables.Spike, 2 * most_spikes + min(BUFFER_BYTES // 12, steps * n_neurons)),
+            spikes=cast(Table[tables.Spike], aligned(room_for_spikes, tables.Spike.dtype)),
             status=table(tables.Status, [{"share": number, "window": window, "side_size": ends[-1]}]),
             **own,
             **common,

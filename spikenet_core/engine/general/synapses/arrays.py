@@ -202,10 +202,10 @@ class Sorter:
 
     def most_onto_one(self, synapses: Synapses) -> int:
         """The highest number of synapses onto one of this process's neurons."""
-        n_pre, most = self._recipe.sizes[0], 0
+        (n_pre, n_post), most = self._recipe.sizes, 0
         for first, stop in itertools.pairwise(self.rows[::n_pre]):
             pieces = (synapses.targets[k : min(k + PIECE, stop)] for k in range(first, stop, PIECE))
-            tallies = (np.bincount(piece, minlength=MAX_TARGET_RANGE) for piece in pieces)
+            tallies = (np.bincount(piece, minlength=min(n_post, MAX_TARGET_RANGE)) for piece in pieces)
             counts = functools.reduce(np.add, tallies)
             counts[0] -= n_pre  # the dummies
             most = max(most, int(counts.max()))
