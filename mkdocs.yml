@@ -19,6 +19,7 @@ nav:
           - Transitions, fits and rankings: questions.md
           - Rules of your own: rules.md
           - Sweeps from Python: python.md
+          - Storage: storage.md
           - Clusters: clusters.md
       - Networks:
           - Building networks: networks.md

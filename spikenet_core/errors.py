@@ -17,6 +17,10 @@ class FormatError(SpikeNetError, ValueError):
     """A file that cannot be read, or data that a format cannot hold."""
 
 
+class LaterReleaseError(FormatError):
+    """A file in a version of its format that only a later release can read."""
+
+
 class ConfigError(SpikeNetError, ValueError):
     """A mistake in a sweep's config or in the settings of an analysis."""
 

@@ -12,3 +12,7 @@ SUMMARY = re.compile(rf"{TOTAL.pattern}|(sum|mean|average|avg|mittelwert|moyenne
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

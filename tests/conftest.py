@@ -70,5 +70,5 @@ def copy_of(reference, tmp_path):
 
 
 @pytest.fixture
-def study(tmp_path):
-    return Study(tmp_path / "étude one")
+def study(tmp_path, request):
+    return Study(tmp_path / "étude one", getattr(request, "param", None))

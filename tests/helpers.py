@@ -102,6 +102,26 @@ def assert_same(ours, theirs, rtol=0.0, atol=0.0, subset=False):
                 )
 
 
+def assert_same_runs(ours, theirs):
+    """Two sweeps, in their datasets and in all that each finished run gives."""
+    xr.testing.assert_equal(ours.dataset, theirs.dataset)
+    for run_id in ours.runs.query("status != 'failed'")["run_id"]:
+        xr.testing.assert_identical(ours.analysis(run_id=run_id), theirs.analysis(run_id=run_id))
+        own, other = ours.recording(run_id=run_id), theirs.recording(run_id=run_id)
+        assert (own.parameters, own.provenance, repr(own.events)) == (
+            other.parameters,
+            other.provenance,
+            repr(other.events),
+        )
+        assert repr(own.attachments) == repr(other.attachments)
+        for name, group in (own.populations | own.connections).items():
+            assert vars(group) | {"stored": list(group)} == vars(other[name]) | {"stored": list(other[name])}
+            xr.testing.assert_identical(own.to_xarray(name), other.to_xarray(name))
+            assert [array.dtype for array in group.values()] == [
+                array.dtype for array in other[name].values()
+            ]
+
+
 def assert_same_state(ours, theirs):
     """Two checkpoints."""
     assert {owner: set(arrays) for owner, arrays in ours.state.items()} == {
@@ -182,14 +202,18 @@ def lose_run(results, run_id):
     shutil.rmtree(run_folder(results, run_id))
 
 
+PACKED = pytest.mark.parametrize("study", ["packed"], indirect=True)
+EITHER_STORAGE = pytest.mark.parametrize("study", ["folders", "packed"], indirect=True)
+
+
 class Study:
     """A study folder, with a model that notes each time it is built.
 
     `call` runs its sweep in this process. `start` and `launch` start Snakemake, for what only that can show.
     """
 
-    def __init__(self, folder):
-        self.folder, self.env = folder, {}
+    def __init__(self, folder, storage=None):
+        self.folder, self.env, self.storage = folder, {}, storage
         create_study(folder)
         self.write("counted.py", COUNTED_MODEL)
         self.write("helper.py", "SIZE = 20")
@@ -202,7 +226,10 @@ class Study:
         return (self.folder / name).read_text(encoding="utf-8")
 
     def configure(self, text):
-        self.write("config/config.yaml", f"name: s\nmodel: ../counted.py:model\n{textwrap.dedent(text)}")
+        storage = f"storage: {self.storage}\n" if self.storage else ""
+        self.write(
+            "config/config.yaml", f"name: s\nmodel: ../counted.py:model\n{storage}{textwrap.dedent(text)}"
+        )
 
     def call(self, file="config/config.yaml", **options):
         with contextlib.chdir(self.folder):

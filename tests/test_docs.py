@@ -33,6 +33,7 @@ PRODUCTS = {
         "my-study/rates.png",
     ],
     "rules": ["study/results/rates.csv", "study/results/both.csv", "study/results/small/report.html"],
+    "storage": ["results/many/sweep.nc"],
     "python": ["results/tonic/report.html"],
     "questions": ["results/trace/boundary.csv", "results/fit_best/sweep.nc", "results/rank/sensitivity.nc"],
     "networks": ["warm.h5", "longer.nc", "sheet.gif"],

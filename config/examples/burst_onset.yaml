@@ -9,6 +9,7 @@ sweep:
 refine: {variable: burst_count, level: 1, rounds: 3}
 trials: 3
 seed: 1
+storage: packed
 analysis:
   discard_ms: 200
   bursts: {bin_ms: 2, threshold: 0.2, dead_time_ms: 100}

@@ -15,6 +15,7 @@ fit:
   runs: 192
 trials: 3
 seed: 1
+storage: packed
 analysis:
   discard_ms: 200
   bursts: {bin_ms: 2, threshold: 0.2, dead_time_ms: 100}

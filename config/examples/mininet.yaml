@@ -7,5 +7,6 @@ sweep:
   input: [step, ramp, double_ramp, frozen_noise]
 trials: 10
 seed: 1
+storage: packed
 analysis:
   traces:

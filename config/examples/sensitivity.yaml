@@ -12,5 +12,6 @@ sweep:
       g_II: {start: 0.02, stop: 0.04}
       rate_ext_hz: {start: 60, stop: 100}
 seed: 1
+storage: packed
 analysis:
   discard_ms: 200

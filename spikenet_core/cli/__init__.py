@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 import spikenet_core
-from spikenet_core.cli import inspecting, plotting, running, studies
+from spikenet_core.cli import inspecting, plotting, running, storage, studies
 from spikenet_core.display import friendly
+from spikenet_core.machine import collect_seldom
 
 app = typer.Typer(
     help="Simulate spiking neural networks, sweep their parameters, and analyse the results.",
@@ -24,6 +25,8 @@ for _command in (
     studies.schema,
     studies.status,
     studies.collate,
+    storage.pack,
+    storage.clean,
     running.simulate,
     running.restart,
     running.convert,
@@ -49,5 +52,6 @@ def _options(
 
 
 def main() -> None:
+    collect_seldom()
     with friendly():
         app(prog_name="spikenet")

@@ -46,7 +46,7 @@ def read_result(
         if config is not None and holds_spikes(source, configured := read_spike_settings(config)):
             spikes = SpikeSettings.checked(configured.given | spikes.given)
         return read_recording(source, spikes)
-    if not source.has("result"):
+    if not (source.has("result") or source.dropped()):
         failure = source.failure()
         raise ConfigError(
             f"{source.id}: this run {f'failed: {failure}' if failure else 'has no result yet.'}"

@@ -82,10 +82,12 @@ def schema() -> None:
     print(schema_text(), end="")
 
 
-def _folders(given: Path | None) -> list[Path]:
+def sweep_folders(given: Path | None) -> list[Path]:
     from spikenet_core.sweep.plan import RESULTS
 
-    if given is None:
+    if given is None or (
+        given.resolve() in (Path.cwd(), RESULTS.resolve()) and not (given / "plan.json").exists()
+    ):
         if not (found := sorted(path.parent for path in RESULTS.glob("*/plan.json"))):
             raise ConfigError(
                 f"No sweep has started under {RESULTS}/ here. Go to the study's folder, or name a sweep's folder."
@@ -102,6 +104,9 @@ def status(
     sweep: SweepFolder = None,
     everything: Annotated[bool, typer.Option("--all", help="List every failed and running run.")] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Follow the sweeps until they end.")] = False,
+    log: Annotated[
+        str | None, typer.Option(metavar="RUN_ID", help="Show one run's messages instead.")
+    ] = None,
 ) -> None:
     """Show the progress and the failures of sweeps, also while they run."""
     from spikenet_core.display import is_terminal
@@ -109,7 +114,13 @@ def status(
     from spikenet_core.workflow.progress import follow
     from spikenet_core.workflow.watch import Watch
 
-    watches = [Watch(load_plan(folder / "plan.json")) for folder in _folders(sweep)]
+    watches = [Watch(load_plan(folder / "plan.json")) for folder in sweep_folders(sweep)]
+
+    if log is not None:
+        if not (runs := [each.plan.store[log] for each in watches if log in each.plan.store.ids()]):
+            raise ConfigError(f"There is no run {log!r}. The ids are in sweep.nc, as `run_id`.")
+        print(runs[0].messages() or "This run has no messages.\n", end="")
+        return
 
     def have_ended(seconds: float) -> bool:
         time.sleep(seconds)
@@ -136,7 +147,7 @@ def collate(sweep: SweepFolder = None) -> None:
     from spikenet_core.sweep.questions.answers import write_answer
     from spikenet_core.sweep.results import Sweep, collate
 
-    for folder in _folders(sweep):
+    for folder in sweep_folders(sweep):
         plan = load_plan(folder / "plan.json")
         state = collate.collate(plan)
         write_pictures(plan)

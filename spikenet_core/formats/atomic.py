@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
@@ -45,6 +46,14 @@ def atomic_text(path: Path) -> Iterator[TextIO]:
 def write_text(path: Path, text: str, *, sync: bool = True) -> None:
     with atomic_path(path, sync=sync) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Killed processes leave half-written files. A fresh one may be a living process's, and stays."""
+    for path in folder.glob(".*.partial"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > 3600:
+                path.unlink()
 
 
 def require_room(folder: Path, n_bytes: int) -> None:

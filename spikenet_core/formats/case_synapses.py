@@ -22,7 +22,7 @@ def write_synapses(recipe: Recipe, group: h5py.Group, place: str) -> dict[str, A
     """Write a recipe's synapses as arrays, and return the connection's fields that refer to them."""
     fields: dict[str, Any] = {"weight": recipe.shared("weight"), "delay_ms": recipe.shared("delay_ms")}
     datasets = {
-        name: hdf5.create_packed(group, f"{place}/{name}", np.broadcast_to(np.zeros((), dtype), recipe.size))
+        name: h5py.Dataset(hdf5.create_packed(group, f"{place}/{name}", (recipe.size,), np.dtype(dtype)))
         for name, dtype in _TYPES._asdict().items()
         if fields.get(name) is None
     }

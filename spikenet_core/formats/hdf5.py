@@ -10,7 +10,7 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote
@@ -36,12 +36,17 @@ _DAMAGE = (
     zlib.error,
 )
 SMALL_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 18
 _TEXT = h5py.string_dtype()
 _TEXT_IN_FILE = h5py.h5t.py_create(_TEXT, logical=True)
 _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT)
 _UNTIMED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
 _UTF8_LINK = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+_IN_ORDER = h5py.h5p.create(h5py.h5p.FILE_CREATE)
 _UNTIMED.set_obj_track_times(False)
+_IN_ORDER.set_obj_track_times(False)
+_IN_ORDER.set_link_creation_order(h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED)
+_IN_ORDER.set_attr_creation_order(h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED)
 _UTF8_LINK.set_create_intermediate_group(True)
 _UTF8_LINK.set_char_encoding(h5py.h5t.CSET_UTF8)
 
@@ -126,8 +131,8 @@ class _OnDisk:
 class Unopened:
     """A dataset that is not even looked up until it is used."""
 
-    def __init__(self, source: Source, group: h5py.Group, name: str) -> None:
-        self._opened = functools.cache(lambda: source.stored(group, name))
+    def __init__(self, find: Callable[[], Stored]) -> None:
+        self._opened = functools.cache(find)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -167,37 +172,78 @@ class _Sink(io.FileIO):
         return size or 0
 
 
+def image_of(write: Callable[[h5py.File], object], start: bytes | None = None) -> bytes:
+    """The bytes of a file that `write` fills in memory, which spares hundreds of small writes.
+
+    With `start`, it goes on from the file that has those bytes.
+    """
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_fapl_core(backing_store=False)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    name = secrets.token_hex(8).encode()
+    if start is None:
+        identifier = h5py.h5f.create(name, fcpl=_IN_ORDER, fapl=access)
+    else:
+        access.set_file_image(start)
+        identifier = h5py.h5f.open(name, h5py.h5f.ACC_RDWR, access)
+    with h5py.File(identifier) as file:
+        write(file)
+        file.flush()
+        return identifier.get_file_image()
+
+
+def write_image(image: bytes, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(image)
+
+
 @contextlib.contextmanager
-def create(path: Path, *, is_small: bool = False) -> Iterator[h5py.File]:
-    """A small file is made in memory, which spares hundreds of small writes."""
-    if is_small:
-        with h5py.File(secrets.token_hex(8), "w", "core", backing_store=False, track_order=True) as file:
-            yield file
-            file.flush()
-            image = file.id.get_file_image()
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(image)
-        return
+def create(path: Path, **options: Any) -> Iterator[h5py.File]:
     with atomic_path(path) as temporary, _Sink(temporary, "w+") as sink:
         try:
-            with h5py.File(sink, "w", track_order=True) as file:
+            with h5py.File(sink, "w", track_order=True, **options) as file:
                 yield file
         finally:
             if sink.failure:
                 raise sink.failure
 
 
-def _packing(array: Stored) -> dict[str, Any]:
-    """Chunks with checksums. Integers are packed too; floats would gain little for the time."""
-    rows = next(row_slices(array, 1 << 18)).stop
-    packing = (
-        {"compression": "gzip", "compression_opts": 1, "shuffle": True} if array.dtype.kind != "f" else {}
+@functools.lru_cache(32)
+def _in_chunks(chunk: tuple[int, ...], is_compressed: bool) -> h5py.h5p.PropDCID:
+    properties = _UNTIMED.copy()
+    properties.set_chunk(chunk)
+    if is_compressed:
+        properties.set_shuffle()
+        properties.set_deflate(1)
+    properties.set_fletcher32()
+    return properties
+
+
+def is_uniform(array: Stored) -> bool:
+    """Whether a list of floats starts with a thousand equal ones, as the weights of many connections do."""
+    is_long_list = array.dtype.kind == "f" and len(array.shape) == 1 and array.shape[0] >= 1000
+    return is_long_list and bool((array[:1000] == array[:1]).all())
+
+
+def create_plain(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.h5d.DatasetID:
+    """Here and below we go past h5py's high-level objects, which would triple the time for a small array."""
+    kind = _TEXT_IN_FILE if dtype.hasobject else _memory_type(dtype)
+    properties = _UNTIMED
+    if 0 in shape:  # netCDF allows a length of zero only for a dimension that can grow, which needs chunks
+        properties = _UNTIMED.copy()
+        properties.set_chunk(tuple(n or 1 for n in shape))
+    return h5py.h5d.create(group.id, name.encode(), kind, _space(shape), properties, _UTF8_LINK)
+
+
+def create_packed(
+    group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype, compress_floats: bool = False
+) -> h5py.h5d.DatasetID:
+    """Chunks with checksums. Integers are always compressed; floats mostly gain little for the time."""
+    n_rows = max(1, min(shape[0], _CHUNK_BYTES // (dtype.itemsize * math.prod(shape[1:]))))
+    properties = _in_chunks((n_rows, *shape[1:]), compress_floats or dtype.kind != "f")
+    return h5py.h5d.create(
+        group.id, name.encode(), _memory_type(dtype), _space(shape), properties, _UTF8_LINK
     )
-    return {"chunks": (rows, *array.shape[1:]), "fletcher32": True} | packing
-
-
-def create_packed(group: h5py.Group, name: str, like: Stored) -> h5py.Dataset:
-    return group.create_dataset(name, like.shape, like.dtype, **_packing(like))
 
 
 def copy_rows(array: Stored, into: h5py.Dataset) -> None:
@@ -205,23 +251,27 @@ def copy_rows(array: Stored, into: h5py.Dataset) -> None:
         into[rows] = array[rows]
 
 
-def write_array(group: h5py.Group, name: str, array: Stored, **options: Any) -> h5py.h5d.DatasetID:
-    """Small arrays of numbers go past h5py's high-level objects, which would triple their time."""
-    if math.prod(array.shape) >= 256:
-        packed = create_packed(group, name, array)
-        copy_rows(array, packed)
-        return packed.id
-    values = np.asarray(array[:] if array.shape else array, order="C")
-    if options or values.dtype.kind not in "iuf":
-        return group.create_dataset(name, data=values, **options).id
-    dataset = create_plain(group, name, values.shape, values.dtype)
-    if values.size:
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(values.dtype))
-    return dataset
+def create_for(group: h5py.Group, name: str, array: Stored, packed_from: int = 256) -> h5py.h5d.DatasetID:
+    """A dataset that is yet to be filled. One for numbers is packed if it has at least `packed_from` of them."""
+    if array.dtype.kind in "UO":
+        return create_plain(group, name, array.shape, _TEXT)
+    if math.prod(array.shape) >= packed_from:
+        return create_packed(group, name, array.shape, array.dtype, is_uniform(array))
+    return create_plain(group, name, array.shape, array.dtype)
 
 
-def create_plain(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.h5d.DatasetID:
-    return h5py.h5d.create(group.id, name.encode(), _memory_type(dtype), _space(shape), _UNTIMED, _UTF8_LINK)
+def fill(dataset: h5py.h5d.DatasetID, array: Stored) -> None:
+    size, is_text = math.prod(array.shape), array.dtype.kind in "UO"
+    if size * array.dtype.itemsize > SMALL_BYTES and not is_text:
+        copy_rows(array, h5py.Dataset(dataset))
+    elif size:
+        values = np.asarray(array[:] if array.shape else array, _TEXT if is_text else None, order="C")
+        kind = _TEXT_IN_MEMORY if is_text else _memory_type(values.dtype)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, kind)
+
+
+def write_array(group: h5py.Group, name: str, array: Stored, packed_from: int = 256) -> None:
+    fill(create_for(group, name, array, packed_from), array)
 
 
 def write_attributes(target: h5py.h5g.GroupID | h5py.h5d.DatasetID, attributes: Mapping[str, Any]) -> None:
@@ -259,12 +309,15 @@ class Attributes:
         return value[()]
 
     def get(self, name: str, default: Any) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401
+        try:
+            return self[name]
+        except KeyError:
+            return default
 
 
 @functools.lru_cache(32)
 def _space(shape: tuple[int, ...]) -> h5py.h5s.SpaceID:
-    return h5py.h5s.create_simple(shape)
+    return h5py.h5s.create_simple(shape, tuple(n or h5py.h5s.UNLIMITED for n in shape))
 
 
 def _memory_type(dtype: np.dtype) -> h5py.h5t.TypeID:

@@ -1,7 +1,7 @@
 """Our result file: netCDF4, with a group for each population and recorded connection."""
 
+import functools
 import math
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from spikenet_core.formats import hdf5, netcdf
+from spikenet_core.formats.shared_file import Reference, Shared, shared_array
 from spikenet_core.formats.stamp import from_json, require_kind, stamp, to_json
 from spikenet_core.network.attachment import Attachment
 from spikenet_core.network.stored import Stored
@@ -16,13 +17,19 @@ from spikenet_core.network.variables import VARIABLES, Variable
 from spikenet_core.recording import Group, Recording
 
 
-def write_recording_file(recording: Recording, path: str | PathLike[str]) -> None:
+def write_recording_file(
+    recording: Recording, path: str | PathLike[str], shared: Shared | None = None
+) -> None:
     groups = [*recording.populations.values(), *recording.connections.values()]
     arrays = [array for group in groups for array in group.stored.values()]
     n_values = sum(math.prod(np.shape(a.values)) for a in recording.attachments.values())
     n_values += sum(math.prod(array.shape) for array in arrays)
-    with hdf5.create(Path(path), is_small=8 * n_values < hdf5.SMALL_BYTES) as file:
-        write_recording_group(recording, file)
+    write = functools.partial(write_recording_group, recording, shared=shared)
+    if 8 * n_values < hdf5.SMALL_BYTES:
+        hdf5.write_image(hdf5.image_of(write), Path(path))
+        return
+    with hdf5.create(Path(path)) as file:
+        write(file)
 
 
 def read_recording_file(path: str | PathLike[str], *, lazy: bool = False) -> Recording:
@@ -30,7 +37,9 @@ def read_recording_file(path: str | PathLike[str], *, lazy: bool = False) -> Rec
     return read_recording_group(hdf5.Source(Path(path)), "recording", lazy=lazy)
 
 
-def write_recording_group(recording: Recording, file: h5py.File, kind: str = "recording") -> None:
+def write_recording_group(
+    recording: Recording, file: h5py.File, kind: str = "recording", shared: Shared | None = None
+) -> None:
     about = {
         "dt_ms": recording.dt_ms,
         "start_ms": recording.start_ms,
@@ -42,6 +51,10 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
     }
     if recording.events:
         about["events"] = to_json(recording.events)
+    if kind == "recording" and not shared:
+        about["format_version"] = (
+            1  # version 2 differs in nothing else, and so earlier releases can read this file
+        )
     hdf5.write_attributes(file["/"].id, stamp(kind) | about)
     for section, groups in (("populations", recording.populations), ("connections", recording.connections)):
         parent = file.create_group(section, track_order=True)
@@ -54,29 +67,41 @@ def write_recording_group(recording: Recording, file: h5py.File, kind: str = "re
                 hdf5.write_attributes(into.id, {"ends": to_json(group.ends)})
             if group.described:
                 hdf5.write_attributes(into.id, {"described": to_json(group.described)})
-            netcdf.write_variables(into, {key: _described(group, key) for key in group})
+            elsewhere = (shared or {}).get(name, {})
+            if elsewhere:
+                hdf5.write_attributes(into.id, {"shared": to_json(elsewhere)})
+            netcdf.write_variables(into, {key: _described(group, key, elsewhere.get(key)) for key in group})
     for name, attachment in recording.attachments.items():
         attrs = {"units": attachment.units, "long_name": attachment.long_name}
         variable = netcdf.Variable(tuple(attachment.dims), np.asarray(attachment.values), attrs)
         netcdf.write_variables(file.require_group("attachments").create_group(name), {name: variable})
 
 
-def _described(group: Group, name: str) -> netcdf.Variable:
+def _described(group: Group, name: str, shared_path: str | None) -> netcdf.Variable:
     dims, units, long_name = group.variable(name)
-    return netcdf.Variable(dims, group.stored[name], {"units": units, "long_name": long_name})
+    values = group.stored[name] if shared_path is None else Reference(shared_path, group.stored[name])
+    return netcdf.Variable(dims, values, {"units": units, "long_name": long_name})
 
 
 def read_recording_group(source: hdf5.Source, kind: str, *, lazy: bool = False) -> Recording:
-    stored: Callable[..., Stored] = hdf5.Unopened if lazy else hdf5.Source.stored
+    def stored(group: h5py.Group, name: str, shared_path: str | None) -> Stored:
+        if shared_path is not None:  # HDF5 cannot follow the reference, since it reads through a Python file
+            return shared_array(source.path.resolve().parent, shared_path)
+        return hdf5.Unopened(lambda: source.stored(group, name)) if lazy else source.stored(group, name)
 
     def number(attributes: hdf5.Attributes, name: str) -> float:
         return np.ravel(attributes[name])[0].item()
 
     def read_group(group: h5py.Group, about: hdf5.Attributes) -> Group:
         own = from_json(about, "described") if "described" in about else {}
+        shared = from_json(about, "shared") if "shared" in about else {}
         return Group(
             int(number(about, "size")),
-            {name: stored(source, group, name) for name in group if name in VARIABLES or name in own},
+            {
+                name: stored(group, name, shared.get(name))
+                for name in group
+                if name in VARIABLES or name in own
+            },
             "is_input" in about,
             {name: Variable(tuple(dims), units, meaning) for name, (dims, units, meaning) in own.items()},
             tuple(from_json(about, "ends")) if "ends" in about else None,

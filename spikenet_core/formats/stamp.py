@@ -11,17 +11,18 @@ from typing import Any, TypeAlias
 import h5py
 import numpy as np
 
-from spikenet_core.errors import FormatError
+from spikenet_core.errors import FormatError, LaterReleaseError
 from spikenet_core.formats.hdf5 import Attributes, text_of
 
 AnyAttributes: TypeAlias = Attributes | h5py.AttributeManager | Mapping[Hashable, Any]
 FORMAT_VERSIONS = {
     "case": 2,
-    "recording": 1,
+    "recording": 2,
     "checkpoint": 2,
     "analysis": 1,
     "sweep": 1,
-    "plan": 2,
+    "plan": 3,
+    "pack": 1,
     "sensitivity": 1,
 }
 """Raise one only together with a migration, and with a sample of the old version in tests/data/formats."""
@@ -57,7 +58,7 @@ def require_kind(attributes: AnyAttributes, kind: str, path: Path) -> None:
         actual = f"a {found} file" if found else "not one of this package's files"
         raise FormatError(f"{path} is {actual}, but a {kind} file is needed here.")
     if (version := int(np.ravel(attributes["format_version"])[0])) > FORMAT_VERSIONS[kind]:
-        raise FormatError(
+        raise LaterReleaseError(
             f"{path} has version {version} of the {kind} format, and this release reads up to "
             f"{FORMAT_VERSIONS[kind]}. Upgrade spikenet-core."
         )

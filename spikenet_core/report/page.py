@@ -1,6 +1,7 @@
 """`report.html`: one file that works offline."""
 
 import base64
+import itertools
 import json
 import math
 from importlib import resources
@@ -133,6 +134,10 @@ def _data(sweep: Sweep) -> dict[str, object]:
         "status": pack_counts(state_numbers),
         "ids": ids.tolist(),
         "failures": {run_id: (store[run_id].failure() or "")[:300] for run_id in failed[:1000]},
+        "logs": {run_id: store[run_id].log_place for run_id in failed[:1000]},
+        "recorded": pack_counts(
+            np.array([bool(run_id) and store[run_id].has("result") for run_id in ids], int)
+        ),
         "colours": COLOURS,
         "binsPerDecade": BINS_PER_DECADE,
     }
@@ -178,10 +183,11 @@ def _for_json(values: np.ndarray) -> list[object]:
 def _previews(sweep: Sweep, first: int, room_bytes: int) -> dict[int, str]:
     """The previews as JSON, by the number of the run. Each gets an equal share of the room that is left."""
     ids = _of_all_runs(sweep, "run_id")
-    chosen = _runs_to_preview(sweep, first)[: min(MAX_PREVIEWS, room_bytes // _LEAST_ROOM_BYTES)].tolist()
+    store = open_store(sweep.folder)
+    recorded = (index for index in _runs_to_preview(sweep, first).tolist() if store[ids[index]].has("result"))
+    chosen = list(itertools.islice(recorded, min(MAX_PREVIEWS, room_bytes // _LEAST_ROOM_BYTES)))
     previews: dict[int, str] = {}
     allowance = ReadingAllowance()
-    store = open_store(sweep.folder)
     for done, index in enumerate(chosen):
         run = store[ids[index]]
         share = min(room_bytes // (len(chosen) - done), _MOST_ROOM_BYTES)

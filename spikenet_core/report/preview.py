@@ -12,7 +12,7 @@ from PIL import Image
 
 from spikenet_core.analysis.common import bin_steps, binned
 from spikenet_core.analysis.intervals import interspike_intervals
-from spikenet_core.formats.analysis_file import AnalysisFile
+from spikenet_core.formats.analysis_file import Analysis
 from spikenet_core.network.clock import to_steps
 from spikenet_core.plots.frames import Canvas, known_positions, top_of_scale
 from spikenet_core.plots.labels import bursts_of, discarded_of
@@ -65,7 +65,7 @@ class Preview(TypedDict):
 
 
 def preview_of(
-    recording: Recording, analysis: AnalysisFile, room_bytes: int, allowance: ReadingAllowance
+    recording: Recording, analysis: Analysis, room_bytes: int, allowance: ReadingAllowance
 ) -> Preview:
     """A run's preview. `room_bytes` decides how many neurons, bins and samples it has, but is no strict limit."""
     recording = _with_spikes_in_memory(recording)

@@ -9,7 +9,7 @@ from spikenet_core.errors import ConfigError, FormatError
 from spikenet_core.formats.atomic import write_text
 from spikenet_core.formats.stamp import FORMAT_VERSIONS
 from spikenet_core.sweep.run import FromFile, Run
-from spikenet_core.sweep.store import Store, open_store
+from spikenet_core.sweep.store import Store, Wanted, open_store
 
 RESULTS = Path("results")
 POINT = "point"
@@ -63,6 +63,15 @@ class JobSettings:
     checkpoint_every_s: float = 300.0
     keep_cases: bool = False
     ranks: int = 1
+    keep_recordings: bool | None = None
+    storage: str | None = None
+    """These two are None if the config does not say."""
+
+    def wanted(self, analysis: AnalysisPlan) -> Wanted:
+        return Wanted(analysis.keys, self.keep_recordings, self.keep_cases)
+
+    def open_store(self, sweep_folder: Path) -> Store:
+        return open_store(sweep_folder, packs_new_runs=self.storage == "packed")
 
     @property
     def is_sized(self) -> bool:
@@ -93,12 +102,19 @@ class Plan:
     """The points that `refine` has added, or the best one of `fit` for its further trials."""
     is_open: bool = False
     """Whether a search may add rounds once these runs are done."""
+    config_file: str | None = None
+    """Its path from `folder`, if the sweep has one."""
     proposals: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     """The points that a fit has proposed, so that another version of Optuna repeats no run."""
 
     @property
     def store(self) -> Store:
-        return open_store(self.folder)
+        """It is opened anew at each use."""
+        return self.jobs.open_store(self.folder)
+
+    @property
+    def wanted(self) -> Wanted:
+        return self.jobs.wanted(self.analysis)
 
     @property
     def files(self) -> dict[tuple[int, ...], FromFile]:
@@ -149,7 +165,7 @@ class Plan:
 
 
 def load_plan(path: Path) -> Plan:
-    """Version 1 of the format lacks only fields that have defaults."""
+    """Earlier versions of the format lack only fields that have defaults."""
     if not path.is_file():
         raise ConfigError(
             f"{path.parent} is not the folder of a sweep that has started: it has no {path.name}."

@@ -4,6 +4,7 @@ import functools
 import inspect
 import itertools
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Callable
@@ -90,8 +91,11 @@ def read_plan(config: Config | Path, is_made: Callable[[str], bool] = lambda nam
                 raise ConfigError("each rank has one thread. Give `ranks` or `threads`, not both.")
             require_mpi()
     analysis, keep = plan_analyses(_section(keys, "analysis"), folder, DataFiles(is_made))
-    settings = JobSettings(**jobs, keep_cases=TOP_KEYS.value(keys, "keep_cases"))
+    kept = {key: TOP_KEYS.value(keys, key) for key in ("keep_cases", "keep_recordings", "storage")}
+    settings = JobSettings(**jobs, **kept)
     empty = Plan(config.results / name, name, [], 1, [], analysis, keep, settings, {}, {"config": text})
+    if config.path is not None:
+        empty = replace(empty, config_file=os.path.relpath(config.path, empty.folder))
     if "files" in keys:
         if clash := next((key for key in MODEL_KEYS if key in keys), None):
             raise keys[clash].error(

@@ -23,6 +23,7 @@ from spikenet_core.workflow.configs import find_configs
 from spikenet_core.workflow.controller import controller_of
 from spikenet_core.workflow.host import Host
 from spikenet_core.workflow.planned import PlannedSweep
+from spikenet_core.workflow.standby import Parcel
 
 if TYPE_CHECKING:
     from spikenet_core.sweep.jobs.generate import Order
@@ -130,8 +131,8 @@ class Call:
             self._force(sweep.plan.folder / "plan.json")
         return [*self._ancient(sweep.source_files), *self._paths(sweep.made_files)]
 
-    def order(self, wildcards: Wildcards) -> "Order | None":
-        return self._sweep(wildcards).order if self._controller else None
+    def order(self, wildcards: Wildcards) -> "Parcel[Order] | None":
+        return Parcel(self._sweep(wildcards).order) if self._controller else None
 
     def batch_inputs(self, step: Step) -> Callable[[Wildcards], NamedInputs]:
         """The list of batches, the data files that rules make for this one, and for `analyse` its simulations."""
@@ -187,6 +188,8 @@ class Call:
             return {}
         sweep = self._sweep(wildcards)
         folder = sweep.plan.folder
+        if sweep.schedule.must_report or not sweep.is_at_rest:
+            self._controller.expect("spikenet_core.report.products", "matplotlib.backends.backend_agg")
         if sweep.schedule.must_report:
             self._force(folder / "report.html")
             self._controller.tell_of_report(sweep)

@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import IO
 
 from spikenet_core.cluster.site import mistakes_of_sites
+from spikenet_core.display import is_terminal
 from spikenet_core.errors import SpikeNetError
-from spikenet_core.machine import available_cores
+from spikenet_core.machine import available_cores, collect_seldom
 from spikenet_core.sweep.identity.digests import digest_of
 from spikenet_core.sweep.jobs.reasons import describe
 from spikenet_core.sweep.planning import Config
@@ -27,7 +28,18 @@ from spikenet_core.workflow.host import Host
 from spikenet_core.workflow.leftovers import Leftovers
 from spikenet_core.workflow.planned import PlannedSweep
 from spikenet_core.workflow.progress import follow
+from spikenet_core.workflow.standby import ADDRESS_VARIABLE, Standby
 from spikenet_core.workflow.watch import Watch
+
+_IMPORTS_OF_GENERATE = ("snakemake.script", "spikenet_core.sweep.jobs.generate")
+_IMPORTS_OF_LATER_RULES = (
+    "spikenet_core.sweep.jobs.worker",
+    "spikenet_core.engine.general",
+    "spikenet_core.analysis",
+    "spikenet_core.models",
+    "spikenet_core.sweep.results.collate",
+    "h5netcdf",
+)
 
 
 class Controller:
@@ -41,10 +53,13 @@ class Controller:
             [os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts")]
         )
         _give_python_a_plain_path()
+        collect_seldom()
         self._console = Console(host)
         self._leftovers = Leftovers(self._console.say)
         if self.on_cluster:
             self._leftovers.cancel_at_interrupt()
+        os.environ.pop(ADDRESS_VARIABLE, None)  # this call may have been started by a rule of another
+        self._standby = Standby()
         self._locks: list[IO[bytes]] = []
         self._sweeps: list[PlannedSweep] = []
         self._reported: list[PlannedSweep] = []
@@ -57,13 +72,19 @@ class Controller:
         is_real = self._host.will_run_jobs()
         if is_real:
             self._lock(folder)
+            self.expect(*_IMPORTS_OF_GENERATE)  # the standby makes these while we plan
         try:
-            sweep = PlannedSweep(config, self._host.has_rule_for, self._host.parallel_jobs(), self.on_cluster)
+            host = self._host
+            sweep = PlannedSweep(
+                config, host.has_rule_for, host.parallel_jobs(), self.on_cluster, host.runs_in_full()
+            )
         except SpikeNetError:
             if is_real and list(folder.iterdir()) == [folder / SWEEP_LOCK]:  # a mistake leaves no folder
                 (folder / SWEEP_LOCK).unlink()
                 folder.rmdir()
             raise
+        if not sweep.is_at_rest:
+            self.expect(*_IMPORTS_OF_LATER_RULES)
         description = describe(sweep.plan, sweep.schedule.to_do, sweep.schedule.must_generate)
         self._tell(description)
         self._sweeps.append(sweep)
@@ -74,17 +95,21 @@ class Controller:
             self._watches.append(Watch(sweep.plan, from_next_plan=True))
         return sweep
 
+    def expect(self, *modules: str) -> None:
+        """Jobs of this call will import these."""
+        if self._host.will_run_jobs() and not self.on_cluster:
+            self._standby.prepare(modules)
+
     def _tell(self, text: str) -> None:
-        if not self._host.is_dry_run():
-            self._console.say(text)
-            return
-        if not self._for_the_end:
-            atexit.register(self._end_dry_run)
-        self._for_the_end.append(text)
+        self._console.say(text)
+        if self._host.is_dry_run():
+            if not self._for_the_end:
+                atexit.register(self._end_dry_run)
+            self._for_the_end.append(text)
 
     def _end_dry_run(self) -> None:
-        """A dry run says what would be done below Snakemake's list of jobs, where it is seen."""
-        self._console.say("\n".join(self._for_the_end))
+        if is_terminal() and self._host.outputs_to_be_made():  # the list of jobs has pushed it off the screen
+            self._console.say("\n".join(self._for_the_end))
         if self.on_cluster:
             for mistake in mistakes_of_sites():
                 self._console.say(f"Warning: {mistake}")
@@ -127,6 +152,7 @@ class Controller:
         """Say how each sweep stands. A run that has failed fails the call, though every job has succeeded."""
         self._ended.set()
         self._follower.join()
+        self._standby.end()
         if not self._host.leaves_jobs_queued():
             self._leftovers.end()
         for watch in self._watches:

@@ -131,6 +131,12 @@ class Host:
         """Whether the user has forced jobs. An input that we mark as ancient would not pass that on."""
         return bool(self._workflow.dag_settings.forcerun)
 
+    @_convenience(otherwise=False)
+    def runs_in_full(self) -> bool:
+        """False if the user has left rules out. A job that simulates must then not analyse too."""
+        settings = self._workflow.dag_settings
+        return not (settings.until or settings.omit_from or settings.allowed_rules)
+
     @_convenience(otherwise=None)
     def default_to_cores(self, cores: int) -> None:
         """So that `snakemake` works with no option. In the default profile, `cores` would also cap a cluster's jobs."""

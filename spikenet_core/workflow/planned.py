@@ -22,9 +22,14 @@ from spikenet_core.workflow.watch import version_of
 
 class PlannedSweep:
     def __init__(
-        self, config: Config, has_rule: Callable[[str], bool], parallel_jobs: int, on_cluster: bool
+        self,
+        config: Config,
+        has_rule: Callable[[str], bool],
+        parallel_jobs: int,
+        on_cluster: bool,
+        runs_in_full: bool = True,
     ) -> None:
-        """`has_rule` says whether some rule has an output of this name."""
+        """`has_rule` says whether some rule has an output of this name. `runs_in_full` is False under --until."""
         self._rule_output = functools.cache(lambda name: next(filter(has_rule, _spellings(name)), None))
         self.plan = plan = read_plan(config, lambda name: self._rule_output(name) is not None)
         self._data_files = {"simulate": plan.data_files, "analyse": plan.analysis.data_files}
@@ -42,7 +47,11 @@ class PlannedSweep:
         # dropped, and their runs get one job that finds them done.
         newest_script = max(script.stat().st_mtime for script in SCRIPTS.glob("*.py"))
         self.schedule = Schedule(plan, to_do, self._packer, bool(self.made_files), since=newest_script)
-        self.order = Order(config, plan, self.schedule, bool(self.made_files), parallel_jobs, on_cluster)
+        # Only the jobs that analyse wait for the data files of the analyses.
+        at_once = runs_in_full and not any(map(self._rule_output, plan.analysis.data_files))
+        self.order = Order(
+            config, plan, self.schedule, bool(self.made_files), parallel_jobs, on_cluster, at_once
+        )
         self.batches, self.kept = self.schedule.batches, self.schedule.kept
         """The schedule's batches and the names of those that are done. Each round of a search replaces both."""
         self._to_do = {step: set(places) for step, places in self.schedule.to_do.items()}

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from spikenet_core.display import friendly, is_terminal
+from spikenet_core.machine import collect_seldom
 
 
 @contextlib.contextmanager
@@ -20,6 +21,7 @@ def logged(log: str) -> Iterator[Callable[[str], None]]:
         with contextlib.suppress(OSError):  # a job may outlive its terminal
             print(f"{start}{text}", file=console, flush=True)
 
+    collect_seldom()
     # Models may import from the study's folder, as they could when the sweep was planned.
     sys.path.insert(0, str(Path.cwd()))
     with Path(log).open("a") as file:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from helpers import assert_as_if_uninterrupted, stored_runs, wait_until
+from helpers import EITHER_STORAGE, PACKED, assert_as_if_uninterrupted, stored_runs, wait_until
 from slurm_node import slurm_node
 
 import spikenet_core as sn
@@ -55,7 +55,7 @@ def jobs_of(slurm):
     ]
 
 
-@pytest.mark.parametrize("profile", ["pbs", "slurm"])
+@pytest.mark.parametrize(("profile", "study"), [("pbs", "folders"), ("slurm", "packed")], indirect=["study"])
 def test_a_job_that_hits_its_time_limit_or_is_cancelled_goes_on_with_more(profile, study, slurm):
     long_run(study, 200, "batch_size: 2, runtime_min: 1")
     process = study.start("results/s/sweep.nc", "--profile", profile)
@@ -74,7 +74,7 @@ def test_a_job_that_hits_its_time_limit_or_is_cancelled_goes_on_with_more(profil
     (run,) = (run for run in stored_runs(study.results) if not run.has("result"))
     assert jobs_of(slurm)[0][1] == "1:00"
     slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")  # which spares us most of the minute
-    job = job_once(lambda: run.log_path.exists() and RESUMED in run.log_path.read_text())
+    job = job_once(lambda: RESUMED in study.store[run.id].messages())
     study.write("hurry", "")
     slurm("scancel", job)
     output = process.communicate(timeout=400)[0]
@@ -84,10 +84,11 @@ def test_a_job_that_hits_its_time_limit_or_is_cancelled_goes_on_with_more(profil
     assert states == ("TIMEOUT", "CANCELLED", "COMPLETED", "COMPLETED")
     assert limits[1:3] == ("2:00", "4:00") and len(set(memory[:3])) == 3
     assert (study.folder / "set-up.txt").exists() == (profile == "pbs")
-    assert run.log_path.read_text().count(RESUMED) == 2 and (study.dataset().status == "ok").all()
+    assert study.store[run.id].messages().count(RESUMED) == 2 and (study.dataset().status == "ok").all()
     assert_as_if_uninterrupted(study, run)
 
 
+@EITHER_STORAGE
 def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collated(study, slurm):
     study.write("where.py", "import os\ndef on_node(recording):\n    return 'SLURM_JOB_ID' in os.environ")
     study.configure(
@@ -103,6 +104,7 @@ def test_after_a_job_is_lost_for_good_the_rest_is_analysed_on_a_node_and_collate
     assert dataset.on_node.sum() == 2 and study.new_calls() == 5, "the run that is lost is tried three times"
 
 
+@PACKED
 def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
     study.write("where.py", "import os\ndef on_node(recording):\n    return 'SLURM_JOB_ID' in os.environ")
     study.configure(
@@ -116,6 +118,7 @@ def test_the_rounds_of_a_search_are_jobs_on_nodes(study, slurm):
     assert len((study.results / "boundary.csv").read_text().splitlines()) == 2
 
 
+@PACKED
 def test_slurm_gives_a_run_its_ranks(study, slurm):
     study.configure("sweep: {drive: [0.6]}\njobs: {ranks: 2, batch_size: 1, mem_mb: 1000, runtime_min: 5}")
     study.launch("--profile", "slurm")

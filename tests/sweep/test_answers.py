@@ -5,7 +5,7 @@ import shutil
 import pytest
 import xarray as xr
 import yaml
-from helpers import open_page
+from helpers import EITHER_STORAGE, open_page
 
 import spikenet_core as sn
 
@@ -20,6 +20,7 @@ FIT = """
 """
 
 
+@EITHER_STORAGE
 def test_a_fit_to_data_goes_on_and_is_the_same_on_any_cores(study, spikenet):
     case = sn.Case(200, seed=99)
     cells = case.add_population("data", 20, initial_V=sn.RandomV())

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import ROOT
+from helpers import EITHER_STORAGE, ROOT
 
 import spikenet_core as sn
 
 
+@EITHER_STORAGE
 def test_own_analyses_reach_the_dataset_and_repeat_no_simulation(study, spikenet):
     study.configure('sweep: {drive: [0.4, 0.6], label: ["=1+1", no]}')
     study.call()

@@ -108,7 +108,7 @@ def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
     assert not {run.id for run in planned(original.replace("1e-3", "2e-3")).runs} & set(ids)
     plan = planned(f"# A comment.\n{original}")
     assert [run.id for run in plan.runs] == ids
-    assert {plan.store[run_id].state(plan.analysis.keys) for run_id in ids} == {"ok"}
+    assert {plan.store[run_id].state(plan.wanted) for run_id in ids} == {"ok"}
     assert build_case(ids[0], plan.runs[0].origin).provenance["run_id"] == ids[0]
 
     # Without any record of the text, they are found as long as it is unchanged, and remembered from then on.
@@ -118,7 +118,7 @@ def test_runs_of_release_0_1_keep_their_ids_through_edits_to_comments():
 
 
 @pytest.mark.parametrize(
-    ("file", "version"), [("formats/v1/sweep/plan.json", 1), ("formats/v2/sweep/plan.json", 2)]
+    ("file", "version"), [(f"formats/v{version}/sweep/plan.json", version) for version in (1, 2, 3)]
 )
 def test_every_version_of_the_plan_opens(file, version):
     assert json.loads((DATA / file).read_text())["format_version"] == version

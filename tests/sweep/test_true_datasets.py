@@ -49,8 +49,8 @@ def in_this_process(order):
 
     def job(batch, _):
         for stored in order(batch.runs) if batch.step == "simulate" else ():
-            simulate_run(stored, batch.jobs, 1, lambda _: False)
-            analyse_run(stored, batch.analysis)
+            simulate_run(stored, batch.jobs, batch.wanted, 1, lambda _: False)
+            analyse_run(stored, batch.analysis, batch.wanted)
 
     return job
 
@@ -281,8 +281,8 @@ def test_only_the_runs_that_the_first_release_got_wrong_are_corrected(more, note
     as_of_first_release(before.run_id.item())
     said, after = run()
     assert ("release 0.1" in said) == (note is not None) and after.equals(before)
-    (log,) = (stored.log_path for stored in stored_runs("results/t"))
-    assert note in log.read_text() if note else not log.exists()
+    (log,) = (stored.messages() for stored in stored_runs("results/t"))
+    assert note in log if note else not log
     assert "0 new, 1 done" in run()[0]
 
 

@@ -2,14 +2,16 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import assert_same, lose_run, run_folder, stored_runs, unpack
+from helpers import EITHER_STORAGE, assert_same, lose_run, run_folder, stored_runs, unpack
 
 import spikenet_core as sn
+from spikenet_core.sweep.store import open_store
 
 GRID = "sweep: {drive: [0, 0.5, 3], noise: {start: 0.1, stop: 0.3, step: 0.2}}"
 
@@ -44,6 +46,7 @@ def test_another_order_of_values_repeats_no_run(study, first):
     assert study.new_calls() == 0 and study.dataset().drive.values.tolist() == [3, 0.5, 0]
 
 
+@EITHER_STORAGE
 def test_only_new_points_and_trials_are_run(study, first):
     study.configure("sweep: {drive: [0, 0.4, 0.5, 3], noise: [0.1, 0.3]}\ntrials: 2")
     assert "16 runs, 10 new, 6 done.\nWhy: new points or trials (10 runs)." in study.call().why
@@ -79,6 +82,7 @@ def test_a_lost_dataset_is_collated_again(study, first):
     xr.testing.assert_equal(study.dataset(), first)
 
 
+@EITHER_STORAGE
 def test_an_edit_to_an_imported_module_counts_unless_it_keeps_the_meaning(study, first):
     study.write("helper.py", '"""The size."""\n\nSIZE = (20)  # neurons')
     assert "0 new, 6 done" in study.call().why and study.new_calls() == 0
@@ -88,6 +92,7 @@ def test_an_edit_to_an_imported_module_counts_unless_it_keeps_the_meaning(study,
     assert study.new_calls() == 6 and not study.dataset().rate_hz.equals(first.rate_hz)
 
 
+@EITHER_STORAGE
 def test_another_analysis_keeps_the_batches_that_simulate(study, first):
     study.configure(GRID + "\nanalysis: {discard_ms: 10}")
     called = study.call()
@@ -110,6 +115,7 @@ def test_cores_and_batching_change_no_number(study):
     assert not any(run.has("case") for run in stored_runs(study.results))
 
 
+@EITHER_STORAGE
 def test_a_run_that_raises_or_is_killed_costs_only_itself(study, spikenet, monkeypatch):
     monkeypatch.chdir(study.folder)
     study.configure("sweep: {drive: [0.4, 0.5, 0.6, 0.7]}\njobs: {batch_size: 4}")
@@ -118,11 +124,11 @@ def test_a_run_that_raises_or_is_killed_costs_only_itself(study, spikenet, monke
     said, dataset = study.call(fails=True).said, study.dataset()
     assert dataset.status.values.ravel().tolist() == ["ok", "failed", "failed", "ok"]
     assert dataset.rate_hz.isnull().values.ravel().tolist() == [False, True, True, False]
-    log = study.store[dataset.run_id.values[1, 0]].log_path
-    parts = ("drive=0.5", "told to fail", str(log.relative_to(study.folder)), "SIGKILL", "2 of 4 runs done")
+    run = open_store(Path("results/s"))[dataset.run_id.values[1, 0]]
+    parts = ("drive=0.5", "told to fail", f"log: {run.log_place}", "SIGKILL", "2 of 4 runs done")
     for text in (said, spikenet("status").out):
         assert all(part in text for part in parts)
-    assert "counted.py" in log.read_text() and study.new_calls() == 4
+    assert "counted.py" in run.messages() and study.new_calls() == 4
     (study.folder / "raise 0.5").unlink()
     (study.folder / "die 0.6").unlink()
     assert "Why: failed last time (2 runs)." in study.call().why

@@ -29,7 +29,7 @@ use rule * from inner as inner_*
 def ask(wildcards):
     host.force(Path("present"))
     for name in ("is_main_process", "configs", "is_dry_run", "will_run_jobs", "on_cluster", "parallel_jobs",
-                 "is_forcing", "leaves_jobs_queued", "is_silent", "shows_every_job"):
+                 "is_forcing", "runs_in_full", "leaves_jobs_queued", "is_silent", "shows_every_job"):
         answers[name] = getattr(host, name)()
     answers["rules for"] = [host.has_rule_for(name) for name in ("present", "absent")]
     answers["routine rules"] = [host.is_routine_rule("present", folder) for folder in (Path.cwd(), Path("/"))]
@@ -72,6 +72,7 @@ def test_the_installed_snakemake_answers_every_question(study):
         "on_cluster": False,
         "parallel_jobs": 7,
         "is_forcing": False,
+        "runs_in_full": True,
         "leaves_jobs_queued": False,
         "is_silent": False,
         "shows_every_job": False,

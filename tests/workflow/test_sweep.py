@@ -6,7 +6,7 @@ import signal
 
 import pytest
 import xarray as xr
-from helpers import assert_as_if_uninterrupted, stored_runs, wait_until
+from helpers import EITHER_STORAGE, assert_as_if_uninterrupted, stored_runs, wait_until
 
 import spikenet_core as sn
 from spikenet_core.workflow.configs import find_configs
@@ -52,9 +52,11 @@ def test_a_dry_run_shows_threads_within_the_cores_and_makes_no_folder(study):
         study.write(f"{name}.yaml", f"model: counted.py:model\ntrials: 4\njobs: {{threads: {threads}}}")
     said = study.launch("--dry-run", "--cores", 6, "--config", "sweeps=[few.yaml,many.yaml]")
     assert sorted(re.findall(r"threads: (\d+)", said)) == ["3", "3", "6"]
-    assert said.count("4 runs, 4 new, 0 done") == 2 and not (study.folder / "results").exists()
+    assert "\n".join(said.splitlines()[:5]).count("4 runs, 4 new, 0 done") == 2
+    assert not (study.folder / "results").exists()
 
 
+@EITHER_STORAGE
 def test_after_kill_9_a_run_goes_on_to_an_identical_result(study, spikenet):
     study.configure(
         "sweep: {duration_ms: [100, 150000]}\nparameters: {drive: 0.26}\n"
@@ -72,10 +74,14 @@ def test_after_kill_9_a_run_goes_on_to_an_identical_result(study, spikenet):
     # Of two calls at once, one waits for the other.
     for process in [study.start(DATASET), study.start(DATASET)]:
         assert process.wait(300) == 0, process.communicate()[0]
-    assert run.log_path.read_text().count("Resumed from the checkpoint") == 1 and not run.checkpoint.exists()
+    assert (
+        study.store[run.id].messages().count("Resumed from the checkpoint") == 1
+        and not run.checkpoint.exists()
+    )
     assert_as_if_uninterrupted(study, run)
 
 
+@EITHER_STORAGE
 def test_jobs_that_outlive_their_call_are_not_repeated_by_the_next(study):
     study.configure("sweep: {drive: [0.4, 0.5, 0.6, 0.7]}")
     study.write("hold", "")

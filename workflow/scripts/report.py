@@ -1,5 +1,9 @@
 """Draw report.html and phase_diagram.png, beside the dataset."""
 
+from spikenet_core.workflow.standby import hand_over
+
+hand_over()
+
 from pathlib import Path
 
 from spikenet_core.report.products import write_pictures

@@ -1,5 +1,9 @@
 """Simulate a batch of runs, and write what became of each."""
 
+from spikenet_core.workflow.standby import hand_over
+
+hand_over()
+
 from pathlib import Path
 
 from spikenet_core.formats.atomic import write_text

@@ -35,6 +35,7 @@ function extent(values) {
 const data = JSON.parse(byId("data").textContent);
 const statistics = new Map(data.statistics.map((each) => [each.name, { ...each, values: unpack(each.values) }]));
 const stateNumbers = unpack(data.status);
+const isRecorded = unpack(data.recorded);
 const added = data.added ?? [];
 const trialAxis = data.shape.length - 1;
 const trials = data.shape[trialAxis];

@@ -62,9 +62,12 @@ function drawAbsence({ panel, run, prefix }) {
   // It spans rows, so that it does not push apart the other run's plots.
   const place = { class: "absence" };
   if (statusOf(run) === "failed") {
-    add(panel, "pre", place, `${data.failures[data.ids[run]] ?? ""}\nLog: ${folderOf(run)}/log.txt`);
+    const id = data.ids[run];
+    const log = data.logs[id] ?? `spikenet status ${shellQuoted(data.folder)} --log ${id}`;
+    add(panel, "pre", place, `${data.failures[id] ?? ""}\nLog: ${log}`);
   } else if (["ok", "killed", "stopped"].includes(statusOf(run))) {
-    add(panel, "p", place, `This run has no picture here.${prefix ? "" : " The command below draws it."}`);
+    const elsewhere = `This run has no picture here.${prefix ? "" : " The command below draws it."}`;
+    add(panel, "p", place, isRecorded[run] ? elsewhere : "This run has no picture, since its recording was not kept.");
   } else {
     add(panel, "p", place, "This run has no result.");
   }

@@ -102,4 +102,4 @@ def settle_doubt(run: StoredRun, case: Case) -> None:
         recording = run.recording()
         marked = {name: replace(recording.populations[name], is_input=True) for name in inputs}
         run.save_recording(replace(recording, populations=recording.populations | marked))
-    run.mark_complete("result")
+    run.amend("result", in_doubt=False)

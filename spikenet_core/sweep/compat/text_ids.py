@@ -18,6 +18,8 @@ from spikenet_core.sweep.store import open_store
 from spikenet_core.sweep.usercode.sources import Code, Sources
 
 FILE = "earlier_sources.json"
+_OF_FIRST_RELEASE = '{"format_version": 1,'
+"""How such a plan starts. A large plan of a later release need not be read to its end."""
 
 
 def _remembered(folder: Path) -> list[Sources]:
@@ -30,10 +32,12 @@ def _remembered(folder: Path) -> list[Sources]:
                 f"{folder / FILE} is damaged. Restore it, or delete it: runs of release 0.1 are then found "
                 "only if their model's text is unchanged."
             ) from None
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        document = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
-        if document["format_version"] == 1:
-            return [document["plan"]["provenance"]["model_source"]]
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError, TypeError),
+        (folder / "plan.json").open(encoding="utf-8") as file,
+    ):
+        if (start := file.read(len(_OF_FIRST_RELEASE))) == _OF_FIRST_RELEASE:
+            return [json.loads(start + file.read())["plan"]["provenance"]["model_source"]]
     return []
 
 
@@ -59,7 +63,7 @@ class EarlierRuns:
 
     def choose(self, id_under: Callable[[str], str]) -> str:
         """`id_under` gives the run's id under a digest of the model."""
-        ids = [id_under(digest) for digest in self._digests]
+        ids = [id_under(digest) for digest in self._digests[: None if self._present else 1]]
         found = [run_id for run_id in ids if run_id in self._present] or ids[:1]
         return found[0] if len(found) == 1 else max(found, key=self._headway)
 

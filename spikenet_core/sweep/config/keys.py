@@ -6,7 +6,7 @@ from them. After a change here, run `make reference`.
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -102,6 +102,20 @@ TOP_KEYS = Keys(
         "An analysis of your own is named as `FILE.py:FUNCTION`.",
     ),
     Key("jobs", dict, None, "How the runs are shared among jobs. Nothing here changes a result."),
+    Key(
+        "storage",
+        Literal["folders", "packed"],
+        None,
+        "How new runs are kept: each in a folder of its own, which is the default, or `packed`, with many runs in "
+        "each file. That is quicker for short runs, and spares a cluster's quota of files.",
+    ),
+    Key(
+        "keep_recordings",
+        bool,
+        None,
+        "With `false`, a run's recording is dropped once it is analysed. By default recordings are kept. With "
+        "`true`, those that `spikenet clean` has dropped are also simulated again.",
+    ),
     Key("keep_cases", bool, False, "Whether each run's network is kept in its folder, as `case.h5`."),
     Key("extra", Any, None, "Settings for Snakemake rules of your own. The sweep does not read them."),
 )

@@ -11,6 +11,9 @@ from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
 Step = Literal["simulate", "analyse"]
 STEPS: tuple[Step, ...] = ("simulate", "analyse")
 FILE = "batches.json"
+QUICK_S = 5.0
+"""A job analyses its runs at once only while each step takes less than this. Longer ones would gain nothing,
+and are left to the jobs that have asked for the memory and the time to analyse."""
 
 
 def outcome_file(folder: Path, step: Step, batch: str) -> Path:
@@ -28,6 +31,8 @@ class Batches:
     """The runs of each batch, by the step and the batch's name."""
     analysis: AnalysisPlan
     jobs: JobSettings
+    analyses_at_once: bool = False
+    """Whether a job that simulates may also analyse, which spares reading the recordings back."""
 
     def save(self, path: Path) -> None:
         write_text(
@@ -39,6 +44,7 @@ class Batches:
         try:
             data = json.loads(path.read_text(encoding="utf-8"))
             run_ids = {step: dict(data["run_ids"][step]) for step in STEPS}
-            return cls(data["plan"], run_ids, AnalysisPlan(**data["analysis"]), JobSettings(**data["jobs"]))
+            settings = {"analysis": AnalysisPlan(**data["analysis"]), "jobs": JobSettings(**data["jobs"])}
+            return cls(**data | {"run_ids": run_ids} | settings)
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -1,14 +1,16 @@
 """Handing runs to jobs: at the start of a call, and again after each round of a search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from spikenet_core.errors import ConfigError
+from spikenet_core.spelling import counted
 from spikenet_core.sweep.compat.text_ids import remember_sources
 from spikenet_core.sweep.jobs.batches import FILE, STEPS, Batches, outcome_file
+from spikenet_core.sweep.jobs.freeing import drop_recordings
 from spikenet_core.sweep.jobs.packing import Packer
-from spikenet_core.sweep.jobs.reasons import count_runs, describe
+from spikenet_core.sweep.jobs.reasons import describe
 from spikenet_core.sweep.jobs.schedule import Schedule
 from spikenet_core.sweep.jobs.to_do import Doubts, Places, runs_to_do
 from spikenet_core.sweep.plan import Plan
@@ -29,6 +31,7 @@ class Order:
     parallel_jobs: int
     on_cluster: bool
     """These two are for the `Packer` of the rounds to come."""
+    analyses_at_once: bool
 
     def changed(self) -> ConfigError:
         return ConfigError(
@@ -44,7 +47,9 @@ def generate(order: Order, say: Callable[[str], None]) -> tuple[Plan, Batches]:
         to_do = runs_to_do(final)
         if (description := describe(plan, to_do)) != said:
             say(description)
-    return plan, _prepare(plan, to_do, order.schedule.record(plan))
+    if plan.jobs.keep_recordings is False:
+        drop_recordings(plan, to_do, "by config")
+    return plan, _prepare(order, plan, to_do, order.schedule)
 
 
 def plan_next_round(order: Order, say: Callable[[str], None]) -> str:
@@ -64,25 +69,28 @@ def plan_next_round(order: Order, say: Callable[[str], None]) -> str:
         for step, places in runs_to_do(plan).items()
     }
     schedule = Schedule(plan, to_do, Packer(plan, order.parallel_jobs, order.on_cluster))
-    _prepare(plan, to_do, schedule.record(plan)).save(plan.folder / FILE)
+    _prepare(order, plan, to_do, schedule).save(plan.folder / FILE)
     plan.save(plan.folder / "plan.json")
     is_check = "fit" in plan.provenance and plan.added is not None
     what = "checking the best point on fresh seeds" if is_check else f"round {plan.runs[-1].round}"
-    text = f"{plan.name}: {what}, with {count_runs(len(to_do['analyse']))} to do"
+    text = f"{plan.name}: {what}, with {counted(len(to_do['analyse']), 'run')} to do"
     say(text)
     return f"{text}\n"
 
 
-def _prepare(plan: Plan, to_do: Places, batches: Batches) -> Batches:
+def _prepare(order: Order, plan: Plan, to_do: Places, schedule: Schedule) -> Batches:
     """Enlist the runs that are to be done, and remove the outcomes and logs of batches that are no more."""
     if to_do["analyse"]:
         mark_stale(plan)
     store, doubts = plan.store, Doubts(plan)
+    store.tidy()
     for place in to_do["analyse"]:
         run = plan.runs[place]
         doubts.mark(store[run.id])
         store[run.id].enlist(run.origin)
+    store.flush()
     remember_sources(plan)
+    batches = replace(schedule.record(plan), analyses_at_once=order.analyses_at_once)
     _forget_other_batches(plan.folder, batches)
     return batches
 

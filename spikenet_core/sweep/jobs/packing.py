@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from spikenet_core.sweep.jobs.batches import Step
+from spikenet_core.sweep.jobs.batches import QUICK_S, Step
 from spikenet_core.sweep.jobs.estimates import Cost, estimator
 from spikenet_core.sweep.plan import Plan
 from spikenet_core.sweep.run import Run
@@ -16,7 +16,7 @@ SUBMIT_SECONDS = 0.5
 JOBS_PER_CORE = 2
 EVEN_ENOUGH = 32
 """With so many runs for each core, one job for each will end at about the same time."""
-MAX_BATCH = 500
+MAX_BATCH = 10_000
 SMALLEST_REQUEST = {"mem_mb": 750, "runtime": 5}
 """What a job asks for if it only has to see that its runs are done."""
 
@@ -53,7 +53,12 @@ class Packer:
     def _cost(self, step: Step, place: int) -> Cost:
         if self.plan.jobs.is_sized:
             return Cost(0, 0)
-        return self._estimate(self.plan.runs[place])[step]
+        costs = self._estimate(self.plan.runs[place])
+        if step == "simulate" and costs[step].seconds < 10 * QUICK_S:  # its job may analyse it too
+            return Cost(
+                max(cost.mem_mb for cost in costs.values()), sum(cost.seconds for cost in costs.values())
+            )
+        return costs[step]
 
     def _for_cores(self, places: list[int]) -> list[list[int]]:
         """Runs are dealt out as on a chessboard, so that each job gets its share of the slow corner of a sweep."""

@@ -6,34 +6,42 @@ from pathlib import Path
 from typing import Any
 
 from spikenet_core.errors import SpikeNetError
+from spikenet_core.spelling import counted
 from spikenet_core.sweep.identity.plain import canonical
 from spikenet_core.sweep.identity.syntax import meanings
 from spikenet_core.sweep.jobs.to_do import Doubts, Places
 from spikenet_core.sweep.plan import Plan, load_plan
 from spikenet_core.sweep.products import TABLES, fingerprint, is_current
 from spikenet_core.sweep.run import FromFile, FromModel, Run
+from spikenet_core.sweep.status import damage_in_words
 from spikenet_core.sweep.store import Product, StoredRun
 
-
-def count_runs(count: int) -> str:
-    return "1 run" if count == 1 else f"{count:,} runs"
+MANY_FOLDERS = 1000
 
 
 def describe(plan: Plan, to_do: Places, must_generate: bool = False) -> str:
     """A line that counts the runs, and one that says why if the sweep has been run before."""
     new = len(to_do["simulate"])
     again = len(to_do["analyse"]) - len(to_do["simulate"])
-    counts = [count_runs(len(plan.runs)), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
+    counts = [counted(len(plan.runs), "run"), f"{new:,} new", f"{len(plan.runs) - new - again:,} done"]
     if again:
         counts.append(f"{again:,} to analyse again")
     lines = [
         f"Sweep {plan.name}: {', '.join(counts)}.{' Further rounds depend on these.' if plan.is_open else ''}"
     ]
+    if not (to_do["analyse"] or must_generate):
+        return lines[0]
+    last = None
     with contextlib.suppress(SpikeNetError):  # without an earlier plan, all is simply new
         last = load_plan(plan.folder / "plan.json")
         reasons = _reasons_to_run(plan, to_do, last) or _reasons_to_collate(plan, last, must_generate)
         if reasons:
             lines.append(f"Why: {'; '.join(reasons)}.")
+    lines += damage_in_words(plan.store)
+    if plan.jobs.storage is None and new >= MANY_FOLDERS and (last is None or len(last.runs) < MANY_FOLDERS):
+        lines.append(
+            "Each run gets a folder of its own. For so many, `storage: packed` is quicker and needs few files."
+        )
     return "\n".join(lines)
 
 
@@ -49,6 +57,7 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
     for place in to_do["analyse"]:
         run = plan.runs[place]
         stored = store[run.id]
+        lacks_case = plan.jobs.keep_cases and not stored.needs_recording(plan.wanted)
         if place not in to_simulate:
             if (completion := stored.completion("analysis")) is None:
                 reason = _mishap(stored, "analysis")
@@ -56,8 +65,14 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
                 reason = doubts.about_analysis(completion) or "the analysis has changed"
         elif doubt := doubts.about_result(stored.completion("result")):
             reason = doubt
+        elif stored.dropped() and not lacks_case:
+            need = (
+                "the analysis needs them"
+                if stored.may_lack_recording(plan.wanted)
+                else "the config keeps them"
+            )
+            reason = f"recordings were dropped, and are simulated again since {need}"
         elif run.id in last_ids:
-            lacks_case = plan.jobs.keep_cases and stored.is_simulated()
             reason = "keep_cases needs the network" if lacks_case else _mishap(stored, "result")
         elif _point(plan, run) not in last_points:
             reason = "new points or trials"
@@ -66,12 +81,14 @@ def _reasons_to_run(plan: Plan, to_do: Places, last: Plan) -> list[str]:
                 run.origin.changed_files if isinstance(run.origin, FromModel) else []
             )
         reasons[reason] += 1
-    return [f"{reason} ({count_runs(count)})" for reason, count in reasons.most_common()]
+    return [f"{reason} ({counted(count, 'run')})" for reason, count in reasons.most_common()]
 
 
 def _reasons_to_collate(plan: Plan, last: Plan, must_generate: bool) -> list[str]:
     if fingerprint(plan) != fingerprint(last):
         return [f"{_what_is_shown_differently(plan, last)}, so the runs are collated again"]
+    if plan.jobs.keep_recordings != last.jobs.keep_recordings:
+        return ["keep_recordings has changed"]
     if not is_current(plan, TABLES):
         return ["sweep.nc or summary.csv is missing or out of date"]
     if must_generate:
@@ -87,7 +104,11 @@ def _what_is_shown_differently(plan: Plan, last: Plan) -> str:
     if [run.id for run in plan.runs] != [run.id for run in last.runs]:
         return "the sweep is back at runs that are done"
     if plan.provenance.get("model_source") != last.provenance.get("model_source"):
-        return "the model's text, which sweep.nc holds, has changed"
+        sources = _differing(plan.provenance.get("model_source", {}), last.provenance.get("model_source", {}))
+        whose = (
+            "the model's" if plan.code_files.keys() & sources else "with this release, the built-in model's"
+        )
+        return f"{whose} text, which sweep.nc holds, has changed"
     return "the config has changed"
 
 

@@ -42,7 +42,10 @@ class Schedule:
         record = self.record(plan)
         is_recorded = recorded is None or (recorded.plan, recorded.run_ids) == (record.plan, record.run_ids)
         is_collated = not self.to_do["analyse"] and is_current(plan, TABLES)
-        self.must_generate = not (is_collated and is_recorded and is_newer(plan.folder / "plan.json", since))
+        is_planned = is_recorded and is_newer(plan.folder / "plan.json", since)
+        # A change to `keep_recordings` has work to do in `generate`, even if no run has.
+        is_planned &= recorded is None or recorded.jobs.keep_recordings == plan.jobs.keep_recordings
+        self.must_generate = not (is_collated and is_planned)
         """Whether the pipeline must run from its start. Batches that are kept are left out."""
         self.must_report = not is_current(plan, PICTURES)
 

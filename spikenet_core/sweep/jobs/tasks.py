@@ -10,15 +10,15 @@ from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import CaseError, ConfigError, FormatError, SpikeNetError, warn
 from spikenet_core.formats import load_case, load_recording
 from spikenet_core.formats.checkpoint_file import read_checkpoint_file, remove_checkpoint_file
-from spikenet_core.network import Case
+from spikenet_core.formats.flat import as_if_read_back
+from spikenet_core.network import Case, Connection, InhibitorySTDP, SynapseEquations
 from spikenet_core.recording import Recording
 from spikenet_core.runner import StateSaver
 from spikenet_core.sweep.compat import corrections
-from spikenet_core.sweep.config.files import present_run_id
 from spikenet_core.sweep.identity.runs import model_run_id
 from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
 from spikenet_core.sweep.run import FromFile, FromModel, Origin
-from spikenet_core.sweep.store import Reads, StoredRun
+from spikenet_core.sweep.store import Reads, StoredRun, Wanted
 from spikenet_core.sweep.usercode.analysing import apply_analyses
 from spikenet_core.sweep.usercode.calling import CHANGED, arguments_for, calling, load
 
@@ -67,6 +67,8 @@ def _call_model(run_id: str, origin: FromModel, reads: Reads) -> Case:
 
 
 def _load_file(run_id: str, origin: FromFile, read: Callable[[str], Contents]) -> Contents:
+    from spikenet_core.sweep.config.files import present_run_id  # which other jobs are spared
+
     if present_run_id(origin) != run_id:
         raise ConfigError(f"{origin.file} {CHANGED}")
     contents = read(origin.file)
@@ -74,56 +76,69 @@ def _load_file(run_id: str, origin: FromFile, read: Callable[[str], Contents]) -
     return contents
 
 
+class StoppedError(Exception):
+    """A simulation was told to stop, and has left a checkpoint."""
+
+
 def simulate_run(
     run: StoredRun,
     jobs: JobSettings,
+    wanted: Wanted,
     threads: int,
     should_stop: Callable[[float], bool],
     building: AbstractContextManager[None] | None = None,
     ranks: Ranks = ALONE,
-) -> bool:
-    """False if `should_stop`, which gets the share done, has ended the run early with a checkpoint.
+) -> Recording | None:
+    """The recording that was saved, or None if the run needed none.
 
-    The case is built within `building`.
+    The case is built within `building`. `should_stop` gets the share that is done.
     """
     if (origin := run.origin()) is None:
         raise FormatError("The note of how to build this run is missing or damaged. Start the sweep again.")
     if isinstance(origin, FromFile) and origin.role == "result":
-        run.save_recording(
-            _load_file(run.id, origin, functools.partial(load_recording, **origin.spikes or {}))
-        )
-        return True
+        if run.needs_recording(wanted):
+            run.save_recording(
+                _load_file(run.id, origin, functools.partial(load_recording, **origin.spikes or {}))
+            )
+        return None
     reads: Reads = {}
     with building or nullcontext():
         case = build_case(run.id, origin, reads)
     corrections.settle_doubt(run, case)
-    if not run.is_simulated() and reads != run.reads():
-        remove_checkpoint_file(run.checkpoint)  # the checkpoint is of another network
+    needs_recording = run.needs_recording(wanted)
+    if needs_recording and reads != run.reads():
+        # Whatever the run has left is of another network.
+        remove_checkpoint_file(run.checkpoint)
+        run.mark_incomplete("analysis")
         run.note_reads(reads)
-    if jobs.keep_cases:
+    if wanted.case:
         run.save_case(case)
-    if run.is_simulated():
-        return True
+    if not needs_recording:
+        return None
     simulation = _resume(run, case, threads, ranks)
     saver = StateSaver(run.checkpoint, None, jobs.checkpoint_every_s)
+    fixed = [name for name, connection in case.connections.items() if not _changes_weights(connection)]
     del case  # the wiring is needed no more, and is most of the memory
 
     def on_chunk(_: Simulation) -> None:
         if not simulation.finished and should_stop(simulation.step / simulation.n_steps):
             saver.save_quickly(simulation)
-            raise InterruptedError
+            run.log(f"Stopped at step {simulation.step}, with a checkpoint.")
+            raise StoppedError
         saver(simulation)
 
-    try:
-        recording = simulation.run(on_chunk=on_chunk)
-    except InterruptedError:
-        run.log(f"Stopped at step {simulation.step}, with a checkpoint.")
-        return False
+    recording = simulation.run(on_chunk=on_chunk)
     # If another job has finished this run meanwhile, that result stays, since an analysis may be reading it.
     if not run.is_simulated():
-        run.save_recording(recording)
+        run.save_recording(recording, fixed)
     remove_checkpoint_file(run.checkpoint)
-    return True
+    return recording
+
+
+def _changes_weights(connection: Connection) -> bool:
+    if isinstance(synapse := connection.synapse, SynapseEquations):
+        return "weight" in synapse.assigned() or "dweight" in synapse.equations
+    return connection.rule(InhibitorySTDP) is not None
 
 
 def _resume(run: StoredRun, case: Case, threads: int, ranks: Ranks) -> Simulation:
@@ -138,9 +153,10 @@ def _resume(run: StoredRun, case: Case, threads: int, ranks: Ranks) -> Simulatio
     return start()
 
 
-def analyse_run(run: StoredRun, plan: AnalysisPlan) -> None:
+def analyse_run(run: StoredRun, plan: AnalysisPlan, wanted: Wanted, at_hand: Recording | None = None) -> None:
+    """`at_hand` is the run's recording, if the caller has just made it."""
     reads: Reads = {}
-    recording = run.recording(lazy=True)
+    recording = run.recording(lazy=True) if at_hand is None else as_if_read_back(at_hand)
     result, attrs = apply_analyses(recording, plan, reads=reads)
     run.save_analysis(
         result.variables,
@@ -151,3 +167,5 @@ def analyse_run(run: StoredRun, plan: AnalysisPlan) -> None:
         reads=reads,
         processor=recording.provenance.get("processor", ""),
     )
+    if wanted.recording is False:
+        run.drop_recording({"dropped": "by config", "n_bytes": run.n_bytes("result")})

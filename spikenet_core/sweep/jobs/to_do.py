@@ -33,7 +33,7 @@ class Doubts:
 
     def mark(self, run: StoredRun) -> None:
         if self.about_result(run.completion("result")):
-            run.mark_complete("result", in_doubt=True)
+            run.amend("result", in_doubt=True)
         completion = run.analysed(self._plan.analysis.keys)
         if completion and self.about_analysis(completion):
             run.mark_incomplete("analysis")
@@ -42,14 +42,19 @@ class Doubts:
 def runs_to_do(plan: Plan) -> Places:
     """A run that is to be simulated is also to be analysed."""
     to_do: Places = {"simulate": [], "analyse": []}
-    store, doubts = plan.store, Doubts(plan)
+    store, doubts, wanted = plan.store, Doubts(plan), plan.wanted
     for place, run in enumerate(plan.runs):
         stored = store[run.id]
-        result = stored.completion("result")
-        lacks_case = plan.jobs.keep_cases and has_case(run.origin) and stored.completion("case") is None
-        if result is None or lacks_case or doubts.about_result(result):
+        analysis = stored.analysed(wanted.analysis_keys)
+        is_analysed = analysis is not None and not doubts.about_analysis(analysis)
+        if (result := stored.completion("result")) is None:
+            needs_recording = not (is_analysed and stored.may_lack_recording(wanted))
+        else:
+            needs_recording = bool(doubts.about_result(result))
+        if needs_recording or (wanted.case and has_case(run.origin) and stored.completion("case") is None):
             to_do["simulate"].append(place)
-        elif (analysis := stored.analysed(plan.analysis.keys)) and not doubts.about_analysis(analysis):
+        elif is_analysed:
             continue
         to_do["analyse"].append(place)
+    store.remember_checks()
     return to_do

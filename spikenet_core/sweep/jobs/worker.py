@@ -19,46 +19,46 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from spikenet_core.engine.parallel.ranks import ALONE, Ranks
 from spikenet_core.errors import ConfigError, SimulationError, SpikeNetError, SpikeNetWarning
 from spikenet_core.network.reuse import Draws
+from spikenet_core.recording import Recording
 from spikenet_core.sweep.jobs import tasks
-from spikenet_core.sweep.jobs.batches import Batches, Step
+from spikenet_core.sweep.jobs.batches import QUICK_S, Batches, Step
 from spikenet_core.sweep.jobs.heartbeat import Heartbeat
-from spikenet_core.sweep.plan import AnalysisPlan, JobSettings
 from spikenet_core.sweep.run import FromModel
-from spikenet_core.sweep.store import StoredRun, open_store
+from spikenet_core.sweep.store import Store, StoredRun
 
 MAX_WARNINGS = 5
 """How many different warnings a job passes on. All are in the runs' logs."""
 
 
-@dataclass(frozen=True)
 class Batch:
-    step: Step
-    runs: list[StoredRun]
-    analysis: AnalysisPlan
-    jobs: JobSettings
-    path: Path
-    """The path of batches.json."""
+    """The runs of one job, and its settings."""
+
+    def __init__(self, path: Path, batches: Batches, step: Step, run_ids: list[str]) -> None:
+        """`path` is that of batches.json."""
+        self.path, self.step = path, step
+        self.analysis, self.jobs = batches.analysis, batches.jobs
+        self.analyses_at_once = batches.analyses_at_once and self.jobs.ranks == 1
+        self.wanted = self.jobs.wanted(self.analysis)
+        self.store = self.jobs.open_store(path.parent)
+        self.runs = [self.store[run_id] for run_id in run_ids]
 
     @classmethod
     def load(cls, path: Path, step: Step, name: str) -> "Batch":
         batches = Batches.load(path)
         if batches is None or name not in batches.run_ids[step]:
             raise ConfigError(f"{path} has no batch {name}. A later call has planned the sweep anew.")
-        store = open_store(path.parent)
-        runs = [store[run_id] for run_id in batches.run_ids[step][name]]
-        return cls(step, runs, batches.analysis, batches.jobs, path)
+        return cls(path, batches, step, batches.run_ids[step][name])
 
     def needs(self, run: StoredRun) -> bool:
         if self.step == "simulate":
-            return not run.is_simulated(self.jobs.keep_cases)
-        return run.is_simulated() and run.analysed(self.analysis.keys) is None
+            return run.needs_recording(self.wanted) or (self.wanted.case and run.completion("case") is None)
+        return run.analysed(self.wanted.analysis_keys) is None and run.is_simulated()
 
 
 def run_batch(batch: Batch, threads: int, retries_left: int, launcher: str = "mpiexec") -> str:
@@ -67,13 +67,22 @@ def run_batch(batch: Batch, threads: int, retries_left: int, launcher: str = "mp
     The last attempt comes only after all others were lost. It does no work, so that it cannot be lost
     in the same way, and lets the sweep go on with the runs that are done.
     """
-    if retries_left == 0:
-        _give_up(batch)
-    elif batch.step == "simulate" and batch.jobs.ranks > 1:
-        _launch_each(batch, launcher)
-    else:
-        _supervise(batch, threads, may_ask_for_more=retries_left > 1)
-    return "".join(f"{run.id} {run.state(batch.analysis.keys)}\n" for run in batch.runs)
+    try:
+        if retries_left == 0:
+            _give_up(batch)
+        elif batch.step == "simulate" and batch.jobs.ranks > 1:
+            _launch_each(batch, launcher)
+        else:
+            _supervise(batch, threads, may_ask_for_more=retries_left > 1)
+    finally:
+        _leave_tidy(batch.store)
+    return "".join(f"{run.id} {run.state(batch.wanted)}\n" for run in batch.runs)
+
+
+def _leave_tidy(store: Store) -> None:
+    with contextlib.suppress(OSError):  # with a full disk, all that was saved stays as it is, and counts
+        store.flush()
+        store.tidy()
 
 
 def _give_up(batch: Batch) -> None:
@@ -86,10 +95,16 @@ def _give_up(batch: Batch) -> None:
 class _Progress(ctypes.Structure):
     """How far the child has come. This is shared memory, which the parent can read after the child has died."""
 
-    _fields_ = (("place", ctypes.c_int64), ("out_of_memory", ctypes.c_bool))
+    _fields_ = (
+        ("place", ctypes.c_int64),
+        ("out_of_memory", ctypes.c_bool),
+        ("leaves_analyses", ctypes.c_bool),
+    )
     place: int
     """The place of the run that is under way, in the list of those to do."""
     out_of_memory: bool
+    leaves_analyses: bool
+    """Set once an analysis in a job that simulates has failed or has been slow."""
 
 
 class _Stop:
@@ -127,8 +142,13 @@ def _supervise(batch: Batch, threads: int, may_ask_for_more: bool) -> None:
         stop.child = None
         if child.exitcode == 0 or stop.requested or progress.place == len(runs):
             break
-        progress.out_of_memory |= child.exitcode == -signal.SIGKILL
-        _report(runs[progress.place], _cause_of_death(child.exitcode or 0))
+        batch.store.refresh()
+        if batch.needs(run := runs[progress.place]):
+            progress.out_of_memory |= child.exitcode == -signal.SIGKILL
+            _report(run, _cause_of_death(child.exitcode or 0))
+        else:  # the run was saved, so it was its analysis that died
+            progress.leaves_analyses = True
+            run.show_activity(None)
         progress.place += 1
     if progress.place < len(runs):
         raise SimulationError("The job was told to stop. What is done is kept.")
@@ -155,6 +175,7 @@ def _launch_each(batch: Batch, launcher: str) -> None:
         stop.child = None
         if stop.requested:
             raise SimulationError("The job was told to stop. What is done is kept.")
+        batch.store.refresh()
         if batch.needs(run) and run.failure() is None:
             _report(
                 run,
@@ -166,7 +187,7 @@ def lead_run(path: Path, run_id: str, ranks: Ranks) -> None:
     """The lead rank's work on a run of the sweep whose batches are listed at `path`."""
     if (batches := Batches.load(path)) is None:
         raise ConfigError(f"{path} cannot be read.")
-    batch = Batch("simulate", [open_store(path.parent)[run_id]], batches.analysis, batches.jobs, path)
+    batch = Batch(path, batches, "simulate", [run_id])
     _work(batch, 1, batch.runs, _Progress(), os.getppid(), ranks)
 
 
@@ -207,28 +228,41 @@ def _work(
         heartbeat.share_done = share_done
         return stop.requested or os.getppid() != parent
 
-    def do(run: StoredRun) -> bool:
-        """False if the job was told to stop."""
+    def do(run: StoredRun) -> None:
         run.note_failure(None)
         with heartbeat.beating(run), _logging_warnings(run, passed_on):
             if batch.step == "analyse":
-                tasks.analyse_run(run, batch.analysis)
-                return True
+                tasks.analyse_run(run, batch.analysis, batch.wanted)
+                return
             following = progress.place + 1
             is_shared = following < len(runs) and _wiring_of(runs[following]) == _wiring_of(run)
             building = drawn.reusing(will_be_needed=is_shared)
-            return tasks.simulate_run(run, batch.jobs, threads, should_stop, building, ranks)
+            began = time.monotonic()
+            recording = tasks.simulate_run(
+                run, batch.jobs, batch.wanted, threads, should_stop, building, ranks
+            )
+            is_quick = time.monotonic() - began < QUICK_S
+            if recording and is_quick and batch.analyses_at_once and not progress.leaves_analyses:
+                progress.leaves_analyses = not _analyse_at_once(batch, run, recording)
 
     first = progress.place
+    next_look = 0.0
     while progress.place < len(runs) and not should_stop(0.0):
         run = runs[progress.place]
         try:
             with run.holding() as is_ours:
                 if not is_ours:  # a job that has outlived its call is at this run
                     time.sleep(0.2)
+                    next_look = 0.0
                     continue
-                if batch.needs(run) and not do(run):
-                    return
+                if (now := time.monotonic()) >= next_look:
+                    batch.store.refresh()
+                    # Looking for what such a job has done takes no more than a fiftieth of the time.
+                    next_look = now + 50 * (time.monotonic() - now)
+                if batch.needs(run):
+                    do(run)
+        except tasks.StoppedError:
+            return
         except (Exception, SystemExit) as error:
             progress.out_of_memory |= isinstance(error, MemoryError)
             reason = str(error) if isinstance(error, SpikeNetError) else f"{type(error).__name__}: {error}"
@@ -237,6 +271,17 @@ def _work(
         if progress.place == first + 1:
             # The garbage collector need not search what the first run has imported again and again.
             gc.freeze()
+
+
+def _analyse_at_once(batch: Batch, run: StoredRun, recording: Recording) -> bool:
+    """Whether it went well. A failure is left for the rule `analyse` to meet again and to report."""
+    began = time.monotonic()
+    try:
+        if run.analysed(batch.wanted.analysis_keys) is None:
+            tasks.analyse_run(run, batch.analysis, batch.wanted, recording)
+    except (Exception, SystemExit):
+        return False
+    return time.monotonic() - began < QUICK_S
 
 
 @contextlib.contextmanager

@@ -94,7 +94,7 @@ def _outcomes(plan: Plan, runs: list[Run], measures: list[Measure], is_first: bo
     In the first round, some run must give each measure.
     """
     store = plan.store
-    states = [store[run.id].state(plan.analysis.keys) for run in runs]
+    states = [store[run.id].state(plan.wanted) for run in runs]
     if not {*FINISHED, "failed"}.issuperset(states):
         raise NotDoneError
     values = np.full((len(runs), len(measures)), np.nan)

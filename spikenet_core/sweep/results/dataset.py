@@ -4,17 +4,17 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spikenet_core.errors import ConfigError, suggest, warn
+from spikenet_core.errors import warn
 from spikenet_core.formats.stamp import stamp, to_json
 from spikenet_core.network.limits import require_memory
 from spikenet_core.sweep.plan import Plan
+from spikenet_core.sweep.results.gathering import OF_NEURONS, Column, gather
 from spikenet_core.sweep.status import Status
 from spikenet_core.sweep.store import FINISHED
 
@@ -24,25 +24,21 @@ _PROMISED = {
     "burst_count": ((), "1", "population bursts"),
     "ibi_mean_ms": ((), "ms", "mean time from one burst's onset to the next"),
 }
-_OF_NEURONS = ("neuron_population", "neuron_index", "neuron_label")
-
-
-@dataclass
-class _Column:
-    """One variable, from all runs that have it."""
-
-    dims: tuple[str, ...]
-    attrs: dict[str, str]
-    values: dict[tuple[int, ...], np.ndarray] = field(default_factory=dict)
 
 
 def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
-    columns, labels = _read_runs(plan, status)
+    store = plan.store
+    analysed = {run.id: store[run.id].analysed(plan.analysis.keys) for run in plan.runs}
+    # A run that has lost its recording is to be done again, but until then its analysis holds.
+    run_states = {
+        run_id: own["status"] if own and status.states[run_id] == "unrecorded" else status.states[run_id]
+        for run_id, own in analysed.items()
+    }
+    blocks, columns, labels = gather(plan, [run for run in plan.runs if run_states[run.id] in FINISHED])
     _unlabel_where_ambiguous(columns, labels)
     _fill_neuron_labels(columns)
-    _warn_of_identical_trials(plan, columns)
     for name, (dims, units, long_name) in _PROMISED.items():
-        columns.setdefault(name, _Column(dims, {"units": units, "long_name": long_name}))
+        columns.setdefault(name, Column(dims, {"units": units, "long_name": long_name}))
     inner = {dim: _union(label.values.values()) for dim, label in labels.items()}
     inner.setdefault("population", np.empty(0, str))
     taken = {
@@ -60,16 +56,17 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
     states = np.full(plan.shape, "missing", object)
     ids = np.full(plan.shape, "", object)
     for run in plan.runs:
-        state = status.states[run.id]
+        state = run_states[run.id]
         states[run.index] = state if state in (*FINISHED, "failed") else "pending"
         ids[run.index] = run.id
     variables: dict[str, Any] = {
-        name: ((*outer, *column.dims), _stack(name, column, plan, labels, inner), column.attrs)
+        name: ((*outer, *column.dims), _stack(name, column, plan, blocks, labels, inner), column.attrs)
         for name, column in columns.items()
     }
+    _warn_of_identical_trials(plan, {name: values for name, (_, values, _) in variables.items()}, states)
     neurons = {
         name: _constant_if_possible(variables.pop(name), columns[name])
-        for name in _OF_NEURONS
+        for name in OF_NEURONS
         if name in columns and name not in plan.keep
     }
     variables["status"] = (outer, states, {"units": "1", "long_name": "ok, killed (runaway) or failed"})
@@ -102,57 +99,17 @@ def build_dataset(plan: Plan, status: Status) -> xr.Dataset:
         key: value if isinstance(value, str) else to_json(value) for key, value in plan.provenance.items()
     }
     settings = to_json(plan.analysis.settings)
+    processors = Counter(own.get("processor") or "unknown" for run in plan.runs if (own := analysed[run.id]))
     return xr.Dataset(
         variables,
         coords,
         stamp("sweep")
-        | {"name": plan.name, "analysis_settings": settings, "processors": _processors(plan)}
+        | {"name": plan.name, "analysis_settings": settings, "processors": to_json(processors)}
         | attrs,
     )
 
 
-def _read_runs(plan: Plan, status: Status) -> tuple[dict[str, _Column], dict[str, _Column]]:
-    """The variables to collate, and the labels of their own dimensions."""
-    columns: dict[str, _Column] = {}
-    labels: dict[str, _Column] = {}
-    offered: set[str] = set()
-    n_bytes = 0
-    store = plan.store
-    for run in plan.runs:
-        if status.states[run.id] not in FINISHED:
-            continue
-        file = store[run.id].analysis()
-        offered |= file.dims.keys()
-        wanted = [name for name in file.dims if "collated" not in file.attrs[name] or name in plan.keep]
-        used = {dim for name in wanted for dim in file.dims[name]}
-        if "neuron" in used:
-            wanted += _OF_NEURONS
-        for name, dims in file.dims.items():
-            is_label = dims == (name,)
-            if (name in used if is_label else name in wanted) and name not in ("status", "run_id"):
-                attrs = {key: value for key, value in file.attrs[name].items() if key != "collated"}
-                column = (labels if is_label else columns).setdefault(name, _Column(dims, attrs))
-                if column.dims != dims:
-                    raise ConfigError(
-                        f"{name} has the dimensions {dims} in run {run.id}, but {column.dims} in others."
-                    )
-                values = file[name]
-                last = next(reversed(column.values.values()), None)
-                if name == "neuron_population" and name not in plan.keep:
-                    values = file["population"][values]
-                    attrs["long_name"] = "the neuron's population"
-                if last is not None and (is_label or name in _OF_NEURONS) and np.array_equal(last, values):
-                    values = last
-                column.values[run.index] = values
-                n_bytes += values.nbytes
-        require_memory(3 * n_bytes, "Collating the arrays of this sweep's analyses")
-    for name in plan.keep:
-        if offered and name not in offered:
-            warn(f"analysis.keep: no analysis gave {name!r}. {suggest(name, sorted(offered))}")
-    return columns, labels
-
-
-def _unlabel_where_ambiguous(columns: dict[str, _Column], labels: dict[str, _Column]) -> None:
+def _unlabel_where_ambiguous(columns: dict[str, Column], labels: dict[str, Column]) -> None:
     """Runs cannot be aligned on labels that repeat or are NaN. Their values keep their order, beside DIM_label."""
     for dim, label in list(labels.items()):
         distinct = {id(values): values for values in label.values.values()}.values()
@@ -166,47 +123,38 @@ def _unlabel_where_ambiguous(columns: dict[str, _Column], labels: dict[str, _Col
             columns[name] = labels.pop(dim)
 
 
-def _fill_neuron_labels(columns: dict[str, _Column]) -> None:
+def _fill_neuron_labels(columns: dict[str, Column]) -> None:
     """Recorded neurons have labels. Simulated ones in the same sweep get empty ones."""
     if "neuron_label" in columns:
-        for index, neurons in columns["neuron_index"].values.items():
-            columns["neuron_label"].values.setdefault(index, np.full(neurons.size, "", object))
+        for block, neurons in columns["neuron_index"].values.items():
+            columns["neuron_label"].values.setdefault(block, np.full(neurons.size, "", object))
 
 
-def _constant_if_possible(stacked: Any, column: _Column) -> Any:
+def _constant_if_possible(stacked: Any, column: Column) -> Any:
     """A coordinate of its own dimension alone if all runs agree on it, and else of the runs too."""
     first = next(iter(column.values.values()))
     is_constant = all(own is first for own in column.values.values())
     return (column.dims, first, column.attrs) if is_constant else stacked
 
 
-def _warn_of_identical_trials(plan: Plan, columns: dict[str, _Column]) -> None:
-    if plan.trials < 2 or "model" not in plan.provenance or "spike_count" not in columns:
+def _warn_of_identical_trials(plan: Plan, results: dict[str, np.ndarray], states: np.ndarray) -> None:
+    if plan.trials < 2 or "model" not in plan.provenance or "spike_count" not in results:
         return
-    spikes = columns["spike_count"].values
-    later = [
-        index for index, counts in spikes.items() if index[-1] and counts.any() and (*index[:-1], 0) in spikes
-    ]
+    is_done = np.isin(states, FINISHED)
+    has_fired = (results["spike_count"] > 0).any(axis=-1)
+    is_judged = (is_done & is_done[..., :1] & has_fired)[..., 1:]
 
-    def is_as_first_trial(column: _Column, index: tuple[int, ...]) -> bool:
-        own, first = (column.values.get(place, np.empty(0)) for place in (index, (*index[:-1], 0)))
-        return own.tobytes() == first.tobytes()
+    def is_as_first_trial(values: np.ndarray) -> bool:
+        later = values[..., 1:, :]
+        first = np.broadcast_to(values[..., :1, :], later.shape)
+        return np.array_equal(later[is_judged], first[is_judged], equal_nan=True)
 
-    judged = [columns[name] for name in ("spike_count", "cv_isi", "isi_mean_ms") if name in columns]
-    if later and all(is_as_first_trial(column, index) for index in later for column in judged):
+    judged = [results[name] for name in ("spike_count", "cv_isi", "isi_mean_ms") if name in results]
+    if is_judged.any() and all(map(is_as_first_trial, judged)):
         warn(
             f"All trials of each point have the same spike counts and intervals. Either {plan.provenance['model']} "
             "does not use its seed, which it should pass on as Case(..., seed=seed), or nothing in it is random."
         )
-
-
-def _processors(plan: Plan) -> str:
-    """How many runs each kind of processor has simulated."""
-    store = plan.store
-    completions = (store[run.id].analysed(plan.analysis.keys) for run in plan.runs)
-    return to_json(
-        Counter(completion.get("processor") or "unknown" for completion in completions if completion)
-    )
 
 
 def _union(labels: Iterable[np.ndarray]) -> np.ndarray:
@@ -218,39 +166,41 @@ def _union(labels: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def _stack(
-    name: str, column: _Column, plan: Plan, labels: dict[str, _Column], inner: dict[str, np.ndarray]
+    name: str,
+    column: Column,
+    plan: Plan,
+    blocks: list[np.ndarray],
+    labels: dict[str, Column],
+    inner: dict[str, np.ndarray],
 ) -> np.ndarray:
-    """Aligned on the labels where a dimension has them, and padded at the end where it has none."""
-    arrays = column.values
+    """The values are aligned on the labels where a dimension has them, and padded at the end where it has none."""
+    shapes = {block: column.shape_in(block) for block in column.values}
     shape = tuple(
-        len(inner[d]) if d in inner else max(a.shape[k] for a in arrays.values())
+        len(inner[d]) if d in inner else max(own[k] for own in shapes.values())
         for k, d in enumerate(column.dims)
     )
-    kinds = {array.dtype for array in arrays.values()} or {np.dtype(float)}
+    n_runs = math.prod(plan.shape)
+    kinds = {array.dtype for array in column.values.values()} or {np.dtype(float)}
     is_text = np.dtype(object) in kinds
-    filled = len(arrays) == math.prod(plan.shape) and all(array.shape == shape for array in arrays.values())
-    require_memory(24 * math.prod(plan.shape + shape), f"The variable {name} over the whole sweep")
+    is_filled = sum(blocks[block].size for block, own in shapes.items() if own == shape) == n_runs
+    require_memory(24 * n_runs * math.prod(shape), f"The variable {name} over the whole sweep")
     if is_text:
-        stacked = np.full(plan.shape + shape, "", object)
-    elif filled:
-        stacked = np.zeros(plan.shape + shape, np.result_type(*kinds))
+        stacked = np.full((n_runs, *shape), "", object)
+    elif is_filled:
+        stacked = np.zeros((n_runs, *shape), np.result_type(*kinds))
     else:  # whole numbers become floats, so that the gaps can be NaN
-        stacked = np.full(plan.shape + shape, np.nan, np.result_type(*kinds, float))
+        stacked = np.full((n_runs, *shape), np.nan, np.result_type(*kinds, float))
     places: dict[int, np.ndarray] = {}
-    for index, array in arrays.items():
+    for block, array in column.values.items():
         spots = []
-        for dim, length in zip(column.dims, array.shape, strict=True):
-            own = labels[dim].values.get(index) if dim in labels else None
+        for dim, length in zip(column.dims, shapes[block], strict=True):
+            own = labels[dim].values.get(block) if dim in labels else None
             if own is not None and own is not inner[dim] and id(own) not in places:
                 lookup = {label: k for k, label in enumerate(inner[dim].tolist())}
                 places[id(own)] = np.array([lookup[label] for label in own.tolist()], int)
             spots.append(places.get(id(own), np.arange(length)))
-        values = array.astype(str) if is_text else array
-        if spots:
-            stacked[index][np.ix_(*spots)] = values
-        else:
-            stacked[index] = values.item()
-    return stacked
+        stacked[np.ix_(blocks[block], *spots)] = array.astype(str) if is_text else array
+    return stacked.reshape(plan.shape + shape)
 
 
 def as_coordinate(values: list[Any]) -> np.ndarray:

@@ -16,7 +16,7 @@ from spikenet_core.network.summaries import summary
 from spikenet_core.network.summaries import table as html_table
 from spikenet_core.recording import Recording
 from spikenet_core.sweep.results.matching import is_same_file, is_same_value, matching
-from spikenet_core.sweep.store import FINISHED, StoredRun, open_store
+from spikenet_core.sweep.store import FINISHED, Store, StoredRun, open_store
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,6 @@ class Sweep:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._store = open_store(folder)
         self.dataset = load_netcdf(folder / "sweep.nc", "sweep")
         has_added = self.dataset.attrs.get("has_added")
         self.added = load_netcdf(folder / "sweep.nc", "sweep", "added") if has_added else None
@@ -46,6 +45,11 @@ class Sweep:
         self.parameters = [str(name) for name in dict.fromkeys([*status.dims, *status.coords])]
         self.runs: pd.DataFrame = self._table(lambda _: {})
         """A row for each run. Added ones come last."""
+
+    @property
+    def _store(self) -> Store:
+        """It is opened at each use, since the runs may have been packed meanwhile."""
+        return open_store(self.folder)
 
     def _table(self, results: Callable[[xr.Dataset], dict[str, xr.DataArray]]) -> pd.DataFrame:
         tables = []
@@ -180,16 +184,20 @@ class Sweep:
                 f"{len(runs) - len(finished)} of {len(runs)} runs have failed or are not "
                 "done, and give no value."
             )
+        store = self._store
         for row, run_id in finished["run_id"].items():
-            yield row, self.value(run_id, what)
+            yield row, self._value(store[run_id], what)
 
     def value(self, run_id: str, what: What) -> xr.DataArray:
+        return self._value(self._store[run_id], what)
+
+    def _value(self, run: StoredRun, what: What) -> xr.DataArray:
         if isinstance(what, str) and "/" not in what:
-            return _from_analysis(self._store[run_id], what)
-        recording = self._store[run_id].recording()
+            return _from_analysis(run, what)
+        recording = run.recording()
         if callable(what):
             if (value := what(recording)) is None:
-                raise ConfigError(f"{name_of(what)} returned nothing for run {run_id}.")
+                raise ConfigError(f"{name_of(what)} returned nothing for run {run.id}.")
             if isinstance(value, xr.Dataset | Mapping):
                 raise ConfigError(
                     f"{name_of(what)} is an analysis, which gives several variables: {', '.join(map(str, value))}. "
@@ -205,7 +213,7 @@ class Sweep:
         try:
             return recording.to_xarray(owner, only=name)[name]
         except KeyError as error:
-            raise ConfigError(f"Run {run_id}: {error.args[0]}") from None
+            raise ConfigError(f"Run {run.id}: {error.args[0]}") from None
 
 
 def _units(variable: xr.DataArray) -> str:

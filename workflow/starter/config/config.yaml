@@ -9,5 +9,6 @@ sweep:                          # every combination is run
   g_EI: {start: 0.02, stop: 0.06, num: 3}
 trials: 2
 seed: 1
+storage: packed                 # many runs in each file; `folders` gives each run a folder
 analysis:
   discard_ms: 200
