@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import conductance, cultures, equations, large, pipeline
+from benchmarks import conductance, cultures, equations, large, pipeline, sweeps
 from benchmarks.bench import Bench, reporting_theft
 from benchmarks.figure import draw
 from spikenet_core.machine import available_cores
@@ -26,7 +26,9 @@ SECTIONS = {
     "million": cultures.million,
     "start": pipeline.start,
     "files": pipeline.files,
-    "sweep": pipeline.sweep,
+    "small": sweeps.small_networks,
+    "sweep": sweeps.many_runs,
+    "rerun": sweeps.one_more,
     "coupling": pipeline.coupling,
 }
 Binary = Annotated[

@@ -133,5 +133,7 @@ def print_target(
         f"{f'at least {least:g}' if most is None else f'at most {most:g}'}: {'met' if met else 'MISSED'}"
     )
     if goal is not None:
-        verdict += f"; goal {goal:g}: {'met' if value >= goal else 'missed'}"
+        verdict += (
+            f"; goal {goal:g}: {'met' if (value >= goal if most is None else value <= goal) else 'missed'}"
+        )
     print(f"- {what}: {value:,.2f} ({verdict})", flush=True)

@@ -50,34 +50,6 @@ def files(bench: Bench) -> None:
     print_target("analysis, MB", rows[analysis]["peak_mb"], most=1000)
 
 
-def sweep(bench: Bench) -> None:
-    side = bench.size(10, 2)
-    config = bench.folder / "sweep.yaml"
-
-    def call(trials: int, *words: str) -> Figures:
-        axis = f"{{start: 0.001, stop: 0.01, num: {side}}}"
-        config.write_text(f"name: s\nmodel: demo\nsweep: {{g_EE: {axis}, g_EI: {axis}}}\ntrials: {trials}\n")
-        return bench.command("sweep", config, *words)
-
-    bench.command("simulate", bench.saved(models.demo(), "demo.h5"))  # compiles, if need be
-    few = side**3
-    many = side**4
-    steps = {
-        f"{few:,} runs of demo": (partial(call, side, "--cores", "2"), 45),
-        f"plan {many:,}": (partial(call, side**2, "--dry-run"), 10),
-        f"run the other {many - few:,}": (partial(call, side**2, "--cores", "2"), None),
-        f"plan {many:,} that are done": (partial(call, side**2, "--dry-run"), 10),
-        f"collate and report {many:,}": (partial(bench.command, "collate", "results/s"), 60),
-    }
-    rows = bench.compare({name: step for name, (step, _) in steps.items()}, repeats=1)
-    print_table(rows, ("process_s", "peak_mb"))
-    for name, (_, limit) in steps.items():
-        if limit:
-            print_target(f"{name}, seconds", rows[name]["process_s"], most=limit)
-    print_target("collating, MB", rows[f"collate and report {many:,}"]["peak_mb"], most=1000)
-    print_target("report, MB", (bench.folder / "results/s/report.html").stat().st_size / 1e6, most=25)
-
-
 def coupling(bench: Bench) -> None:
     """100 points of `cortex`, from the command to the report, on two cores."""
     side = bench.size(10, 2)

@@ -11,5 +11,5 @@ def test_the_benchmark_runs(tmp_path):
     output = run(
         sys.executable, "-m", "benchmarks", "--quick", "--repeats", 1, "--plot", tmp_path / "p.png", cwd=ROOT
     )
-    assert "| 348,483 |" in output and output.count("###") == 13 and "report, MB" in output
+    assert "| 348,483 |" in output and output.count("###") == 15 and "report, MB" in output
     assert (tmp_path / "p.png").stat().st_size > 1000
