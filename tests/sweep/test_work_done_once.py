@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import EITHER_STORAGE, assert_same, lose_run, run_folder, stored_runs, unpack
+from helpers import DATA, EITHER_STORAGE, assert_same, lose_run, run_folder, stored_runs, unpack
 
 import spikenet_core as sn
 from spikenet_core.sweep.store import open_store
@@ -148,3 +148,25 @@ def test_a_study_of_release_0_1_keeps_its_runs_across_an_edit_to_a_comment(study
     study.call(trials=3)
     assert study.new_calls() == 3
     xr.testing.assert_equal(study.dataset().sel(trial=[0, 1]), before)
+
+
+@pytest.mark.parametrize("config", ["built_in.yaml", "own.yaml", "captured.yaml"])
+def test_a_study_of_release_0_2_keeps_its_runs(study, config):
+    shutil.rmtree(study.folder)
+    unpack("study_0.2.tar.xz", study.folder)
+    results = study.folder / "results" / Path(config).stem
+    before = xr.load_dataset(results / "sweep.nc")
+    assert "2 runs, 0 new, 2 done." in study.call(config).why
+    xr.testing.assert_equal(xr.load_dataset(results / "sweep.nc"), before)
+    study.call(config, name="anew")
+    assert_same(
+        sn.open_sweep(results).recording(trial=1),
+        sn.open_sweep(results.with_name("anew")).recording(trial=1),
+        1e-9,
+    )
+
+
+def test_a_built_in_model_of_release_0_1_keeps_its_runs(study):
+    shutil.copytree(DATA / "formats/v1/sweep", study.results)
+    study.write("config/config.yaml", "name: s\nmodel: demo\nsweep: {g_EE: [0.01], dt_ms: [0.1, 0.05]}")
+    assert "2 runs, 1 new, 1 done." in study.call(dry_run=True).why
