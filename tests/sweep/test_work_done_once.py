@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import DATA, EITHER_STORAGE, assert_same, lose_run, run_folder, stored_runs, unpack
+from helpers import EITHER_STORAGE, assert_same, lose_run, run_folder, stored_runs, unpack
 
 import spikenet_core as sn
 from spikenet_core.sweep.store import open_store
@@ -167,6 +167,6 @@ def test_a_study_of_release_0_2_keeps_its_runs(study, config):
 
 
 def test_a_built_in_model_of_release_0_1_keeps_its_runs(study):
-    shutil.copytree(DATA / "formats/v1/sweep", study.results)
+    unpack("demo_0.1.tar.xz", study.results)
     study.write("config/config.yaml", "name: s\nmodel: demo\nsweep: {g_EE: [0.01], dt_ms: [0.1, 0.05]}")
     assert "2 runs, 1 new, 1 done." in study.call(dry_run=True).why
