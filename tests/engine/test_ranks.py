@@ -163,7 +163,8 @@ def test_a_sweep_over_ranks_survives_failures_and_a_stop(study):
     study.call(name="alone")
     assert_same(over_ranks, sn.open_sweep(study.folder / "results/alone").recording(drive=0.6))
 
-    study.configure("parameters: {duration_ms: 1e7, drive: 0.35}\njobs: {ranks: 2, checkpoint_every_s: 1000}")
+    # Without drive the network cannot run away, so the run is still under way when the signal comes.
+    study.configure("parameters: {duration_ms: 1e7, drive: 0}\njobs: {ranks: 2, checkpoint_every_s: 1000}")
     study.new_calls()
     process = study.start()
     wait_until((study.folder / "calls.txt").exists)

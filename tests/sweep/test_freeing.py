@@ -118,7 +118,7 @@ def test_clean_lists_and_then_removes_the_runs_that_are_named_no_more(storage, s
 
 @BOTH
 def test_clean_keeps_the_way_to_a_run_whose_undeclared_file_has_changed(storage, study, spikenet):
-    study.write("helper.py", "SIZE = int(open('size.txt').read())")
+    study.write("helper.py", "from pathlib import Path\nSIZE = int(Path('size.txt').read_text())")
     study.configure(f"storage: {storage}")
     for size in ("20", "21"):
         study.write("size.txt", size)
